@@ -1,0 +1,1 @@
+"""Meteorology (MOA), the surface map (SURFMAP) and the clear-sky history (CRH)."""

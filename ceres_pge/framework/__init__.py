@@ -1,0 +1,1 @@
+"""The job, its chunks and the loop over them."""

@@ -1,0 +1,1 @@
+"""One reader per imager format, and the instrument tables."""

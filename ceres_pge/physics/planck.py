@@ -1,0 +1,55 @@
+"""The Planck function of an imager band. Radiance is in mW m-2 sr-1 (cm-1)-1 throughout."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ceres_pge.physics.arrays import Field
+
+FIRST_RADIATION_CONSTANT = 1.191042972e-5  # 2 h c^2, mW m-2 sr-1 cm4 (CODATA 2018)
+SECOND_RADIATION_CONSTANT = 1.438776877  # h c / k, K cm (CODATA 2018)
+
+
+@dataclass(frozen=True)
+class Band:
+    """One channel of an instrument.
+
+    A band of finite width radiates like its central wavenumber at the effective temperature
+    `intercept + slope * T`.
+    """
+
+    wavelength: float  # um, nominal centre
+    wavenumber: float  # cm-1
+    width: float = math.nan  # um, full width at half maximum
+    slope: float = 1.0
+    intercept: float = 0.0  # K
+    solar_irradiance: float = math.nan  # mW m-2 (cm-1)-1 at 1 AU
+    saturation: float = math.inf  # K, or reflectance under an overhead Sun
+    noise: float = 0.0  # K at 300 K, or reflectance under an overhead Sun
+
+
+def radiance(temperature: Field, band: Band) -> Field:
+    """Radiance of a black body at `temperature` (K): c1 v^3 / (exp(c2 v / T) - 1)."""
+    scale, exponent = _coefficients(band)
+    return scale / (np.exp(exponent / (temperature * band.slope + band.intercept)) - 1)
+
+
+def brightness_temperature(band_radiance: Field, band: Band) -> Field:
+    """The inverse of `radiance`, in K. NaN where the radiance is not positive."""
+    scale, exponent = _coefficients(band)
+    positive = np.where(band_radiance > 0, band_radiance, np.nan)
+    return (exponent / np.log(scale / positive + 1) - band.intercept) / band.slope
+
+
+def radiance_slope(temperature: Field, band: Band) -> Field:
+    """dB/dT, in radiance per K."""
+    scale, exponent = _coefficients(band)
+    emitted = radiance(temperature, band)
+    effective = temperature * band.slope + band.intercept
+    return emitted * (1 + emitted / scale) * (exponent * band.slope) / (effective * effective)
+
+
+def _coefficients(band: Band) -> tuple[float, float]:
+    wavenumber = float(band.wavenumber)
+    return FIRST_RADIATION_CONSTANT * wavenumber**3, SECOND_RADIATION_CONSTANT * wavenumber

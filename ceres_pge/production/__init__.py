@@ -1,0 +1,1 @@
+"""Work on many hours or on finished products: reprocessing, statistics, validation."""

@@ -1,0 +1,1 @@
+"""One module per output, built on one table of variable definitions."""

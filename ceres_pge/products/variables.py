@@ -1,0 +1,71 @@
+"""The table of variable definitions (`tables/variables`), and how each is stored."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ceres_pge.physics.arrays import Array
+from ceres_pge.toolkit.netcdf import Dataset, Variable
+from ceres_pge.toolkit.tables import load_toml
+
+
+@dataclass(frozen=True)
+class Definition:
+    """`type`, `scale`, `offset`, `classes`, `first_class` and `bits` in the table say how values
+    are stored; every other key becomes a netCDF attribute."""
+
+    name: str
+    dtype: np.dtype[Any]
+    fill: Any  # None for a set of bits, which is never missing.
+    attributes: dict[str, Any]
+
+    def pack(self, values: Array) -> Array:
+        """`values` as stored. NaN becomes fill; what the type cannot hold stops at its end."""
+        if values.dtype.kind != "f" or self.dtype.kind == "f":
+            return values.astype(self.dtype, copy=False)
+        scaled = values - self.attributes.get("add_offset", 0)
+        scaled /= self.attributes.get("scale_factor", 1)
+        np.rint(scaled, out=scaled)
+        np.clip(scaled, self.fill + 1, np.iinfo(self.dtype).max, out=scaled)
+        return np.fmax(scaled, self.fill, out=scaled).astype(self.dtype)
+
+    def create(
+        self, dataset: Dataset, dimensions: tuple[str, ...], chunks: tuple[int, ...] | None = None
+    ) -> Variable:
+        """Add the variable to `dataset`, compressed. Write packed values to it."""
+        variable = dataset.createVariable(
+            self.name, self.dtype, dimensions, compression="zlib", complevel=1,
+            shuffle=self.dtype.itemsize > 1, chunksizes=chunks,
+            fill_value=False if self.fill is None else self.fill,
+        )  # fmt: skip
+        variable.set_auto_maskandscale(False)
+        variable.setncatts(self.attributes)
+        return variable
+
+
+@cache
+def definition(name: str) -> Definition:
+    entry = dict(load_toml("variables")[name])
+    dtype = np.dtype(entry.pop("type", "float32"))
+    fill: Any = dtype.type(np.nan if dtype.kind == "f" else np.iinfo(dtype).min)
+    if "scale" in entry:
+        entry["scale_factor"] = np.float32(entry.pop("scale"))
+        entry["add_offset"] = np.float32(entry.pop("offset", 0))
+    if classes := entry.pop("classes", None):
+        first = entry.pop("first_class", 0)
+        entry["flag_values"] = np.arange(first, first + len(classes), dtype=dtype)
+        entry["flag_meanings"] = " ".join(classes)
+        fill = dtype.type(-1)
+    if bits := entry.pop("bits", None):
+        entry["flag_masks"] = (1 << np.arange(len(bits))).astype(dtype)
+        entry["flag_meanings"] = " ".join(bits)
+        fill = None
+    if entry.get("units") == "K":
+        entry.setdefault("units_metadata", "temperature: on_scale")
+    return Definition(name, dtype, fill, entry)
+
+
+def is_defined(name: str) -> bool:
+    return name in load_toml("variables")

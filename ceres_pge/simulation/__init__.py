@@ -1,0 +1,1 @@
+"""Simulated inputs for the demo, benchmarks and tests. They are no evidence of skill."""

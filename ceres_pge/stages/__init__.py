@@ -1,0 +1,1 @@
+"""The algorithms. Each is a function from master pixels to more fields."""

@@ -1,0 +1,1 @@
+"""The cloud mask editions and what they share."""

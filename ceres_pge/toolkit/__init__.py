@@ -1,0 +1,1 @@
+"""Process control files, status messages, metadata, exit codes and safe file handling."""

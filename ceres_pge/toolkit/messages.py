@@ -1,0 +1,103 @@
+"""The fixed table of status messages, and the record of those that a run has raised."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, unique
+
+LABEL = "CERES"
+SEED = 25400  # Our own choice: no seed has been assigned to this software.
+LEVELS = {
+    "S": 0x200, "A": 0x400, "M": 0x600, "U": 0x800, "N": 0xA00, "W": 0xC00, "E": 0xE00, "F": 0x1000,
+}  # fmt: skip
+
+
+@unique
+class Message(Enum):
+    """(level, index). Operators match on the codes, so a released entry never changes."""
+
+    RUN_COMPLETE = ("S", 1)
+    RUN_STARTED = ("M", 2)
+    INPUT_OPENED = ("M", 3)
+    PRODUCT_WRITTEN = ("M", 4)
+    UNKNOWN_ID = ("M", 5)
+    TEST_SKIPPED = ("M", 6)
+    RUN_SUMMARY = ("U", 7)
+    BUILT_IN_SURFMAP = ("N", 10)
+    NO_HISTORY = ("N", 11)
+    DUPLICATE_LINES = ("N", 12)
+    SIMULATED_INPUT = ("N", 13)
+    UNITS_CONVERTED = ("N", 14)
+    FIELD_DERIVED = ("N", 15)
+    CLIMATOLOGY_USED = ("W", 20)
+    FIELD_SUBSTITUTED = ("W", 21)
+    UNKNOWN_INSTRUMENT = ("W", 22)
+    CHANNEL_MISSING = ("W", 23)
+    LINES_REPAIRED = ("W", 24)
+    LINES_DROPPED = ("W", 25)
+    VALUES_EXCLUDED = ("W", 26)
+    HISTORY_MISMATCH = ("W", 27)
+    FOOTPRINTS_UNCOVERED = ("W", 28)
+    INPUT_ODDITY = ("W", 29)
+    GRANULE_UNREADABLE = ("W", 40)
+    FILE_TRUNCATED = ("W", 41)
+    MOA_STALE = ("W", 42)
+    MOA_NOT_COVERING = ("W", 43)
+    SURFMAP_STALE = ("W", 44)
+    FIELD_MOSTLY_BAD = ("W", 45)
+    INTERRUPTED = ("F", 200)
+    BAD_CONFIGURATION = ("F", 201)
+    BAD_INPUT = ("F", 202)
+    CANNOT_WRITE = ("F", 203)
+    EMPTY_WINDOW = ("F", 204)
+    INTERNAL_ERROR = ("F", 205)
+
+    @property
+    def level(self) -> str:
+        return self.value[0]
+
+    @property
+    def code(self) -> int:
+        return SEED << 13 | LEVELS[self.level] | self.value[1]
+
+    @property
+    def mnemonic(self) -> str:
+        return f"{LABEL}_{self.level}_{self.name}"
+
+
+# Something stood in for an input; every product's provenance lists these.
+FALL_BACKS = frozenset({
+    Message.BUILT_IN_SURFMAP, Message.NO_HISTORY, Message.CLIMATOLOGY_USED,
+    Message.FIELD_SUBSTITUTED, Message.UNKNOWN_INSTRUMENT, Message.MOA_STALE,
+    Message.MOA_NOT_COVERING, Message.SURFMAP_STALE,
+})  # fmt: skip
+
+# The operator did not get what the PCF asked for; these make the QC verdict suspect.
+ALARMS = frozenset({
+    Message.GRANULE_UNREADABLE, Message.FILE_TRUNCATED, Message.MOA_STALE,
+    Message.MOA_NOT_COVERING, Message.SURFMAP_STALE, Message.FIELD_MOSTLY_BAD,
+})  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Notice:
+    message: Message
+    text: str
+
+
+class Notices:
+    """Collects notices, and passes each to `listener` as it happens. Not for worker threads."""
+
+    def __init__(self, listener: Callable[[Notice], None] | None = None) -> None:
+        self.occurrences: Counter[Notice] = Counter()
+        self._listener = listener
+
+    def add(self, message: Message, text: str) -> None:
+        notice = Notice(message, text)
+        self.occurrences[notice] += 1
+        if self._listener:
+            self._listener(notice)
+
+    def texts(self, *messages: Message) -> list[str]:
+        """The distinct texts raised under any of `messages`, in order."""
+        return [notice.text for notice in self.occurrences if notice.message in messages]

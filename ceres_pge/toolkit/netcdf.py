@@ -1,0 +1,195 @@
+"""Opening, unpacking and creating netCDF files. Call these from the I/O thread only."""
+
+import errno
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import netCDF4
+import numpy as np
+from numpy.typing import NDArray
+
+from ceres_pge import __version__
+from ceres_pge.toolkit.errors import InputError
+from ceres_pge.toolkit.publish import writing
+from ceres_pge.toolkit.times import TIME_UNITS, format_time
+
+Dataset: TypeAlias = netCDF4.Dataset
+Variable: TypeAlias = "netCDF4.Variable[Any]"
+
+_LOCK_ERRORS = (errno.EAGAIN, errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
+_FETCH_AGAIN = "Fetch or make the file again"
+
+
+def first_bytes(path: Path, count: int = 1024) -> bytes:
+    """The start of an input file. Refuses one that is missing, empty or a saved web page."""
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(path, "is not an ordinary file", "Name the file itself")
+        with path.open("rb") as file:
+            head = file.read(count)
+    except OSError as error:
+        raise InputError(
+            path, f"cannot be read ({error.strerror})", "Check the name and the permissions"
+        ) from error
+    if not head:
+        raise InputError(path, "is empty", _FETCH_AGAIN)
+    if head.lstrip(b"\xef\xbb\xbf \t\r\n").lower().startswith((b"<!doctype", b"<html", b"<?xml")):
+        raise InputError(
+            path, "is a web page, not data", "Log in to the archive and fetch it again"
+        )
+    return head
+
+
+def is_netcdf(head: bytes) -> bool:
+    return head.startswith((b"CDF", b"\x89HDF"))
+
+
+def open_netcdf(path: Path) -> Dataset:
+    """Open an input. Its variables give raw values: read them with `read_floats`."""
+    if not is_netcdf(first_bytes(path)):
+        raise InputError(path, "is not a netCDF file", "Check that the right file is named")
+    with reading(path):
+        # An absolute path cannot be taken for a URL, which the library would fetch.
+        dataset = netCDF4.Dataset(path.resolve())
+    dataset.set_auto_maskandscale(False)
+    if dataset.data_model.startswith("NETCDF3") and _is_cut_short(dataset, path):
+        dataset.close()
+        raise InputError(path, "is truncated", _FETCH_AGAIN)
+    return dataset
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn the library's failure to read `path` into an `InputError`."""
+    try:
+        yield
+    except (OSError, RuntimeError) as error:
+        if _locking_fails(path):
+            raise InputError(
+                path,
+                "cannot be opened because HDF5 cannot lock it",
+                "Wait for its writer to finish, or on a cluster file system set "
+                "HDF5_USE_FILE_LOCKING=FALSE",
+            ) from error
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(path, f"is truncated or damaged ({cause})", _FETCH_AGAIN) from error
+
+
+def attributes(item: "Dataset | Variable") -> dict[str, Any]:
+    return {name: item.getncattr(name) for name in item.ncattrs()}
+
+
+def read_floats(variable: Variable, index: Any = ..., dtype: type = np.float32) -> NDArray[Any]:
+    """`variable[index]` with CF packing undone, and NaN for fill and invalid values."""
+    return unpack(np.asarray(variable[index]), attributes(variable), dtype)
+
+
+def unpack(raw: NDArray[Any], attrs: dict[str, Any], dtype: type = np.float32) -> NDArray[Any]:
+    """Undo CF packing. Several times faster than the library's masked arrays."""
+    default_fill = [] if raw.itemsize == 1 else netCDF4.default_fillvals[raw.dtype.str[1:]]
+    fills = [*np.ravel(attrs.get("_FillValue", default_fill))]
+    fills += [*np.ravel(attrs.get("missing_value", []))]
+    low, high = attrs.get("valid_range", (attrs.get("valid_min"), attrs.get("valid_max")))
+    missing = np.zeros(raw.shape, bool)
+    for fill in {fill for fill in fills if isinstance(fill, int | float | np.number)}:
+        missing |= raw == (raw.dtype.type(fill) if raw.dtype.kind == "f" else fill)
+    if raw.dtype.kind == "i" and str(attrs.get("_Unsigned")).lower() == "true":
+        raw = raw.view(raw.dtype.str.replace("i", "u"))
+        low, high = (None if x is None else int(x) % 2 ** (8 * raw.itemsize) for x in (low, high))
+    values: NDArray[Any] = raw.astype(dtype)
+    if "scale_factor" in attrs:
+        values *= dtype(attrs["scale_factor"])
+    if "add_offset" in attrs:
+        values += dtype(attrs["add_offset"])
+    for limit, beyond in ((low, np.less), (high, np.greater)):
+        if isinstance(limit, int | float | np.number):
+            # Some archives state the range of packed integers in physical units.
+            missing |= beyond(values if isinstance(limit, float | np.floating) else raw, limit)
+    np.copyto(values, np.nan, where=missing)
+    return values
+
+
+def read_times(variable: Variable, path: Path) -> NDArray[np.float64]:
+    """A CF time variable as seconds since 1970, NaN where missing."""
+    attrs = attributes(variable)
+    units = str(attrs.get("units", ""))
+    values = read_floats(variable, dtype=np.float64)
+    if units == TIME_UNITS:
+        return values
+    step, _, origin = units.strip().partition(" since ")
+    try:
+        if step == "nanoseconds":  # xarray writes these, and cftime does not know them.
+            step, values = "microseconds", values / 1000
+        calendar: Any = str(attrs.get("calendar", "standard")).lower()
+        if calendar not in ("standard", "gregorian", "proleptic_gregorian"):
+            raise ValueError(f"calendar '{calendar}'")
+        first, second = (
+            netCDF4.date2num(netCDF4.num2date(days, "days since 1970-01-01", calendar),
+                             f"{step} since {origin}", calendar)
+            for days in (0, 1)
+        )  # fmt: skip
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            path,
+            f"the time units '{units}' of {variable.name} cannot be read ({error})",
+            f"Use CF units such as '{TIME_UNITS}'",
+        ) from error
+    return (values - float(first)) * (86400 / float(second - first))
+
+
+def require_version(dataset: Dataset, path: Path, attribute: str, newest: int, kind: str) -> int:
+    """The format version in `attribute`; refuses another kind of file and a later format."""
+    if attribute not in dataset.ncattrs():
+        raise InputError(
+            path, f"is not a {kind} file (it has no {attribute})", f"Name a {kind} file here"
+        )
+    found = str(dataset.getncattr(attribute)).strip().removesuffix(".0")
+    if found not in map(str, range(1, newest + 1)):
+        raise InputError(
+            path, f"has {kind} format version {found}, and this release reads up to {newest}",
+            "Upgrade ceres-pge",
+        )  # fmt: skip
+    return int(found)
+
+
+@contextmanager
+def create_netcdf(draft: Path, title: str) -> Iterator[Dataset]:
+    """Create a CF file at a draft path. Wrap writes to it in `writing(draft)`."""
+    with writing(draft):
+        dataset = netCDF4.Dataset(draft.resolve(), "w")
+    try:
+        with writing(draft):
+            dataset.setncatts({
+                "Conventions": "CF-1.11",
+                "title": title,
+                "history": f"{format_time(time.time())} ceres-pge {__version__}",
+                "software_version": __version__,
+            })  # fmt: skip
+        yield dataset
+    except BaseException:
+        with suppress(OSError, RuntimeError):  # The first failure is the one to report.
+            dataset.close()
+        raise
+    with writing(draft):
+        dataset.close()
+
+
+def _is_cut_short(dataset: Dataset, path: Path) -> bool:
+    """The library reads zeros beyond the end of a classic file, without complaint."""
+    sizes = (math.prod(v.shape) * v.dtype.itemsize for v in dataset.variables.values())
+    return path.stat().st_size < sum(sizes)
+
+
+def _locking_fails(path: Path) -> bool:
+    import fcntl
+
+    try:
+        with path.open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return error.errno in _LOCK_ERRORS
+    return False

@@ -1,0 +1,123 @@
+"""Atomic publishing: a file under its final name is always whole."""
+
+import errno
+import fcntl
+import glob
+import os
+import secrets
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from ceres_pge.toolkit.errors import OutputError
+
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn a failure to write `path` into an `OutputError`. netCDF4 raises RuntimeError."""
+    try:
+        yield
+    except (OSError, RuntimeError) as error:
+        cause = getattr(error, "strerror", None) or str(error)
+        remedy = "Check the free space, quota and permissions there, then run again"
+        if "HDF error" in cause:
+            remedy += "; on a file system without locks, set HDF5_USE_FILE_LOCKING=FALSE"
+        raise OutputError(final_name(path), f"cannot be written ({cause})", remedy) from error
+
+
+@contextmanager
+def exclusive(path: Path) -> Iterator[bool]:
+    """Wait until no other process works on `path`. Yields False where locks do not exist.
+
+    The kernel drops the lock of a killed process, so none is ever stale.
+    """
+    lock_path = path.with_name(f".{path.name}.lock")
+    while True:
+        with writing(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            lock = lock_path.open("a")
+        with lock:
+            with writing(path):
+                locked = _lock(lock.fileno())
+            if locked and not _is_current(lock.fileno(), lock_path):
+                continue  # The previous holder removed the file that we waited on.
+            try:
+                yield locked
+            finally:
+                lock_path.unlink(missing_ok=True)
+            return
+
+
+@contextmanager
+def publish_together(paths: Iterable[Path]) -> Iterator[dict[Path, Path]]:
+    """Yield a draft path for each of `paths`; on success rename them all, in order.
+
+    On failure the drafts go and earlier files of those names stay as they were. Drafts that a
+    killed run left behind are removed.
+    """
+    token = secrets.token_hex(4)
+    drafts = {path: path.with_name(f".{path.name}.{token}.partial") for path in paths}
+    with ExitStack() as stack:
+        for path in sorted(drafts):  # One order, so that two runs cannot deadlock.
+            _refuse_special_file(path)
+            if stack.enter_context(exclusive(path)):
+                with writing(path):
+                    for litter in path.parent.glob(f".{glob.escape(path.name)}.{'?' * 8}.partial"):
+                        litter.unlink(missing_ok=True)
+            stack.callback(drafts[path].unlink, missing_ok=True)
+        yield drafts
+        for draft in drafts.values():
+            with writing(draft), draft.open("rb") as file:
+                os.fsync(file.fileno())
+        for path, draft in drafts.items():
+            with writing(path):
+                draft.replace(path)
+
+
+@contextmanager
+def publish(path: Path) -> Iterator[Path]:
+    """Yield a draft path that becomes `path` on success."""
+    with publish_together([path]) as drafts:
+        yield drafts[path]
+
+
+def publish_text(path: Path, text: str) -> None:
+    with publish(path) as draft:
+        write_text(draft, text)
+
+
+def write_text(draft: Path, text: str) -> None:
+    with writing(draft):
+        draft.write_text(text, encoding="utf-8", errors="backslashreplace")
+
+
+def final_name(path: Path) -> Path:
+    """The name under which a draft will be published; any other path unchanged."""
+    if path.name.startswith(".") and path.suffix == ".partial":
+        return path.with_name(path.name[1:].rsplit(".", 2)[0])
+    return path
+
+
+def _refuse_special_file(path: Path) -> None:
+    with writing(path):
+        if path.exists() and not path.is_file():
+            raise OutputError(path, "is a directory or a device", "Name an ordinary file")
+
+
+def _lock(descriptor: int) -> bool:
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+    except OSError as error:
+        if error.errno in _NO_LOCKS:
+            return False
+        raise
+    return True
+
+
+def _is_current(descriptor: int, path: Path) -> bool:
+    try:
+        return os.path.samestat(os.fstat(descriptor), path.stat())
+    except FileNotFoundError:
+        return False

@@ -1,0 +1,16 @@
+"""The data files that ship inside the package."""
+
+import tomllib
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+TABLES = Path(__file__).parents[1] / "tables"
+
+
+@cache
+def load_toml(name: str) -> dict[str, Any]:
+    """`tables/<name>.toml`, or all the TOML files in the folder `tables/<name>` as one table."""
+    folder = TABLES / name
+    paths = sorted(folder.glob("*.toml")) if folder.is_dir() else [TABLES / f"{name}.toml"]
+    return tomllib.loads("\n".join(path.read_text(encoding="utf-8") for path in paths))
