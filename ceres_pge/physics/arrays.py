@@ -1,5 +1,6 @@
-"""The array types of pixel code."""
+"""The array types of pixel code, and its smallest helpers."""
 
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -8,5 +9,41 @@ from numpy.typing import NDArray
 Field: TypeAlias = NDArray[np.float32]  # NaN where missing
 Flags: TypeAlias = NDArray[np.bool_]
 Array: TypeAlias = NDArray[Any]
+Fields: TypeAlias = dict[str, Array]
 
 RADIANS = np.float32(np.pi / 180)  # Per degree. np.radians is several times slower.
+
+
+def filled(values: Field, stand_in: Field | float) -> Field:
+    """`values`, with `stand_in` where they are missing."""
+    return np.where(np.isnan(values), stand_in, values)
+
+
+def ramp(values: Field, start: float, end: float) -> Field:
+    """0 at `start` and before it, 1 at `end` and beyond it, linear between."""
+    return np.clip((values - start) * (1 / (end - start)), 0, 1)
+
+
+def blend(first: Field | float, second: Field | float, share: Field) -> Field:
+    """`first` where `share` is 0, `second` where it is 1."""
+    return first + (second - first) * share
+
+
+def distinct(keys: NDArray[np.int64]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Where each distinct key first stands in the flattened array, and each element's rank.
+
+    Neighbouring pixels mostly share a key, so only the first of each run is sorted.
+    """
+    flat = keys.ravel()
+    starts = np.flatnonzero(np.concatenate([[True], flat[1:] != flat[:-1]]))
+    _, first, ranks = np.unique(flat[starts], return_index=True, return_inverse=True)
+    return starts[first], np.repeat(ranks, np.diff(starts, append=flat.size)).reshape(keys.shape)
+
+
+def pack_bits(flags: Mapping[int, Flags], shape: tuple[int, ...]) -> NDArray[np.int32]:
+    """One integer a pixel from flags given by bit mask."""
+    packed = np.zeros(shape, np.int32)
+    for mask, flag in flags.items():
+        if flag.any():
+            packed |= flag * np.int32(mask)
+    return packed

@@ -25,8 +25,8 @@ class Band:
     slope: float = 1.0
     intercept: float = 0.0  # K
     solar_irradiance: float = math.nan  # mW m-2 (cm-1)-1 at 1 AU
-    saturation: float = math.inf  # K, or reflectance under an overhead Sun
-    noise: float = 0.0  # K at 300 K, or reflectance under an overhead Sun
+    saturation: float = math.inf  # K
+    noise: float = 0.0  # K at 300 K
 
 
 def radiance(temperature: Field, band: Band) -> Field:

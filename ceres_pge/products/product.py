@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ceres_pge.imagers.instruments import Instrument
-from ceres_pge.stages.stage import MasterPixels, Thresholds
+from ceres_pge.stages.stage import MasterPixels
 from ceres_pge.toolkit.messages import Notices
+from ceres_pge.toolkit.thresholds import Thresholds
 
 
 @dataclass(frozen=True)

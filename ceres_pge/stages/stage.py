@@ -1,18 +1,16 @@
 """What a stage is, and what it is given."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ceres_pge.imagers.instruments import Instrument
-from ceres_pge.physics.arrays import Array
+from ceres_pge.physics.arrays import Array, Fields
+from ceres_pge.toolkit.thresholds import Thresholds
 
-Fields: TypeAlias = dict[str, Array]
-# By dotted table name, then key; each value is an np.float32 or an array of them.
-Thresholds: TypeAlias = Mapping[str, Mapping[str, Any]]
 
 
 @dataclass

@@ -62,7 +62,6 @@ def as_pge_error(error: Exception, where: str | os.PathLike[str]) -> PgeError:
 
 
 def near_miss(word: str, choices: Iterable[str]) -> str:
-    """A remedy that offers the closest of `choices`, or lists them if none is close."""
-    known = sorted(choices)
-    close = difflib.get_close_matches(word.lower(), known, n=1)
-    return f"Use '{close[0]}' if that is what you meant" if close else f"Use {', '.join(known)}"
+    """A remedy that offers the closest of `choices`."""
+    closest = difflib.get_close_matches(word.lower(), list(choices), n=1, cutoff=0)
+    return f"The nearest known name is '{closest[0]}'"

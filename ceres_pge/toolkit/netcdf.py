@@ -1,6 +1,7 @@
 """Opening, unpacking and creating netCDF files. Call these from the I/O thread only."""
 
 import errno
+import fcntl
 import math
 import time
 from collections.abc import Iterator
@@ -185,8 +186,6 @@ def _is_cut_short(dataset: Dataset, path: Path) -> bool:
 
 
 def _locking_fails(path: Path) -> bool:
-    import fcntl
-
     try:
         with path.open("rb") as file:
             fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)

@@ -5,8 +5,8 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ceres_pge.physics.arrays import Array
 from ceres_pge.toolkit.netcdf import Dataset, Variable
 from ceres_pge.toolkit.tables import load_toml
 
@@ -21,7 +21,7 @@ class Definition:
     fill: Any  # None for a set of bits, which is never missing.
     attributes: dict[str, Any]
 
-    def pack(self, values: Array) -> Array:
+    def pack(self, values: NDArray[Any]) -> NDArray[Any]:
         """`values` as stored. NaN becomes fill; what the type cannot hold stops at its end."""
         if values.dtype.kind != "f" or self.dtype.kind == "f":
             return values.astype(self.dtype, copy=False)
@@ -35,10 +35,11 @@ class Definition:
         self, dataset: Dataset, dimensions: tuple[str, ...], chunks: tuple[int, ...] | None = None
     ) -> Variable:
         """Add the variable to `dataset`, compressed. Write packed values to it."""
+        is_axis = dimensions in ((self.name,), ())  # CF gives coordinate variables no fill.
         variable = dataset.createVariable(
             self.name, self.dtype, dimensions, compression="zlib", complevel=1,
             shuffle=self.dtype.itemsize > 1, chunksizes=chunks,
-            fill_value=False if self.fill is None else self.fill,
+            fill_value=False if self.fill is None or is_axis else self.fill,
         )  # fmt: skip
         variable.set_auto_maskandscale(False)
         variable.setncatts(self.attributes)
@@ -46,7 +47,8 @@ class Definition:
 
 
 @cache
-def definition(name: str) -> Definition:
+def definition(name: str, bits: tuple[str, ...] = ()) -> Definition:
+    """The table's entry. `bits` names the bits of a variable whose meaning varies."""
     entry = dict(load_toml("variables")[name])
     dtype = np.dtype(entry.pop("type", "float32"))
     fill: Any = dtype.type(np.nan if dtype.kind == "f" else np.iinfo(dtype).min)
@@ -58,7 +60,7 @@ def definition(name: str) -> Definition:
         entry["flag_values"] = np.arange(first, first + len(classes), dtype=dtype)
         entry["flag_meanings"] = " ".join(classes)
         fill = dtype.type(-1)
-    if bits := entry.pop("bits", None):
+    if bits := entry.pop("bits", bits):
         entry["flag_masks"] = (1 << np.arange(len(bits))).astype(dtype)
         entry["flag_meanings"] = " ".join(bits)
         fill = None
@@ -69,3 +71,24 @@ def definition(name: str) -> Definition:
 
 def is_defined(name: str) -> bool:
     return name in load_toml("variables")
+
+
+def bit(name: str, meaning: str) -> int:
+    """The mask of one bit of a variable."""
+    return 1 << int(load_toml("variables")[name]["bits"].index(meaning))
+
+
+def store(
+    dataset: Dataset,
+    name: str,
+    dimensions: tuple[str, ...],
+    values: NDArray[Any],
+    chunks: tuple[int, ...] | None = None,
+) -> Variable:
+    """Write a whole variable, adding the dimensions that `dataset` lacks."""
+    for dimension, size in zip(dimensions, values.shape, strict=True):
+        if dimension not in dataset.dimensions:
+            dataset.createDimension(dimension, size)
+    variable = definition(name).create(dataset, dimensions, chunks)
+    variable[...] = definition(name).pack(values)
+    return variable

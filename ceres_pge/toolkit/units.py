@@ -1,0 +1,89 @@
+"""Converting by a variable's `units`, and refusing units that its values contradict."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ceres_pge.toolkit.errors import InputError
+
+STANDARD_GRAVITY = 9.80665  # m s-2, by definition
+
+
+@dataclass(frozen=True)
+class Quantity:
+    unit: str
+    typical: tuple[float, float]  # The median of any real field lies in this range.
+    spellings: dict[str, tuple[float, float]]  # Names joined by "|": their scale and offset.
+
+
+TEMPERATURE = Quantity("K", (120, 450), {
+    "k|kelvin|kelvins|degk|degreek|degreesk|degreekelvin|degreeskelvin": (1, 0),
+    "c|°c|degc|degreec|degreesc|celsius|degreecelsius|degreescelsius": (1, 273.15),
+})  # fmt: skip
+FRACTION = Quantity("1", (-0.2, 2.5), {
+    "1|fraction|0-1|dimensionless|none|unitless|proportion": (1, 0), "%|percent": (0.01, 0),
+})  # fmt: skip
+PRESSURE = Quantity("hPa", (30, 1150), {
+    "hpa|mb|mbar|millibar|millibars|hectopascal": (1, 0),
+    "pa|pascal|pascals": (0.01, 0),
+    "kpa": (10, 0),
+})  # fmt: skip
+WATER_COLUMN = Quantity("cm", (0, 9), {
+    "cm|centimeters|gcm-2|g/cm2": (1, 0), "mm|kgm-2|kg/m2": (0.1, 0), "m": (100, 0),
+})  # fmt: skip
+MIXING_RATIO = Quantity("kg kg-1", (-1e-4, 0.04), {
+    "kgkg-1|kg/kg|1|grams/gram": (1, 0), "gkg-1|g/kg|grams/kg": (1e-3, 0),
+})  # fmt: skip
+HEIGHT = Quantity("m", (-500, 9000), {
+    "m|gpm|meter|meters|metre|metres": (1, 0),
+    "km": (1000, 0),
+    "m2s-2|m+2s-2|m2/s2": (1 / STANDARD_GRAVITY, 0),
+})  # fmt: skip
+SNOW_WATER = Quantity("kg m-2", (0, 1e5), {
+    "kgm-2|kg/m2|mm": (1, 0), "m|mofwaterequivalent": (1000, 0),
+})  # fmt: skip
+SPEED = Quantity("m s-1", (-80, 80), {"ms-1|m/s": (1, 0), "knots|kt": (0.514444, 0)})
+ANGLE = Quantity("degree", (-360, 360), {
+    "degree|degrees|deg|°|degreesnorth|degreeseast|degreenorth|degreeeast|degreen|degreee": (1, 0),
+    "rad|radian|radians": (180 / np.pi, 0),
+})  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Conversion:
+    scale: float = 1
+    offset: float = 0
+
+    def __call__(self, values: NDArray[Any]) -> NDArray[Any]:
+        return values if self == Conversion() else values * self.scale + self.offset
+
+
+def conversion(
+    quantity: Quantity, units: object, sample: NDArray[Any], path: Path, name: str
+) -> Conversion:
+    """From `units` to the quantity's own; without units they are taken to be the same.
+
+    If the values in `sample` fit only another known unit, the label is wrong and is refused.
+    Values that fit none are bad data, which the edit checks exclude and count.
+    """
+    spelled = re.sub(r"[\s_*^().]", "", str(units or quantity.unit).lower())
+    known = {names: Conversion(*numbers) for names, numbers in quantity.spellings.items()}
+    stated = next((known[names] for names in known if spelled in names.split("|")), None)
+    if stated is None:
+        raise InputError(path, f"{name} has the unknown units '{units}'", f"Use '{quantity.unit}'")
+    values = sample[np.isfinite(sample)]
+    if values.size:
+        low, high = quantity.typical
+        median = np.sort(values)[values.size // 2]
+        fitting = [names for names in known if low <= known[names](median) <= high]
+        if fitting and not low <= stated(median) <= high:
+            raise InputError(
+                path,
+                f"{name} is labelled '{units or quantity.unit}', but its median is {median:.5g}",
+                f"Correct its units; the values suggest '{fitting[0].partition('|')[0]}'",
+            )
+    return stated
