@@ -1,0 +1,81 @@
+"""Recognising imager files from their content, and opening them as a swath."""
+
+import importlib
+from collections.abc import Sequence
+from pathlib import Path
+
+from ceres_pge.imagers.granule import Granule
+from ceres_pge.imagers.swath import Swath
+from ceres_pge.toolkit.errors import InputError
+from ceres_pge.toolkit.messages import Message, Notices
+from ceres_pge.toolkit.netcdf import first_bytes, is_netcdf, open_netcdf, reading
+
+HDF4_SIGNATURE = b"\x0e\x03\x13\x01"
+# A reader's module, and variables that only its files hold. Each module has `open_granules`.
+NETCDF_FORMATS = {
+    "abi": {"Rad", "goes_imager_projection"},
+    "avhrr_fdr": {"brightness_temperature_channel_4", "acq_time"},
+    "goes8": {"data", "bands"},
+    "vgac": {"M15", "M15_LUT"},
+}
+HDF4_FORMATS = [
+    ("modis", {"EV_1KM_Emissive"}),
+    ("modis", {"SensorZenith", "Latitude"}),
+    ("virs", {"channels"}),
+]
+
+
+def open_swath(paths: Sequence[Path], window: tuple[float, float], notices: Notices) -> Swath:
+    """A damaged file leaves a gap and a warning, as long as some file can be read."""
+    failures: list[InputError] = []
+    by_reader: dict[str, list[Path]] = {}
+    for path in dict.fromkeys(paths):
+        if not path.exists():
+            raise InputError(path, "does not exist", "Correct the name, or fetch the file")
+        try:
+            by_reader.setdefault(_reader_of(path), []).append(path)
+        except InputError as error:
+            failures.append(error)
+    granules: list[Granule] = []
+    for reader, its_paths in by_reader.items():
+        module = importlib.import_module(f"{__package__}.{reader}")
+        for opened in module.open_granules(its_paths, notices):
+            if isinstance(opened, InputError):
+                failures.append(opened)
+                continue
+            if granules:
+                granules[-1].release()
+            granules.append(opened)
+    if not granules:
+        raise failures[0]
+    for failure in failures:
+        notices.add(Message.GRANULE_UNREADABLE, str(failure))
+    try:
+        return Swath(granules, window, notices)
+    finally:
+        granules[-1].release()
+
+
+def _reader_of(path: Path) -> str:
+    head = first_bytes(path)
+    if is_netcdf(head):
+        with reading(path), open_netcdf(path) as dataset:
+            names = set(dataset.variables)
+            if "cid_version" in dataset.ncattrs() or "bt_11" in names:
+                return "cid"
+        formats = list(NETCDF_FORMATS.items())
+    elif head.startswith(HDF4_SIGNATURE):
+        from ceres_pge.imagers.hdf4 import Hdf4File
+
+        with Hdf4File(path) as file:
+            names, formats = set(file.names), HDF4_FORMATS
+    else:
+        return "avhrr"  # Level 1b has no signature; its reader says so if this is something else.
+    for reader, marks in formats:
+        if marks <= names:
+            return reader
+    raise InputError(
+        path,
+        f"holds no imager swath in a known format (it has {', '.join(sorted(names)[:4]) or 'no data'})",
+        "Name a file of a format in docs/inputs.md, or convert this one to CID",
+    )

@@ -1,0 +1,106 @@
+"""What every imager reader provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ceres_pge.imagers.instruments import Instrument
+from ceres_pge.physics.arrays import Field, Fields
+from ceres_pge.physics.geometry import look_angles, relative_azimuth, solar_angles
+from ceres_pge.toolkit.errors import InputError
+
+MAX_LINES = 2_000_000  # A MODIS hour has 24,400.
+MAX_PIXELS = 50_000  # To a line; ABI has 5,424.
+GEOMETRY = ("latitude", "longitude", "solar_zenith", "sensor_zenith", "relative_azimuth")
+T = TypeVar("T")
+
+
+class Granule(ABC):
+    """The scan lines of one file, or of the few files that make one scene.
+
+    `read` gives the `GEOMETRY` and each channel, either finished under its role's name or as
+    `raw_<role>` for the calibration stage: radiance for a thermal channel; for a solar one,
+    reflectance corrected for Sun distance but not yet divided by cos(solar zenith).
+    It may add `saturated`, a set of role bits, and the `ancillaries`.
+    """
+
+    instrument: Instrument
+    times: NDArray[np.float64]  # Of each line; NaN drops the line.
+    pixel_count: int
+    layout = "image"
+    ancillaries: tuple[str, ...] = ()
+    simulated = False
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._resources = ExitStack()
+
+    @abstractmethod
+    def read(self, start: int, stop: int) -> Fields:
+        """Lines `start` to `stop`. Raises InputError."""
+
+    @abstractmethod
+    def _open(self, resources: ExitStack) -> Any:
+        """Whatever `read` needs to hold between calls."""
+
+    @cached_property
+    def source(self) -> Any:
+        return self._open(self._resources)
+
+    @cached_property
+    def repaired(self) -> NDArray[np.bool_]:
+        """The lines whose time was corrupt and has been estimated."""
+        return np.zeros(self.times.size, bool)
+
+    def release(self) -> None:
+        """Give back file handles and memory. A later `read` opens the file again."""
+        vars(self).pop("source", None)
+        self._resources.close()
+
+    def _set_shape(self, lines: int, pixels: int) -> None:
+        if lines > MAX_LINES or not 0 < pixels <= MAX_PIXELS:
+            raise InputError(
+                self.path,
+                f"has {lines} lines of {pixels} pixels; the limits are {MAX_LINES} and {MAX_PIXELS}",
+                "Split the file",
+            )
+        self.pixel_count = pixels
+
+
+def geometry_from_satellite(
+    times: NDArray[np.float64], latitude: Field, longitude: Field, satellite: Sequence[Any]
+) -> Fields:
+    """The `GEOMETRY`, given the latitude, longitude and altitude (km) of the satellite."""
+    solar_zenith, solar_azimuth = solar_angles(times[:, None], latitude, longitude)
+    place = [np.asarray(value, np.float32).reshape(-1, 1) for value in satellite]
+    sensor_zenith, sensor_azimuth = look_angles(latitude, longitude, place[0], place[1], place[2])
+    angles = (solar_zenith, sensor_zenith, relative_azimuth(solar_azimuth, sensor_azimuth))
+    return dict(zip(GEOMETRY, (latitude, longitude, *angles), strict=True))
+
+
+def attempt(opener: Callable[..., T], path: Path, *arguments: Any) -> T | InputError:
+    """What `opener` returns, or why it failed. Damage can take a header in any direction."""
+    try:
+        return opener(path, *arguments)
+    except InputError as error:
+        return error
+    except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
+        cause = f"is not laid out as its format prescribes ({type(error).__name__}: {error})"
+        return InputError(path, cause, "Fetch the original file again")
+
+
+def block_mean(values: Field, factor: int) -> Field:
+    """The mean of each square of `factor` pixels, over those that are present."""
+    if factor == 1:
+        return values
+    present = np.isfinite(values)
+    zeroed = np.where(present, values, 0)
+    offsets = [np.s_[i::factor, j::factor] for i in range(factor) for j in range(factor)]
+    count = np.sum([present[offset] for offset in offsets], axis=0, dtype=np.float32)
+    return np.sum([zeroed[offset] for offset in offsets], axis=0) / np.where(count, count, np.nan)

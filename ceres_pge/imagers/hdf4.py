@@ -1,0 +1,94 @@
+"""HDF4 files through pyhdf, with its failures as input errors."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pyhdf.VS  # noqa: F401  (HDF.vstart fails unless this has been imported.)
+from pyhdf.error import HDF4Error
+from pyhdf.HDF import HDF
+from pyhdf.SD import SD
+
+from ceres_pge.physics.arrays import Array
+from ceres_pge.toolkit.errors import InputError
+
+
+class Hdf4File:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._whole: dict[tuple[str, int | None], Array] = {}
+        self._selected: dict[str, Any] = {}
+        with self._reading():
+            self._file = SD(str(path))
+            self.names = {name: tuple(info[1]) for name, info in self._file.datasets().items()}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with suppress(HDF4Error):
+            for dataset in self._selected.values():
+                dataset.endaccess()
+            self._file.end()
+
+    def attributes(self, name: str) -> dict[str, Any]:
+        with self._reading():
+            return dict(self._select(name).attributes())
+
+    def text(self, name: str) -> str:
+        """A global attribute, or ""."""
+        with self._reading(), suppress(AttributeError):
+            return str(getattr(self._file, name))
+        return ""
+
+    def read(self, name: str, lines: slice = slice(None), band: int | None = None) -> Array:
+        """Lines of a dataset, or of one band along its first axis.
+
+        A compressed dataset can only be inflated from its start, so it is read once and kept.
+        """
+        before = () if band is None else (band,)
+        with self._reading():
+            dataset = self._select(name)
+            if (name, band) not in self._whole:
+                if not _is_compressed(dataset):
+                    return np.asarray(dataset[(*before, lines)])
+                self._whole[name, band] = np.asarray(dataset[(*before, slice(None))])
+        return self._whole[name, band][lines]
+
+    def table(self, name: str, *fields: str) -> Array | None:
+        """Fields of a Vdata as (record, field), or None if the file has no such table."""
+        with self._reading(), ExitStack() as stack:
+            file = HDF(str(self.path))
+            stack.callback(file.close)
+            tables = file.vstart()
+            stack.callback(tables.end)
+            if not tables.find(name):
+                return None
+            table = tables.attach(name)
+            stack.callback(table.detach)
+            table.setfields(*fields)
+            return np.array(table.read(table.inquire()[0]), float)
+
+    def _select(self, name: str) -> Any:
+        if name not in self.names:
+            raise InputError(self.path, f"lacks the dataset {name}", "Fetch the whole granule")
+        if name not in self._selected:
+            self._selected[name] = self._file.select(name)
+        return self._selected[name]
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except (HDF4Error, ValueError) as error:
+            cause = f"is truncated or damaged ({error})"
+            raise InputError(self.path, cause, "Fetch the file again") from error
+
+
+def _is_compressed(dataset: Any) -> bool:
+    try:
+        return bool(dataset.getcompress()[0])
+    except HDF4Error:
+        return False

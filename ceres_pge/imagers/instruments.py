@@ -1,0 +1,76 @@
+"""Channel roles, and the bands that fill them on each instrument (`tables/instruments.toml`)."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ceres_pge.physics.planck import Band, radiance
+from ceres_pge.toolkit.tables import load_toml
+
+SOLAR_ROLES = ("refl_0p63", "refl_0p86", "refl_0p94", "refl_1p38", "refl_1p6", "refl_2p1")
+CO2_ROLES = ("bt_13p3", "bt_13p6", "bt_13p9", "bt_14p2")
+THERMAL_ROLES = ("bt_3p7", "bt_4", "bt_6p7", "bt_7p3", "bt_8p5", "bt_11", "bt_12", *CO2_ROLES)
+ROLES = SOLAR_ROLES + THERMAL_ROLES
+
+SUN_SOLID_ANGLE = 6.794e-5  # sr at 1 AU, from the solar radius of 695,700 km (IAU 2015)
+SUN_TEMPERATURE_NEAR_4_UM = 5610.0  # K; within 1 % of the ASTM E-490 spectrum over 3.7-4 um.
+SAME_BAND = 0.02  # Wavelengths this close, as a share, are taken for the table's band.
+
+
+@dataclass(frozen=True)
+class Instrument:
+    name: str
+    platform: str
+    bands: Mapping[str, Band]  # By role; only those that the input holds.
+    known: bool = True  # False if some band had to be guessed from its wavelength.
+
+    def amended(self, role: str, **constants: float) -> "Instrument":
+        return replace(self, bands={**self.bands, role: replace(self.bands[role], **constants)})
+
+
+def role_bit(role: str) -> int:
+    """The role's mask in the `saturated` field."""
+    return 1 << ROLES.index(role)
+
+
+def nominal_wavelength(role: str) -> float:
+    return float(role.partition("_")[2].replace("p", "."))
+
+
+def find_instrument(
+    name: str,
+    platform: str,
+    roles: Iterable[str] | None = None,
+    wavelengths: Mapping[str, float] | None = None,
+) -> Instrument:
+    """The table's bands for `roles` (default: all); the others are made from their wavelengths."""
+    tables = load_toml("instruments")
+    table: dict[str, Any] = next((tables[key] for key in tables if key in _plain(name)), {})
+    amendments = next(
+        (bands for key, bands in table.get("platforms", {}).items() if key in _plain(platform)), {}
+    )
+    bands, known = {}, True
+    for role in table["bands"] if roles is None else roles:
+        entry = {**table.get("bands", {}).get(role, {}), **amendments.get(role, {})}
+        wavelength = (wavelengths or {}).get(role) or entry.get("wavelength")
+        if entry and math.isclose(wavelength or 0, entry["wavelength"], rel_tol=SAME_BAND):
+            bands[role] = Band(**{"wavenumber": 1e4 / entry["wavelength"], **entry})
+        else:
+            bands[role], known = _guess_band(role, wavelength or nominal_wavelength(role)), False
+    return Instrument(table.get("name", name), platform, bands, known)
+
+
+def _guess_band(role: str, wavelength: float) -> Band:
+    band = Band(wavelength, 1e4 / wavelength, width=0.05 * wavelength, noise=0.15)
+    if role in ("bt_3p7", "bt_4"):
+        sun = radiance(np.array(SUN_TEMPERATURE_NEAR_4_UM, np.float32), band) * SUN_SOLID_ANGLE
+        return replace(band, solar_irradiance=float(sun))
+    return band
+
+
+def _plain(name: str) -> str:
+    return re.sub("[^a-z0-9]", "", name.lower())

@@ -1,0 +1,185 @@
+"""MODIS Level 1B at 1 km (MOD021KM, MYD021KM), located by MOD03 or by its own tie points."""
+
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ceres_pge.imagers.granule import GEOMETRY, Granule, attempt
+from ceres_pge.imagers.hdf4 import Hdf4File
+from ceres_pge.imagers.instruments import SOLAR_ROLES, find_instrument, role_bit
+from ceres_pge.imagers.line_times import repair_times
+from ceres_pge.imagers.tie_points import along_scan
+from ceres_pge.physics.arrays import RADIANS, Array, Field, Fields
+from ceres_pge.physics.geometry import position_of, relative_azimuth, unit_vectors
+from ceres_pge.toolkit.errors import InputError
+from ceres_pge.toolkit.messages import Message, Notices
+from ceres_pge.toolkit.times import parse_time
+
+ROLE_OF_BAND = {
+    "1": "refl_0p63", "2": "refl_0p86", "19": "refl_0p94", "26": "refl_1p38", "6": "refl_1p6",
+    "7": "refl_2p1", "20": "bt_3p7", "22": "bt_4", "27": "bt_6p7", "28": "bt_7p3", "29": "bt_8p5",
+    "31": "bt_11", "32": "bt_12", "33": "bt_13p3", "34": "bt_13p6", "35": "bt_13p9", "36": "bt_14p2",
+}  # fmt: skip
+IMAGES = ("EV_250_Aggr1km_RefSB", "EV_500_Aggr1km_RefSB", "EV_1KM_RefSB", "EV_1KM_Emissive")
+LOCATION = ("Latitude", "Longitude", "SolarZenith", "SensorZenith", "SolarAzimuth", "SensorAzimuth")
+LINES_PER_SCAN = 10
+SCAN_SECONDS = 1.4771
+TOP_COUNT = 32767  # Counts above it are codes.
+TOO_BRIGHT = (65533, 65529, 65528)  # Saturated, above the scale, and aggregation failed.
+UNUSABLE_UNCERTAINTY = 15
+# The first days after the leap seconds since the epoch of TAI93 (IERS Bulletin C).
+LEAP_DAYS = (
+    "1993-07-01", "1994-07-01", "1996-01-01", "1997-07-01", "1999-01-01", "2006-01-01",
+    "2009-01-01", "2012-07-01", "2015-07-01", "2017-01-01",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Header:
+    path: Path
+    platform: str
+    start: float
+    has_images: bool
+
+
+@dataclass(frozen=True)
+class Channel:
+    dataset: str
+    index: int
+    scale: float
+    offset: float
+
+
+def open_granules(paths: list[Path], notices: Notices) -> Iterator[Granule | InputError]:
+    attempts = [attempt(_read_header, path) for path in paths]
+    headers = [header for header in attempts if isinstance(header, Header)]
+    yield from (error for error in attempts if isinstance(error, InputError))
+    locations = {(h.platform, h.start): h.path for h in headers if not h.has_images}
+    for header in (h for h in headers if h.has_images):
+        location = locations.pop((header.platform, header.start), None)
+        yield attempt(ModisGranule, header.path, header, location, notices)
+    for orphan in locations.values():
+        yield InputError(orphan, "holds geolocation only", "Name its MOD021KM or MYD021KM file too")
+
+
+def utc_from_tai93(seconds: Array) -> Array:
+    uncorrected = seconds + parse_time("1993-01-01")
+    leaps = np.array([parse_time(day) for day in LEAP_DAYS]) + np.arange(len(LEAP_DAYS))
+    return np.where(seconds > 0, uncorrected - np.searchsorted(leaps, uncorrected, "right"), np.nan)
+
+
+class ModisGranule(Granule):
+    def __init__(self, path: Path, header: Header, location: Path | None, notices: Notices) -> None:
+        super().__init__(path)
+        self._location = location
+        images, places = self.source
+        _, lines, pixels = images.names["EV_1KM_Emissive"]
+        self._set_shape(lines, pixels)
+        wanted = (lines, pixels) if location else (lines // 5, (pixels + 2) // 5)
+        if lines % LINES_PER_SCAN or any(places.names.get(name) != wanted for name in LOCATION):
+            cause = f"lacks geolocation and angles of the shape {wanted}"
+            raise InputError(places.path, cause, "Fetch the whole granule")
+        self._channels = dict(_find_channels(images))
+        if "bt_11" not in self._channels:
+            raise InputError(path, "lacks band 31", "Fetch the whole granule")
+        self.instrument = find_instrument("MODIS", header.platform, self._channels)
+        table = images.table("Level 1B Swath Metadata", "EV Sector Start Time")
+        if table is None and "EV start time" in places.names:
+            table = places.read("EV start time")
+        if table is None or table.size * LINES_PER_SCAN != lines:
+            text = f"{path.name} has no scan times; they are counted from its start"
+            notices.add(Message.FIELD_DERIVED, text)
+            scans = header.start + SCAN_SECONDS * np.arange(lines // LINES_PER_SCAN)
+        else:
+            scans = utc_from_tai93(table.ravel())
+        self.times, self.repaired = (np.repeat(x, LINES_PER_SCAN) for x in repair_times(scans))
+
+    def read(self, start: int, stop: int) -> Fields:
+        images, places = self.source
+        lines = slice(start, stop)
+        if self._location:
+            *located, sun_azimuth, view_azimuth = _read_location(places, lines)
+            geometry = (*located, relative_azimuth(sun_azimuth, view_azimuth))
+        else:
+            geometry = self._from_tie_points(start, stop)
+        fields = dict(zip(GEOMETRY, geometry, strict=True))
+        saturated = np.zeros((stop - start, self.pixel_count), np.int32)
+        for role, channel in self._channels.items():
+            counts = images.read(channel.dataset, lines, channel.index).view(np.uint16)
+            bad = counts > TOP_COUNT
+            if (uncertainty := f"{channel.dataset}_Uncert_Indexes") in images.names:
+                bad |= images.read(uncertainty, lines, channel.index) & 15 == UNUSABLE_UNCERTAINTY
+            values = counts.astype(np.float32)
+            if bad.any():
+                too_bright = np.isin(counts[bad], TOO_BRIGHT)
+                values[bad] = np.where(too_bright, TOP_COUNT, np.nan)
+                saturated[bad] |= too_bright * np.int32(role_bit(role))
+            scale = channel.scale
+            if role not in SOLAR_ROLES:  # From per um to per cm-1, and from W to mW.
+                scale *= 1e7 / self.instrument.bands[role].wavenumber ** 2
+            fields[f"raw_{role}"] = (values - channel.offset) * scale
+        return fields | {"saturated": saturated}
+
+    def _open(self, resources: ExitStack) -> tuple[Hdf4File, Hdf4File]:
+        images = resources.enter_context(Hdf4File(self.path))
+        if not self._location:
+            return images, images
+        return images, resources.enter_context(Hdf4File(self._location))
+
+    def _from_tie_points(self, start: int, stop: int) -> tuple[Field, ...]:
+        """Each scan is interpolated alone, because neighbouring scans overlap on the ground."""
+        first, last = start // LINES_PER_SCAN, -(-stop // LINES_PER_SCAN)
+        latitude, longitude, sun, view, sun_azimuth, view_azimuth = _read_location(
+            self.source[1], slice(2 * first, 2 * last)
+        )
+        rows = np.arange(start, stop) - first * LINES_PER_SCAN
+        upper = rows // LINES_PER_SCAN * 2
+        share = ((rows % LINES_PER_SCAN - 2) / 5).astype(np.float32)[:, None]
+
+        def expand(values: Field) -> Field:
+            wide = along_scan(values, np.arange(values.shape[1]) * 5 + 2, self.pixel_count)
+            return wide[upper] + (wide[upper + 1] - wide[upper]) * share
+
+        position = position_of(*map(expand, unit_vectors(latitude, longitude)))
+        # The view as a vector, whose parts pass smoothly through nadir where its azimuth flips.
+        apart = (sun_azimuth - view_azimuth) * RADIANS
+        along, across = expand(view * np.cos(apart)), expand(view * np.sin(apart))
+        relative = 180 - np.abs(np.arctan2(across, along)) / RADIANS
+        return *position, expand(sun), np.sqrt(along * along + across * across), relative
+
+
+def _read_location(file: Hdf4File, lines: slice) -> Iterator[Field]:
+    for name in LOCATION:
+        raw, attributes = file.read(name, lines), file.attributes(name)
+        scaled = raw.astype(np.float32) * attributes.get("scale_factor", 1)
+        yield np.where(raw == attributes.get("_FillValue"), np.nan, scaled)
+
+
+def _find_channels(file: Hdf4File) -> Iterator[tuple[str, Channel]]:
+    for dataset in (name for name in IMAGES if name in file.names):
+        attributes = file.attributes(dataset)
+        kind = "radiance" if dataset == "EV_1KM_Emissive" else "reflectance"
+        # pyhdf gives a scalar, not a list, for a subset of one band.
+        scales, offsets = (np.ravel(attributes[f"{kind}_{x}"]) for x in ("scales", "offsets"))
+        for index, band in enumerate(attributes["band_names"].strip("\0").split(",")):
+            if role := ROLE_OF_BAND.get(band.strip()):
+                yield role, Channel(dataset, index, float(scales[index]), float(offsets[index]))
+
+
+def _read_header(path: Path) -> Header:
+    with Hdf4File(path) as file:
+        metadata = file.text("CoreMetadata.0")
+        has_images = "EV_1KM_Emissive" in file.names
+
+    def value(name: str) -> str:
+        found = re.search(rf'OBJECT\s*=\s*{name}\s.*?VALUE\s*=\s*"([^"]*)"', metadata, re.DOTALL)
+        if not found:
+            raise InputError(path, f"has no {name} in CoreMetadata.0", "Fetch the original granule")
+        return found[1]
+
+    start = parse_time(f"{value('RANGEBEGINNINGDATE')}T{value('RANGEBEGINNINGTIME')}")
+    return Header(path, value("ASSOCIATEDPLATFORMSHORTNAME"), start, has_images)
