@@ -1,0 +1,94 @@
+"""The built-in monthly climatology, which stands in wherever MOA is absent."""
+
+from functools import cache
+
+import numpy as np
+
+from ceres_pge.ancillary.analysis import LEVELS, Analysis, SkinSource, at_elevation, stack_surface
+from ceres_pge.ancillary.grid import Grid
+from ceres_pge.physics.arrays import Array, Field, blend, ramp
+from ceres_pge.physics.atmosphere import (
+    LAPSE_RATE,
+    SEA_LEVEL_PRESSURE,
+    pressure_after_climb,
+    tropopause_pressure,
+)
+from ceres_pge.toolkit.netcdf import open_netcdf, read_floats
+from ceres_pge.toolkit.tables import TABLES
+
+PATH = TABLES / "climatology.nc"
+MONTH = 365.2425 * 86400 / 12  # s; every month is taken as this long, counted from 1970.
+WIND_SPEED = 7.0  # m s-1, about the mean over the oceans; our own choice.
+# A monthly mean SST from the second down to the first (K) means ever more ice; our own choice.
+FROZEN_SEA = (271.5, 272.3)
+
+
+def months_around(start: float, stop: float) -> range:
+    """The running numbers of the months whose middles bracket the times."""
+    return range(int(start / MONTH - 0.5), int(stop / MONTH - 0.5) + 2)
+
+
+class Climatology:
+    """Reads on construction; after that it is safe on any thread."""
+
+    def __init__(self, start: float, stop: float) -> None:
+        self._months = {number: _month(number % 12) for number in months_around(start, stop)}
+        self._standard = _standard_atmospheres()
+
+    def surface(self, latitude: Array, longitude: Array, time: Array) -> Field:
+        """`SURFACE_ROWS` at these points."""
+        return self._between_months(latitude, longitude, time, slice(0, -1))
+
+    def sea_ice(self, latitude: Array, longitude: Array, time: Array) -> Field:
+        return self._between_months(latitude, longitude, time, slice(-1, None))[0]
+
+    def profiles(self, surface: Field) -> Field:
+        """Temperature then humidity: the standard atmosphere as warm as the month at sea level."""
+        warmth = at_elevation(surface, np.zeros_like(surface[0]))["air_temperature"]
+        order = np.arange(self._standard.shape[1])
+        position = np.interp(warmth, self._standard[LEVELS.size - 1], order).astype(np.float32)
+        colder = np.minimum(position.astype(int), order[-2])
+        share = position - colder.astype(np.float32)
+        return blend(self._standard[:, colder], self._standard[:, colder + 1], share)
+
+    def _between_months(self, latitude: Array, longitude: Array, time: Array, rows: slice) -> Field:
+        position = np.clip(time / MONTH - 0.5, min(self._months), max(self._months))
+        total: Field = np.zeros((1, 1), np.float32)
+        for number, month in self._months.items():
+            weight = np.maximum(1 - np.abs(position - number), 0).astype(np.float32)
+            if weight.any():
+                total = total + month.interpolate(month.surface[rows], latitude, longitude) * weight
+        return total
+
+
+@cache
+def _standard_atmospheres() -> Field:
+    """(temperature then humidity on LEVELS, atmosphere), from the coldest to the warmest."""
+    with open_netcdf(PATH) as dataset:
+        return np.concatenate([read_floats(dataset[n]).T for n in ("temperature", "specific_humidity")])
+
+
+@cache
+def _month(month: int) -> Analysis:
+    """Its surface has one more row, the sea ice fraction."""
+    with open_netcdf(PATH) as dataset:
+        grid = Grid(*(read_floats(dataset[n], dtype=np.float64) for n in ("latitude", "longitude")))
+        elevation = read_floats(dataset["elevation"])
+        air, sea, water = (
+            read_floats(dataset[name], month)
+            for name in ("air_temperature", "sea_surface_temperature", "precipitable_water")
+        )
+    standard = _standard_atmospheres()[: LEVELS.size]
+    warmth = air + elevation * LAPSE_RATE
+    ice = ramp(sea, *reversed(FROZEN_SEA))
+    fields = {
+        "elevation": elevation,
+        "air_temperature": air,
+        "surface_pressure": pressure_after_climb(SEA_LEVEL_PRESSURE, warmth, elevation),
+        "precipitable_water": water,
+        "wind_speed": np.full_like(air, WIND_SPEED),
+        "tropopause_pressure": np.interp(warmth, standard[-1], tropopause_pressure(LEVELS, standard)),
+    }
+    surface = stack_surface(fields, air, blend(sea, np.minimum(air, sea), ice), None)
+    rows = np.concatenate([surface, ice[None]]).astype(np.float32)
+    return Analysis(0, grid, grid.whole, SkinSource.CLIMATOLOGY, rows)

@@ -1,0 +1,167 @@
+"""Latitude-longitude grids, and the windows of them that a chunk needs."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ceres_pge.physics.arrays import Array, Field
+from ceres_pge.physics.geometry import wrap_longitude
+
+CELLS_PER_DEGREE = 6  # SURFMAP and CRH share the 10-minute grid, from the south-west corner.
+MAP_SHAPE = ROWS, COLUMNS = 180 * CELLS_PER_DEGREE, 360 * CELLS_PER_DEGREE
+MAP_TILE = (120, 120)  # The storage chunk of a map.
+
+
+@dataclass(frozen=True)
+class Rectangle:
+    """Degrees. `east` is never less than `west`, so it may pass 180."""
+
+    south: float
+    north: float
+    west: float
+    east: float
+
+    def intersects(self, other: "Rectangle") -> bool:
+        ahead = (other.west - self.west) % 360
+        shares_longitude = ahead <= self.east - self.west or ahead + other.east - other.west >= 360
+        return shares_longitude and self.south <= other.north and other.south <= self.north
+
+    def union(self, other: "Rectangle") -> "Rectangle":
+        shift = 360 * round((self.west + self.east - other.west - other.east) / 720)
+        west, east = min(self.west, other.west + shift), max(self.east, other.east + shift)
+        if east - west >= 360:
+            west, east = -180, 180
+        return Rectangle(min(self.south, other.south), max(self.north, other.north), west, east)
+
+
+def bounding_rectangle(latitude: Field, longitude: Field) -> Rectangle:
+    """Around the valid positions, across the dateline if that is the shorter way."""
+    valid = (np.abs(latitude) <= 90) & (np.abs(longitude) <= 360)
+    if not valid.all():
+        latitude, longitude = latitude[valid], longitude[valid]
+    if not latitude.size:
+        return Rectangle(0, 0, 0, 0)
+    west, east = float(longitude.min()), float(longitude.max())
+    if east - west > 180:
+        framings = (wrap_longitude(longitude), wrap_longitude(longitude - 180) + 180)
+        spans = [(float(each.min()), float(each.max())) for each in framings]
+        west, east = min(spans, key=lambda span: span[1] - span[0])
+    return Rectangle(float(latitude.min()), float(latitude.max()), west, east)
+
+
+@dataclass(frozen=True)
+class Window:
+    """Rows and columns of a grid that is `period` columns wide; the columns may wrap round."""
+
+    rows: slice
+    first_column: int
+    width: int
+    period: int
+
+    def read(self, source: Any, leading: Any = ...) -> Array:
+        """From an array or netCDF variable whose last two axes are the grid's."""
+        end = self.first_column + self.width
+        spans = [slice(self.first_column, min(end, self.period))]
+        spans += [slice(0, end - self.period)] if end > self.period else []
+        return np.concatenate([source[leading, self.rows, span] for span in spans], axis=-1)
+
+    def flat_index(self, row: Array, column: Array) -> Array:
+        """Into the flattened window. A place outside it gets a neighbour's index."""
+        column = np.minimum((column - self.first_column) % self.period, self.width - 1)
+        row = np.clip(row, self.rows.start, self.rows.stop - 1) - self.rows.start
+        return row * self.width + column
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Both axes rise. Longitude is evenly spaced and may pass 180; latitude may be Gaussian."""
+
+    latitude: Array
+    longitude: Array
+
+    @cached_property
+    def step(self) -> float:
+        return float(self.longitude[-1] - self.longitude[0]) / (self.longitude.size - 1)
+
+    @cached_property
+    def is_global(self) -> bool:
+        return self.longitude.size * self.step > 360 - self.step / 2
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.latitude.size, self.longitude.size
+
+    @property
+    def whole(self) -> Window:
+        return Window(slice(0, self.shape[0]), 0, self.shape[1], self.shape[1])
+
+    def points(self) -> tuple[Array, Array]:
+        """Latitude and longitude of every grid point, row by row."""
+        return np.repeat(self.latitude, self.shape[1]), np.tile(self.longitude, self.shape[0])
+
+    def window(self, rectangle: Rectangle, margin: float = 0.0) -> Window:
+        """Enough of the grid to interpolate anywhere within `margin` degrees of `rectangle`."""
+        rows, period = self.shape
+        low, high = np.searchsorted(self.latitude, (rectangle.south - margin, rectangle.north + margin))
+        span = slice(max(min(int(low), rows - 1) - 2, 0), min(int(high) + 2, rows))
+        width = int((rectangle.east - rectangle.west + 2 * margin) / self.step) + 5
+        if width >= period:
+            return Window(span, 0, period, period)
+        first = int((rectangle.west - margin - self.longitude[0]) % 360 / self.step) - 1
+        if self.is_global:
+            return Window(span, first % period, width, period)
+        if first + width > 360 / self.step:  # The rectangle begins west of a regional grid.
+            return Window(span, 0, period, period)
+        first = min(max(first, 0), period - 2)
+        return Window(span, first, min(width, period - first), period)
+
+    def covers(self, latitude: Array, longitude: Array) -> Array:
+        """Within half a step of the outermost points; a global grid also covers the poles."""
+        reach = (self.latitude[1] - self.latitude[0]) / 2
+        south, north = self.latitude[0] - reach, self.latitude[-1] + reach
+        if self.is_global:
+            south, north = (x if abs(x) + 2 * reach < 90 else np.sign(x) * 90 for x in (south, north))
+        inside = (latitude >= south) & (latitude <= north)
+        return inside & (self.is_global | (self._column(longitude) <= self.longitude.size - 0.5))
+
+    def interpolate(self, values: Field, window: Window, latitude: Array, longitude: Array) -> Field:
+        """Bilinear, from `values` (..., row, column) read through `window`, to (..., point)."""
+        rows, columns = self.shape
+        row = np.interp(latitude, self.latitude, np.arange(rows))
+        column = self._column(longitude)
+        if not self.is_global:
+            column = np.clip(column, 0, columns - 1)
+        low, left = np.minimum(row.astype(int), rows - 2), np.floor(column).astype(int)
+        up, right = (row - low).astype(np.float32), (column - left).astype(np.float32)
+        flat = values.reshape(*values.shape[:-2], -1)
+        lower, upper = (
+            flat.take(window.flat_index(each, left), axis=-1) * (1 - right)
+            + flat.take(window.flat_index(each, left + 1), axis=-1) * right
+            for each in (low, low + 1)
+        )
+        return lower + (upper - lower) * up
+
+    def _column(self, longitude: Array) -> Array:
+        """As a fraction, from -0.5 upwards."""
+        return (longitude - self.longitude[0] + self.step / 2) % 360 / self.step - 0.5
+
+
+MAP_GRID = Grid(
+    (np.arange(ROWS) + 0.5) / CELLS_PER_DEGREE - 90,
+    (np.arange(COLUMNS) + 0.5) / CELLS_PER_DEGREE - 180,
+)
+
+
+def map_cell(latitude: Field, longitude: Field) -> Array:
+    """The flat index on the 10-minute grid; 0 for a missing position. Longitude is -180 to 180."""
+    row = np.minimum(np.fmax(np.floor(latitude * CELLS_PER_DEGREE) + ROWS // 2, 0), ROWS - 1)
+    column = np.fmax(np.floor(longitude * CELLS_PER_DEGREE) + COLUMNS // 2, 0)
+    column[column >= COLUMNS] = 0
+    return (row * COLUMNS + column).astype(np.int32)
+
+
+def cell_centre(cell: Array) -> tuple[Array, Array]:
+    row, column = np.divmod(cell, COLUMNS)
+    return MAP_GRID.latitude[row], MAP_GRID.longitude[column]

@@ -1,0 +1,1 @@
+"""Turning the files of weather and ice centres into MOA and SURFMAP files."""

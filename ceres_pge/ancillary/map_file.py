@@ -1,0 +1,69 @@
+"""Files on the 10-minute grid, read one bounding rectangle at a time."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ceres_pge.ancillary.grid import COLUMNS, MAP_GRID, MAP_SHAPE, Grid, Window
+from ceres_pge.physics.arrays import Array, Field
+from ceres_pge.toolkit.errors import InputError
+from ceres_pge.toolkit.netcdf import Dataset, attributes, read_floats, reading, unpack
+from ceres_pge.toolkit.variables import store
+
+GRID_AXES = ("latitude", "longitude")
+CACHE_BYTES = 2**22  # For each variable: the tiles of one band round the globe.
+
+
+@dataclass(frozen=True)
+class MapPatch:
+    """Stored values within a window; only those asked for are unpacked."""
+
+    window: Window
+    stored: Mapping[str, Array]
+    attributes: Mapping[str, dict[str, Any]]
+
+    def index(self, cell: Array) -> Array:
+        return self.window.flat_index(*np.divmod(cell, COLUMNS))
+
+    def at(self, name: str, index: Array) -> Field:
+        return unpack(self.stored[name].take(index), self.attributes[name])
+
+
+class MapFile:
+    def __init__(self, dataset: Dataset, path: Path, names: Iterable[str], kind: str) -> None:
+        self.path = path
+        self._variables = {}
+        remedy = f"Make the {kind} again with ceres-pge"
+        with reading(path):
+            for name in (*GRID_AXES, *names):
+                if name not in dataset.variables:
+                    raise InputError(path, f"lacks {name}", remedy)
+                if name in GRID_AXES:
+                    found, wanted = read_floats(dataset[name]), getattr(MAP_GRID, name)
+                    is_right = found.shape == wanted.shape and np.allclose(found, wanted, atol=0.01)
+                else:
+                    is_right = dataset[name].shape[-2:] == MAP_SHAPE
+                    self._variables[name] = dataset[name]
+                if not is_right:
+                    raise InputError(path, f"{name} is not on the 10-minute grid", remedy)
+            self._attributes = {name: attributes(v) for name, v in self._variables.items()}
+            if dataset.data_model.startswith("NETCDF4"):
+                for variable in self._variables.values():
+                    variable.set_var_chunk_cache(CACHE_BYTES)
+
+    def read(self, window: Window, leading: Any = ...) -> MapPatch:
+        """`leading` selects along the first axis of the variables that have three."""
+        with reading(self.path):
+            stored = {
+                name: window.read(variable, leading if variable.ndim > 2 else ...)
+                for name, variable in self._variables.items()
+            }
+        return MapPatch(window, stored, self._attributes)
+
+
+def store_axes(dataset: Dataset, grid: Grid) -> None:
+    for name in GRID_AXES:
+        store(dataset, name, (name,), getattr(grid, name))

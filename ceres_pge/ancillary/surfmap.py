@@ -1,0 +1,73 @@
+"""The surface map, SURFMAP: land cover, water, relief, and optionally snow and ice."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from ceres_pge.ancillary.grid import MAP_GRID, MAP_TILE, Rectangle
+from ceres_pge.ancillary.map_file import GRID_AXES, MapFile, MapPatch, store_axes
+from ceres_pge.physics.arrays import Array, Fields
+from ceres_pge.toolkit.errors import InputError
+from ceres_pge.toolkit.messages import Message, Notices
+from ceres_pge.toolkit.netcdf import attributes, create_netcdf, open_netcdf, require_version
+from ceres_pge.toolkit.publish import publish, writing
+from ceres_pge.toolkit.tables import TABLES
+from ceres_pge.toolkit.times import parse_time
+from ceres_pge.toolkit.variables import store
+
+SURFMAP_VERSION = 1
+BUILT_IN = TABLES / "surfmap.nc"
+FIXED = ("igbp", "water_percent", "elevation", "roughness")
+COVERS = ("snow_percent", "ice_percent")  # Optional, and missing where nothing is known.
+STALE_DAYS = 14  # Twice the weekly renewal that the overview's Table A-9 foresees.
+
+# IGBP classes, numbered as in CERES.
+FORESTS = (1, 2, 3, 4, 5)
+OPEN_SHRUBLAND, GRASSLAND, PERMANENT_ICE, BARREN, WATER = 7, 10, 15, 16, 17
+
+
+class Surfmap:
+    def __init__(self, path: Path, resources: ExitStack) -> None:
+        dataset = resources.enter_context(open_netcdf(path))
+        require_version(dataset, path, "surfmap_version", SURFMAP_VERSION, "SURFMAP")
+        self.path = path
+        self.attributes = attributes(dataset)
+        self.names = (*FIXED, *(name for name in COVERS if name in dataset.variables))
+        self._file = MapFile(dataset, path, self.names, "SURFMAP")
+
+    def read(self, rectangle: Rectangle) -> MapPatch:
+        return self._file.read(MAP_GRID.window(rectangle))
+
+    def read_whole(self) -> Fields:
+        patch = self._file.read(MAP_GRID.whole)
+        everywhere = np.arange(patch.stored["igbp"].size).reshape(MAP_GRID.shape)
+        return {name: patch.at(name, everywhere) for name in self.names}
+
+    def check_age(self, time: float, notices: Notices) -> None:
+        for cover in ("snow", "ice"):
+            if valid := self.attributes.get(f"{cover}_time"):
+                try:
+                    days = abs(time - parse_time(str(valid))) / 86400
+                except ValueError as error:
+                    cause = f"has the unreadable {cover}_time '{valid}'"
+                    raise InputError(self.path, cause, "Write it as 2019-01-02T00:00Z") from error
+                if days > STALE_DAYS:
+                    text = f"{self.path.name}: its {cover} of {valid} is {days:.0f} days from the data"
+                    notices.add(Message.SURFMAP_STALE, text)
+
+
+def read_built_in() -> tuple[Fields, str]:
+    """The whole built-in map, and its credits."""
+    with ExitStack() as resources:
+        surfmap = Surfmap(BUILT_IN, resources)
+        return surfmap.read_whole(), surfmap.attributes["source"]
+
+
+def write_surfmap(path: Path, maps: Mapping[str, Array], notes: Mapping[str, str]) -> None:
+    with publish(path) as draft, create_netcdf(draft, "Surface map") as dataset, writing(draft):
+        dataset.setncatts({"surfmap_version": np.int32(SURFMAP_VERSION), **notes})
+        store_axes(dataset, MAP_GRID)
+        for name, values in maps.items():
+            store(dataset, name, GRID_AXES, values, MAP_TILE)

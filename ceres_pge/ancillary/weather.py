@@ -1,0 +1,125 @@
+"""The meteorology of a run: MOA interpolated in space and time, and climatology where it ends."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ceres_pge.ancillary.analysis import LEVELS, SURFACE_ROWS, Analysis, SkinSource
+from ceres_pge.ancillary.climatology import Climatology
+from ceres_pge.ancillary.grid import Rectangle
+from ceres_pge.ancillary.moa import MoaFile
+from ceres_pge.physics.arrays import Array, Field, Flags
+from ceres_pge.toolkit.errors import InputError
+from ceres_pge.toolkit.messages import Message, Notices
+from ceres_pge.toolkit.times import format_time
+
+HOUR = 3600.0
+TIME_STEP = 300.0  # s; ancillaries are sampled at the middle of each step.
+# Our own choices: how far in time from the nearest MOA file a line may be.
+HELD_QUIETLY = 1 * HOUR  # Outside the files' times, without a notice.
+FRESH = 3 * HOUR + TIME_STEP  # Without a warning; six-hourly files never exceed it.
+USABLE = 6 * HOUR  # At all; beyond it climatology stands in.
+
+
+@dataclass(frozen=True)
+class Sample:
+    surface: Field  # (SURFACE_ROWS, point)
+    source: Array  # SkinSource
+    from_climatology: Flags
+    profiles: Field | None  # (temperature then humidity on LEVELS, point)
+
+
+@dataclass(frozen=True)
+class Weather:
+    """What one chunk needs; safe on any thread."""
+
+    analyses: Sequence[Analysis]  # In time order.
+    climatology: Climatology
+
+    def sample(self, latitude: Array, longitude: Array, time: Array, profiles: bool = False) -> Sample:
+        surface = np.zeros((len(SURFACE_ROWS), time.size), np.float32)
+        aloft = np.zeros((2 * LEVELS.size if profiles else 0, time.size), np.float32)
+        source, total = np.zeros(time.size, np.int8), np.zeros(time.size, np.float32)
+        weights = time_weights(np.array([each.time for each in self.analyses]), time)
+        for analysis, weight in zip(self.analyses, weights, strict=True):
+            weight *= analysis.grid.covers(latitude, longitude)
+            surface += analysis.interpolate(analysis.surface, latitude, longitude) * weight
+            if profiles and analysis.profiles is not None:
+                aloft += analysis.interpolate(analysis.profiles, latitude, longitude) * weight
+            source = np.maximum(source, (weight > 0) * np.int8(analysis.source))
+            total += weight
+        absent = total == 0
+        total[absent] = 1
+        surface /= total
+        aloft /= total
+        if absent.any():
+            usual = self.climatology.surface(latitude[absent], longitude[absent], time[absent])
+            surface[:, absent], source[absent] = usual, SkinSource.CLIMATOLOGY
+            if profiles:
+                aloft[:, absent] = self.climatology.profiles(usual)
+        return Sample(surface, source, absent, aloft if profiles else None)
+
+
+def time_weights(valid: Array, time: Array) -> Field:
+    """(analysis, point): linear between two analyses, else the nearest if it is near enough."""
+    weights = np.zeros((valid.size, time.size), np.float32)
+    if valid.size:
+        after = np.minimum(np.searchsorted(valid, time), valid.size - 1)
+        before = np.maximum(np.searchsorted(valid, time, "right") - 1, 0)
+        gap, points = valid[after] - valid[before], np.arange(time.size)
+        share = np.clip((time - valid[before]) / np.maximum(gap, 1), 0, 1)
+        share = np.where(gap > 2 * USABLE, np.rint(share), share)
+        usable = np.minimum(np.abs(time - valid[before]), np.abs(time - valid[after])) <= USABLE
+        weights[before, points] = (1 - share) * usable
+        weights[after, points] += share * usable
+    return weights
+
+
+def step_middles(time: Array) -> Array:
+    return (np.floor(time / TIME_STEP) + 0.5) * TIME_STEP
+
+
+class Meteorology:
+    def __init__(
+        self, paths: Sequence[Path], times: Array, notices: Notices, resources: ExitStack
+    ) -> None:
+        """`times` are those of the run's scan lines."""
+        by_time: dict[float, MoaFile] = {}
+        for file in (MoaFile(path, resources) for path in dict.fromkeys(paths)):
+            if (other := by_time.setdefault(file.time, file)) is not file:
+                cause = f"is valid at the same time as {other.path}"
+                raise InputError(file.path, cause, "Name one MOA file for each time")
+        self._files = [by_time[time] for time in sorted(by_time)]
+        self._valid = np.array(sorted(by_time))
+        used = self._files_for(times)
+        self.source = max((file.source for file in used), default=SkinSource.CLIMATOLOGY)
+        for file in (file for file in used if file.substitutions):
+            notices.add(Message.FIELD_SUBSTITUTED, f"MOA: {file.substitutions}")
+        if self._files:
+            self._report_age(np.unique(step_middles(times)), notices)
+
+    def read(self, rectangle: Rectangle, times: Array) -> Weather:
+        analyses = [file.read(rectangle) for file in self._files_for(times)]
+        return Weather(analyses, Climatology(times.min() - TIME_STEP, times.max() + TIME_STEP))
+
+    def _files_for(self, times: Array) -> list[MoaFile]:
+        needed = time_weights(self._valid, np.unique(step_middles(times))).any(axis=1)
+        return [file for file, is_needed in zip(self._files, needed, strict=True) if is_needed]
+
+    def _report_age(self, times: Array, notices: Notices) -> None:
+        distance = np.abs(times[:, None] - self._valid)
+        worst = int(distance.min(axis=1).argmax())
+        age, file = distance[worst].min(), self._files[int(distance[worst].argmin())]
+        text = (
+            f"the nearest MOA, {file.path.name} of {format_time(file.time)}, "
+            f"is {age / HOUR:.1f} h from some lines"
+        )
+        if age > USABLE:
+            notices.add(Message.MOA_STALE, f"{text}; climatology stands in beyond {USABLE / HOUR:.0f} h")
+        elif age > FRESH:
+            notices.add(Message.MOA_STALE, f"{text}, and is used all the same")
+        elif age > HELD_QUIETLY and not self._valid[0] <= times[worst] <= self._valid[-1]:
+            notices.add(Message.FIELD_DERIVED, f"{text}, and is held constant")
