@@ -1,0 +1,87 @@
+"""A fast model of a band's gas transmittance, fitted to LOWTRAN 7 (`tables/transmittance.toml`).
+
+The optical depth from a level to space is
+
+    (water lines)^a + (dry gases)^b + self continuum + foreign continuum,
+
+each the absorber along the slant path, scaled by pressure and temperature. Valid for the AFGL
+range of atmospheres and view zenith angles up to 75 degrees.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from ceres_pge.physics.arrays import Field
+from ceres_pge.physics.atmosphere import SEA_LEVEL_PRESSURE, accumulate, layer_means, layer_water
+from ceres_pge.physics.planck import Band
+from ceres_pge.toolkit.tables import load_toml
+
+REFERENCE_TEMPERATURE = 270.0  # K; only a scale for the fit.
+SELF_CONTINUUM_WARMING = -6.1  # Power of T: exp(1800 K / T) of Roberts et al. 1976, near 296 K.
+FITTED_CO2 = 330.0  # ppm in LOWTRAN 7.
+
+
+@dataclass(frozen=True)
+class Absorption:
+    wavelength: float
+    width: float
+    # For each of the first two terms: log strength, powers of pressure and temperature, exponent.
+    water: tuple[float, float, float, float]
+    dry: tuple[float, float, float, float]
+    continuum: tuple[float, float]  # Self, foreign.
+    co2_share: float  # Of the dry absorber, the part that grows with CO2.
+    path_exponent: float  # How the whole column's optical depth grows with the path's length.
+    column: tuple[float, float]  # Optical depth = first x (slant water, cm) ^ second; for sunlight.
+
+
+class Layers:
+    """The absorbers between levels, shared by all bands. Profiles are (level, column)."""
+
+    def __init__(self, pressure: Field, temperature: Field, humidity: Field, secant: Field) -> None:
+        relative = layer_means(pressure) / SEA_LEVEL_PRESSURE
+        self.log_pressure = np.log(relative)
+        self.log_warmth = np.log(layer_means(temperature) / REFERENCE_TEMPERATURE)
+        self.air = np.diff(pressure, axis=0) * (secant / SEA_LEVEL_PRESSURE)
+        self.water = layer_water(pressure, humidity) * secant
+        broadened = self.water * relative
+        self.foreign = accumulate(broadened)
+        warming = np.exp(SELF_CONTINUUM_WARMING * self.log_warmth)
+        self.own = accumulate(broadened * layer_means(humidity) * warming)
+
+
+def transmittance_to_space(layers: Layers, absorption: Absorption, co2: float = FITTED_CO2) -> Field:
+    """From each level, along the slant path; `co2` in ppm."""
+    depth = absorption.continuum[0] * layers.own + absorption.continuum[1] * layers.foreign
+    enrichment = math.log1p(absorption.co2_share * (co2 / FITTED_CO2 - 1))
+    for amount, extra, (strength, by_pressure, by_warmth, exponent) in (
+        (layers.water, 0, absorption.water),
+        (layers.air, enrichment, absorption.dry),
+    ):
+        scale = np.exp(by_pressure * layers.log_pressure + by_warmth * layers.log_warmth)
+        path = accumulate(amount * scale)[1:]
+        depth[1:] += np.exp(exponent * (np.log(path + 1e-20) + (strength + extra)))
+    return np.exp(-depth)
+
+
+def vapour_transmittance(slant_water: Field, absorption: Absorption) -> Field:
+    """Of sunlight through `slant_water` cm on its way down and up."""
+    strength, exponent = absorption.column
+    return np.exp(-strength * np.exp(exponent * np.log(slant_water + 1e-6)))
+
+
+def co2_concentration(time: float) -> float:
+    """ppm: a parabola through 339 in 1980, 369 in 2000 and 413 in 2020 (NOAA; unverified)."""
+    years = time / (365.25 * 86400) - 30
+    return 369 + 1.85 * years + 0.0175 * years**2
+
+
+@cache
+def absorption_of(band: Band) -> Absorption:
+    """That of the fitted band most like this one."""
+    return min(
+        (Absorption(**entry) for entry in load_toml("transmittance")["bands"]),
+        key=lambda each: abs(each.wavelength - band.wavelength) + abs(each.width - band.width) / 4,
+    )
