@@ -54,7 +54,8 @@ def surface_maps() -> dict[str, np.ndarray]:
     water = np.rint(shares[0] * 100)
     height = itu("1511/v2_topo")[2:-2, 2:-2][::-1].astype(float)
     mean, square = (
-        uniform_filter(blocks(power, 2), 3, mode=("nearest", "wrap")) for power in (height, height**2)
+        uniform_filter(blocks(power, 2), 3, mode=("nearest", "wrap"))
+        for power in (height, height**2)
     )
     return {
         # A cell with any land carries its land's class, for the land part of mixed cells.

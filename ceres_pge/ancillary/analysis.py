@@ -71,6 +71,7 @@ def at_elevation(surface: Field, elevation: Field | None = None) -> Fields:
         "sea_skin": row["sea_skin"] / row["sea_weight"] - elevation * LAPSE_RATE,
         "land_weight": row["land_weight"],
         "sea_weight": row["sea_weight"],
+        "elevation": elevation,
         "air_temperature": air - climb * LAPSE_RATE,
         "surface_pressure": pressure_after_climb(np.exp(row["log_pressure"]), air, climb),
         "precipitable_water": row["precipitable_water"] * np.exp(climb / -VAPOUR_SCALE_HEIGHT),

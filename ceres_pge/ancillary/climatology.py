@@ -65,7 +65,9 @@ class Climatology:
 def _standard_atmospheres() -> Field:
     """(temperature then humidity on LEVELS, atmosphere), from the coldest to the warmest."""
     with open_netcdf(PATH) as dataset:
-        return np.concatenate([read_floats(dataset[n]).T for n in ("temperature", "specific_humidity")])
+        return np.concatenate(
+            [read_floats(dataset[n]).T for n in ("temperature", "specific_humidity")]
+        )
 
 
 @cache
@@ -87,7 +89,9 @@ def _month(month: int) -> Analysis:
         "surface_pressure": pressure_after_climb(SEA_LEVEL_PRESSURE, warmth, elevation),
         "precipitable_water": water,
         "wind_speed": np.full_like(air, WIND_SPEED),
-        "tropopause_pressure": np.interp(warmth, standard[-1], tropopause_pressure(LEVELS, standard)),
+        "tropopause_pressure": np.interp(
+            warmth, standard[-1], tropopause_pressure(LEVELS, standard)
+        ),
     }
     surface = stack_surface(fields, air, blend(sea, np.minimum(air, sea), ice), None)
     rows = np.concatenate([surface, ice[None]]).astype(np.float32)

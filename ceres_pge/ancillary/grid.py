@@ -104,7 +104,9 @@ class Grid:
     def window(self, rectangle: Rectangle, margin: float = 0.0) -> Window:
         """Enough of the grid to interpolate anywhere within `margin` degrees of `rectangle`."""
         rows, period = self.shape
-        low, high = np.searchsorted(self.latitude, (rectangle.south - margin, rectangle.north + margin))
+        low, high = np.searchsorted(
+            self.latitude, (rectangle.south - margin, rectangle.north + margin)
+        )
         span = slice(max(min(int(low), rows - 1) - 2, 0), min(int(high) + 2, rows))
         width = int((rectangle.east - rectangle.west + 2 * margin) / self.step) + 5
         if width >= period:
@@ -122,11 +124,15 @@ class Grid:
         reach = (self.latitude[1] - self.latitude[0]) / 2
         south, north = self.latitude[0] - reach, self.latitude[-1] + reach
         if self.is_global:
-            south, north = (x if abs(x) + 2 * reach < 90 else np.sign(x) * 90 for x in (south, north))
+            south, north = (
+                x if abs(x) + 2 * reach < 90 else np.sign(x) * 90 for x in (south, north)
+            )
         inside = (latitude >= south) & (latitude <= north)
         return inside & (self.is_global | (self._column(longitude) <= self.longitude.size - 0.5))
 
-    def interpolate(self, values: Field, window: Window, latitude: Array, longitude: Array) -> Field:
+    def interpolate(
+        self, values: Field, window: Window, latitude: Array, longitude: Array
+    ) -> Field:
         """Bilinear, from `values` (..., row, column) read through `window`, to (..., point)."""
         rows, columns = self.shape
         row = np.interp(latitude, self.latitude, np.arange(rows))

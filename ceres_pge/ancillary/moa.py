@@ -71,7 +71,9 @@ class MoaFile:
         dataset = self._resources.enter_context(open_netcdf(self.path))
         if dataset.data_model.startswith("NETCDF4"):
             for name in FIELDS:
-                dataset[name].set_var_chunk_cache(CACHE_BYTES * (4 if name in PROFILE_FIELDS else 1))
+                dataset[name].set_var_chunk_cache(
+                    CACHE_BYTES * (4 if name in PROFILE_FIELDS else 1)
+                )
         return dataset
 
     def _read_field(self, name: str, window: Window) -> Field:
@@ -96,9 +98,15 @@ class MoaFile:
             raise InputError(self.path, "does not have the time, axes or levels of MOA", _REMEDY)
 
 
-def write_moa(path: Path, time: float, grid: Grid, fields: Fields, notes: Mapping[str, str]) -> None:
+def write_moa(
+    path: Path, time: float, grid: Grid, fields: Fields, notes: Mapping[str, str]
+) -> None:
     tile = tuple(min(TILE, size) for size in grid.shape)
-    with publish(path) as draft, create_netcdf(draft, "Meteorology (MOA)") as dataset, writing(draft):
+    with (
+        publish(path) as draft,
+        create_netcdf(draft, "Meteorology (MOA)") as dataset,
+        writing(draft),
+    ):
         dataset.setncatts({"moa_version": np.int32(MOA_VERSION), **notes})
         store(dataset, "time", (), np.array(time))
         store(dataset, "pressure", ("pressure",), LEVELS)
@@ -106,7 +114,9 @@ def write_moa(path: Path, time: float, grid: Grid, fields: Fields, notes: Mappin
         for name, limits in FIELDS.items():
             values = np.clip(fields[name], *limits)
             if name in PROFILE_FIELDS:
-                variable = store(dataset, name, ("pressure", *GRID_AXES), values, (LEVELS.size, *tile))
+                variable = store(
+                    dataset, name, ("pressure", *GRID_AXES), values, (LEVELS.size, *tile)
+                )
             else:
                 variable = store(dataset, name, GRID_AXES, values, tile)
             variable.setncattr("coordinates", "time")

@@ -54,7 +54,9 @@ class Surfmap:
                     cause = f"has the unreadable {cover}_time '{valid}'"
                     raise InputError(self.path, cause, "Write it as 2019-01-02T00:00Z") from error
                 if days > STALE_DAYS:
-                    text = f"{self.path.name}: its {cover} of {valid} is {days:.0f} days from the data"
+                    text = (
+                        f"{self.path.name}: its {cover} of {valid} is {days:.0f} days from the data"
+                    )
                     notices.add(Message.SURFMAP_STALE, text)
 
 

@@ -39,7 +39,9 @@ class Weather:
     analyses: Sequence[Analysis]  # In time order.
     climatology: Climatology
 
-    def sample(self, latitude: Array, longitude: Array, time: Array, profiles: bool = False) -> Sample:
+    def sample(
+        self, latitude: Array, longitude: Array, time: Array, profiles: bool = False
+    ) -> Sample:
         surface = np.zeros((len(SURFACE_ROWS), time.size), np.float32)
         aloft = np.zeros((2 * LEVELS.size if profiles else 0, time.size), np.float32)
         source, total = np.zeros(time.size, np.int8), np.zeros(time.size, np.float32)
@@ -118,7 +120,9 @@ class Meteorology:
             f"is {age / HOUR:.1f} h from some lines"
         )
         if age > USABLE:
-            notices.add(Message.MOA_STALE, f"{text}; climatology stands in beyond {USABLE / HOUR:.0f} h")
+            notices.add(
+                Message.MOA_STALE, f"{text}; climatology stands in beyond {USABLE / HOUR:.0f} h"
+            )
         elif age > FRESH:
             notices.add(Message.MOA_STALE, f"{text}, and is used all the same")
         elif age > HELD_QUIETLY and not self._valid[0] <= times[worst] <= self._valid[-1]:

@@ -57,7 +57,9 @@ class AvhrrGranule(Granule):
             self._report_lost_lines(notices)
             stated = reader.to_datetime64(*map(np.copy, reader._get_times_from_file()))
             mended = reader.get_times()
-            self.times, self.repaired = repair_times(mended.astype("datetime64[ms]").astype(int) / 1e3)
+            self.times, self.repaired = repair_times(
+                mended.astype("datetime64[ms]").astype(int) / 1e3
+            )
             self.repaired |= np.abs(mended - stated) > np.timedelta64(1, "s")
             self._bad_line = reader.mask
             is_klm = hasattr(reader, "get_ch3_switch")
@@ -128,7 +130,9 @@ class AvhrrGranule(Granule):
     def _locate(self, longitude: Array, latitude: Array, ties: Array) -> None:
         """The satellite stands over the middle tie point, at the height that the swath implies."""
         wild = (np.abs(latitude) > 90) | (np.abs(longitude) > 180) | self._bad_line[:, None]
-        latitude, longitude = (np.where(wild, np.nan, x).astype("f4") for x in (latitude, longitude))
+        latitude, longitude = (
+            np.where(wild, np.nan, x).astype("f4") for x in (latitude, longitude)
+        )
         self._ties, self._vectors = ties, unit_vectors(latitude, longitude)
         chord = np.sqrt(sum((axis[:, 0] - axis[:, -1]) ** 2 for axis in self._vectors))
         outer_zenith = OUTER_SCAN_ANGLE + np.arcsin(np.minimum(chord / 2, 1))
@@ -151,7 +155,9 @@ class AvhrrGranule(Granule):
         for role in roles:
             if role in SOLAR:
                 counts = np.arange(TOP_COUNT + 1.0)
-                percent = calibrate_solar(counts, SOLAR[role], date.tm_year, date.tm_yday, constants)
+                percent = calibrate_solar(
+                    counts, SOLAR[role], date.tm_year, date.tm_yday, constants
+                )
                 percent[: int(constants.dark_count[SOLAR[role]]) + 1] = 0  # Not missing, but dark.
                 self._calibration[role] = np.float32(percent / 100 * sun_distance(start) ** 2)
                 continue

@@ -39,7 +39,9 @@ class FdrGranule(Granule):
         with reading(path):
             dataset: Dataset = self.source
             self._set_shape(*dataset["latitude"].shape)
-            self._names = {r: name for name, r in ROLE_OF_VARIABLE.items() if name in dataset.variables}
+            self._names = {
+                r: name for name, r in ROLE_OF_VARIABLE.items() if name in dataset.variables
+            }
             platform = re.split(r"\s*>\s*", dataset.getncattr("platform"))[-1]
             self.instrument = find_instrument("AVHRR", platform, self._names)
             self.times, self.repaired = repair_times(read_times(dataset["acq_time"], path))

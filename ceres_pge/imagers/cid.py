@@ -105,7 +105,9 @@ class CidGranule(Granule):
             wanted = ["line"] if name == "time" else ["line", "pixel"]
             variable = dataset[name]
             if sorted(variable.dimensions) != wanted or np.dtype(variable.dtype).kind not in "iuf":
-                raise InputError(self.path, f"{name} is not numbers on ({', '.join(wanted)})", _FORMAT)
+                raise InputError(
+                    self.path, f"{name} is not numbers on ({', '.join(wanted)})", _FORMAT
+                )
         self._set_shape(len(dataset.dimensions["line"]), len(dataset.dimensions["pixel"]))
 
     def _wavelength(self, role: str) -> float:
@@ -136,11 +138,16 @@ class CidGranule(Granule):
             stated = attributes(self.source[name]).get("units")
             if name in SOLAR_ROLES:
                 sample = sample[sunlit]
-            conversions[name] = convert = units.conversion(quantity, stated, sample, self.path, name)
+            conversions[name] = convert = units.conversion(
+                quantity, stated, sample, self.path, name
+            )
             if name == "solar_zenith":
                 sunlit = convert(sample) < DAYLIGHT
             if convert != units.Conversion():
-                if name == "refl_0p63" and 0 < np.nanmax(convert(sample), initial=0) < DARKEST_SCENE:
+                if (
+                    name == "refl_0p63"
+                    and 0 < np.nanmax(convert(sample), initial=0) < DARKEST_SCENE
+                ):
                     cause = f"{name} is labelled '{stated}', but its values are fractions"
                     raise InputError(self.path, cause, "Set its units to '1'")
                 text = f"{self.path.name}: {name} is converted from '{stated}' to '{quantity.unit}'"

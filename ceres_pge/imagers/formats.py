@@ -27,11 +27,21 @@ HDF4_FORMATS = [
 
 def open_swath(paths: Sequence[Path], window: tuple[float, float], notices: Notices) -> Swath:
     """A damaged file leaves a gap and a warning, as long as some file can be read."""
+    granules, failures = open_granules(paths, notices)
+    if not granules:
+        raise failures[0]
+    for failure in failures:
+        notices.add(Message.GRANULE_UNREADABLE, str(failure))
+    return Swath(granules, window, notices)
+
+
+def open_granules(
+    paths: Sequence[Path], notices: Notices
+) -> tuple[list[Granule], list[InputError]]:
+    """Only the last granule stays open: a lone one then need not be opened twice."""
     failures: list[InputError] = []
     by_reader: dict[str, list[Path]] = {}
     for path in dict.fromkeys(paths):
-        if not path.exists():
-            raise InputError(path, "does not exist", "Correct the name, or fetch the file")
         try:
             by_reader.setdefault(_reader_of(path), []).append(path)
         except InputError as error:
@@ -46,14 +56,7 @@ def open_swath(paths: Sequence[Path], window: tuple[float, float], notices: Noti
             if granules:
                 granules[-1].release()
             granules.append(opened)
-    if not granules:
-        raise failures[0]
-    for failure in failures:
-        notices.add(Message.GRANULE_UNREADABLE, str(failure))
-    try:
-        return Swath(granules, window, notices)
-    finally:
-        granules[-1].release()
+    return granules, failures
 
 
 def _reader_of(path: Path) -> str:

@@ -51,7 +51,9 @@ class Goes8Scene(BandScene):
 
     def read(self, start: int, stop: int) -> Fields:
         with reading(self.path):
-            position = [read_floats(self.source["bt_11"][n], slice(start, stop)) for n in ("lat", "lon")]
+            position = [
+                read_floats(self.source["bt_11"][n], slice(start, stop)) for n in ("lat", "lon")
+            ]
         on_earth = np.abs(position[0]) <= 90
         latitude, longitude = (np.where(on_earth, values, np.nan) for values in position)
         fields = geometry_from_satellite(self.times[start:stop], latitude, longitude, SATELLITE)

@@ -30,7 +30,9 @@ class Swath:
         start, stop = window
         if not any(_within(granule.times, start, stop).any() for granule in granules):
             raise _empty_window(granules, window)
-        near = [g for g in granules if _within(g.times, start - NEIGHBOURLY, stop + NEIGHBOURLY).any()]
+        near = [
+            g for g in granules if _within(g.times, start - NEIGHBOURLY, stop + NEIGHBOURLY).any()
+        ]
         self.granules = sorted(near, key=lambda g: (np.nanmin(g.times), -g.times.size, g.path))
         first = self.granules[0]
         for granule in self.granules:
@@ -45,7 +47,7 @@ class Swath:
         self.ancillaries = tuple(sorted({name for g in self.granules for name in g.ancillaries}))
         self._owner, self._line, self.times = self._order_lines()
         self.selected = _within(self.times, start, stop)
-        self._open: set[int] = set()
+        self._open = set(range(len(self.granules)))
 
     def segments(self) -> list[tuple[int, int]]:
         """The runs of lines that are neighbours on the ground."""
@@ -81,7 +83,9 @@ class Swath:
         except InputError as error:
             self._notices.add(Message.GRANULE_UNREADABLE, str(error))
             fields = {name: np.full(shape, np.nan, np.float32) for name in GEOMETRY}
-        return fields | {"line_repaired": np.broadcast_to(granule.repaired[first:last, None], shape)}
+        return fields | {
+            "line_repaired": np.broadcast_to(granule.repaired[first:last, None], shape)
+        }
 
     def _runs(self, start: int, stop: int) -> Iterator[tuple[Granule, int, int]]:
         owner, line = self._owner[start:stop], self._line[start:stop]
@@ -156,7 +160,9 @@ def _join(parts: list[Fields]) -> Fields:
 def _require_alike(first: Granule, other: Granule) -> None:
     def describe(granule: Granule) -> str:
         instrument = granule.instrument
-        return f"{instrument.platform} {instrument.name} {granule.layout} {granule.pixel_count} wide"
+        return (
+            f"{instrument.platform} {instrument.name} {granule.layout} {granule.pixel_count} wide"
+        )
 
     if describe(first).lower() != describe(other).lower():
         raise InputError(

@@ -36,8 +36,12 @@ class VgacGranule(Granule):
             self._set_shape(*dataset["lat"].shape)
             roles = [role for role, band in BAND_OF_ROLE.items() if band in dataset.variables]
             self.instrument = find_instrument("VIIRS", dataset.getncattr("platform"), roles)
-            days, hours = (read_floats(dataset[n], dtype=np.float64) for n in ("proj_time0", "time"))
-            self.times, self.repaired = repair_times(parse_time(EPOCH) + days * 86400 + hours * 3600)
+            days, hours = (
+                read_floats(dataset[n], dtype=np.float64) for n in ("proj_time0", "time")
+            )
+            self.times, self.repaired = repair_times(
+                parse_time(EPOCH) + days * 86400 + hours * 3600
+            )
             self._temperatures = {
                 role: read_floats(dataset[f"{BAND_OF_ROLE[role]}_LUT"])
                 for role in roles

@@ -8,13 +8,12 @@ each the absorber along the slant path, scaled by pressure and temperature. Vali
 range of atmospheres and view zenith angles up to 75 degrees.
 """
 
-import math
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
-from ceres_pge.physics.arrays import Field
+from ceres_pge.physics.arrays import Array, Field
 from ceres_pge.physics.atmosphere import SEA_LEVEL_PRESSURE, accumulate, layer_means, layer_water
 from ceres_pge.physics.planck import Band
 from ceres_pge.toolkit.tables import load_toml
@@ -52,10 +51,12 @@ class Layers:
         self.own = accumulate(broadened * layer_means(humidity) * warming)
 
 
-def transmittance_to_space(layers: Layers, absorption: Absorption, co2: float = FITTED_CO2) -> Field:
+def transmittance_to_space(
+    layers: Layers, absorption: Absorption, co2: Field | float = FITTED_CO2
+) -> Field:
     """From each level, along the slant path; `co2` in ppm."""
     depth = absorption.continuum[0] * layers.own + absorption.continuum[1] * layers.foreign
-    enrichment = math.log1p(absorption.co2_share * (co2 / FITTED_CO2 - 1))
+    enrichment = np.log1p(absorption.co2_share * (co2 / FITTED_CO2 - 1), dtype=np.float32)
     for amount, extra, (strength, by_pressure, by_warmth, exponent) in (
         (layers.water, 0, absorption.water),
         (layers.air, enrichment, absorption.dry),
@@ -72,9 +73,9 @@ def vapour_transmittance(slant_water: Field, absorption: Absorption) -> Field:
     return np.exp(-strength * np.exp(exponent * np.log(slant_water + 1e-6)))
 
 
-def co2_concentration(time: float) -> float:
+def co2_concentration(time: Array) -> Field:
     """ppm: a parabola through 339 in 1980, 369 in 2000 and 413 in 2020 (NOAA; unverified)."""
-    years = time / (365.25 * 86400) - 30
+    years = (time / (365.25 * 86400) - 30).astype(np.float32)
     return 369 + 1.85 * years + 0.0175 * years**2
 
 

@@ -9,10 +9,13 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from ceres_pge.ancillary.analysis import SkinSource
 from ceres_pge.imagers.instruments import Instrument
 from ceres_pge.stages.stage import MasterPixels
-from ceres_pge.toolkit.messages import Notices
-from ceres_pge.toolkit.thresholds import Thresholds
+from ceres_pge.toolkit.logical_ids import Id
+from ceres_pge.toolkit.messages import FALL_BACKS, Notices
+from ceres_pge.toolkit.thresholds import Thresholds, format_thresholds
+from ceres_pge.toolkit.times import format_time
 
 
 @dataclass(frozen=True)
@@ -26,17 +29,37 @@ class Run:
     chunk_lines: int
     edition: str
     thresholds: Thresholds
-    inputs: Mapping[int, tuple[Path, ...]]  # By logical ID.
+    inputs: Mapping[Id, tuple[Path, ...]]
     window: tuple[float, float]  # Infinite where the PCF sets no limit.
+    skin_source: SkinSource  # The one that the inputs promise; single pixels may fall back.
+    simulated: bool
     notices: Notices
     report: dict[str, Any] = field(default_factory=dict)  # Sections of the QC report, as JSON.
+
+    def provenance(self) -> dict[str, str]:
+        """Global attributes for a netCDF product. Complete only once the loop has ended."""
+        described = {
+            "platform": self.instrument.platform,
+            "instrument": self.instrument.name,
+            "layout": self.layout,
+            "mask_edition": self.edition,
+            "time_coverage_start": format_time(self.times.min()),
+            "time_coverage_end": format_time(self.times.max()),
+            "input_files": "\n".join(path.name for paths in self.inputs.values() for path in paths),
+            "thresholds": format_thresholds(self.thresholds),
+            "fall_backs": "\n".join(self.notices.texts(*FALL_BACKS)),
+        }
+        if self.simulated:
+            described["simulated"] = "Made from simulated input; no evidence of skill."
+        return {key: text.encode(errors="replace").decode() for key, text in described.items()}
 
 
 class Product:
     """An output. Only `digest` runs on worker threads; the rest runs on the I/O thread."""
 
-    short_name: ClassVar[str]
+    short_name: ClassVar[str] = ""  # A product that has one gets a .met file.
     needs: ClassVar[tuple[str, ...]] = ()  # The stages that add these fields will run.
+    is_report: ClassVar[bool] = False  # A report finishes last, when `run.report` is complete.
 
     def __init__(self, draft: Path, run: Run, resources: ExitStack) -> None:
         """Write to `draft`. `resources` is closed after `finish`, or on failure."""
@@ -50,4 +73,4 @@ class Product:
         """Take in what `digest` returned. Chunks arrive in line order."""
 
     def finish(self) -> None:
-        """Complete the file. The QC reports finish last, so add to `run.report` here."""
+        """Complete the file, and add any section to `run.report`."""

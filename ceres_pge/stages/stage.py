@@ -12,7 +12,6 @@ from ceres_pge.physics.arrays import Array, Fields
 from ceres_pge.toolkit.thresholds import Thresholds
 
 
-
 @dataclass
 class MasterPixels:
     """A run of scan lines with everything known about them so far (ATBD 4.0.7.2).
@@ -48,6 +47,22 @@ class MasterPixels:
             time=self.time[start:stop],
             first_line=self.first_line + start,
         )
+
+    def at(self, chosen: NDArray[np.intp]) -> "MasterPixels":
+        """The pixels at these flat indices, in one dimension. A field is gathered when first used."""
+        return replace(self, fields=_Gathered(self, chosen))
+
+
+class _Gathered(Fields):
+    def __init__(self, whole: MasterPixels, chosen: NDArray[np.intp]) -> None:
+        self._whole, self._chosen = whole, chosen
+
+    def __missing__(self, name: str) -> Array:
+        self[name] = self._whole[name].take(self._chosen)
+        return self[name]
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(name) or name in self._whole.fields
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import signal
 from collections.abc import Iterable
 from typing import ClassVar
 
@@ -48,6 +49,27 @@ class EmptyWindowError(PgeError):
 
     exit_code = 204
     message = Message.EMPTY_WINDOW
+
+
+class Interrupted(BaseException):
+    """A signal asked the process to stop. It unwinds like an error, so that drafts are removed."""
+
+    @property
+    def exit_code(self) -> int:
+        return 128 + int(self.args[0])
+
+    def __str__(self) -> str:
+        return f"stopped by signal {self.args[0]}; no partial product is left. Run it again."
+
+
+def raise_on_signals() -> None:
+    def interrupt(number: int, _: object) -> None:
+        signal.signal(number, signal.SIG_IGN)  # A second one must not cut the clean-up short.
+        raise Interrupted(number)
+
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) != signal.SIG_IGN:  # As under nohup.
+            signal.signal(number, interrupt)
 
 
 def as_pge_error(error: Exception, where: str | os.PathLike[str]) -> PgeError:

@@ -29,6 +29,8 @@ class Message(Enum):
     SIMULATED_INPUT = ("N", 13)
     UNITS_CONVERTED = ("N", 14)
     FIELD_DERIVED = ("N", 15)
+    HOUR_REPEATED = ("N", 16)
+    OCEAN_FIT = ("N", 17)
     CLIMATOLOGY_USED = ("W", 20)
     FIELD_SUBSTITUTED = ("W", 21)
     UNKNOWN_INSTRUMENT = ("W", 22)

@@ -4,7 +4,7 @@ import os
 import sys
 import time
 from collections import Counter
-from collections.abc import Mapping, MutableMapping
+from collections.abc import Iterable, Mapping, MutableMapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import structlog
 from structlog.processors import CallsiteParameter, CallsiteParameterAdder
 
 from ceres_pge import __version__
+from ceres_pge.toolkit.logical_ids import LOGS, Id
 from ceres_pge.toolkit.messages import SEED, Message, Notice
 from ceres_pge.toolkit.pcf import Pcf, Section
 from ceres_pge.toolkit.publish import writing
@@ -20,19 +21,22 @@ from ceres_pge.toolkit.terminal import warn
 from ceres_pge.toolkit.text import one_line
 from ceres_pge.toolkit.times import format_time
 
-STATUS, REPORT, USER = 10100, 10101, 10102
-LOGGING_SWITCH, DISABLED_LEVELS, DISABLED_SEEDS, DISABLED_CODES = 10114, 10117, 10118, 10119
-
 
 class StatusLog:
     """LogStatus, LogReport and LogUser, as far as the PCF names them. Runs accumulate."""
 
-    def __init__(self, pcf: Pcf) -> None:
-        self._enabled = pcf.parameter(LOGGING_SWITCH).lower() not in ("0", "off")
-        self._paths = log_paths(pcf)
+    def __init__(self, pcf: Pcf, protected: Iterable[Path] = ()) -> None:
+        """A log that is by mistake one of the `protected` files is not written."""
+        untouchable = set(map(os.path.realpath, protected))
+        self._enabled = _is_enabled(pcf)
+        self._paths = {
+            key: path
+            for key, path in log_paths(pcf).items()
+            if os.path.realpath(path) not in untouchable
+        }
         self._disabled = {
             word
-            for key in (DISABLED_LEVELS, DISABLED_SEEDS, DISABLED_CODES)
+            for key in (Id.DISABLED_LEVELS, Id.DISABLED_SEEDS, Id.DISABLED_CODES)
             for word in pcf.parameter(key).upper().replace(",", " ").split()
         }
         self._system = pcf.system
@@ -66,7 +70,7 @@ class StatusLog:
 
     def report(self, lines: list[str]) -> None:
         """Free text for LogReport."""
-        self._append(REPORT, "".join(f"{_inert(line)}\n" for line in lines) + "\n")
+        self._append(Id.LOG_REPORT, "".join(f"{_inert(line)}\n" for line in lines) + "\n")
 
     def close(self) -> None:
         with suppress(Exception):  # The run's outcome is settled; a full disk must not change it.
@@ -77,13 +81,17 @@ class StatusLog:
     def write(self, text: str, notice: Notice) -> None:
         """Where structlog delivers a rendered message."""
         level = notice.message.level
-        self._append(STATUS, text)
+        self._append(Id.LOG_STATUS, text)
         if level in "UN":
-            self._append(USER, text)
-        if level == "W" and self._enabled and (STATUS not in self._paths or sys.stderr.isatty()):
+            self._append(Id.LOG_USER, text)
+        if (
+            level == "W"
+            and self._enabled
+            and (Id.LOG_STATUS not in self._paths or sys.stderr.isatty())
+        ):
             warn(notice)
 
-    def _append(self, key: int, text: str) -> None:
+    def _append(self, key: Id, text: str) -> None:
         if path := self._paths.get(key):
             with writing(path):
                 path.parent.mkdir(parents=True, exist_ok=True)
@@ -110,16 +118,20 @@ class StatusLog:
         return (f"{heading}\n{format_time(time.time())} {_inert(notice.text)}\n\n", notice), {}
 
 
-def log_paths(pcf: Pcf) -> dict[int, Path]:
+def log_paths(pcf: Pcf) -> dict[Id, Path]:
     """The logs that a run of `pcf` writes."""
-    if pcf.parameter(LOGGING_SWITCH).lower() in ("0", "off"):
+    if not _is_enabled(pcf):
         return {}
     return {
         key: Path(entry.value)
-        for key in (STATUS, REPORT, USER)
+        for key in LOGS
         for entry in pcf.find(Section.SUPPORT_OUTPUT_FILES, key)[:1]
         if entry.value and not entry.value.startswith("~")
     }
+
+
+def _is_enabled(pcf: Pcf) -> bool:
+    return pcf.parameter(Id.LOGGING).lower() not in ("0", "off")
 
 
 def _inert(text: str) -> str:

@@ -81,7 +81,9 @@ def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
             yield name, value
 
 
-def _fault(name: str, value: Any, known: Mapping[str, Any], seen: set[str]) -> tuple[str, str] | None:
+def _fault(
+    name: str, value: Any, known: Mapping[str, Any], seen: set[str]
+) -> tuple[str, str] | None:
     """The cause and the remedy, if `value` may not replace the threshold `name`."""
     if name == "version":
         is_known = value == FORMAT_VERSION

@@ -40,7 +40,9 @@ def scan_grib(path: Path) -> list[Record]:
                 cause = f"is on a grid of type {grid_type}"
                 raise InputError(path, cause, "Order it on a regular latitude-longitude grid")
             if (key := get("md5GridSection")) not in layouts:
-                latitude, longitude = (_plane(codes, message, n) for n in ("latitudes", "longitudes"))
+                latitude, longitude = (
+                    _plane(codes, message, n) for n in ("latitudes", "longitudes")
+                )
                 layouts[key] = find_layout(latitude[:, 0], longitude[0], path)
             time = parse_time(f"{get('validityDate')}T{get('validityTime'):04d}")
             fetch = partial(_fetch, path, int(get("offset")), short)

@@ -93,7 +93,9 @@ class _Moment:
         self.skin_source = SkinSource.ANALYSIS
 
     def complete(self, ground: Fields) -> Fields:
-        fields = {n: self._given_or(n, ground[n], "the built-in map", self.derived) for n in TIMELESS}
+        fields = {
+            n: self._given_or(n, ground[n], "the built-in map", self.derived) for n in TIMELESS
+        }
         usual, usual_profiles = self._climatology(fields["elevation"])
         pressure = fields["surface_pressure"] = self._given_or(
             "surface_pressure", usual["surface_pressure"], "the standard pressure at that elevation"
@@ -120,9 +122,13 @@ class _Moment:
             "precipitable_water": (
                 self._given_or("precipitable_water", water, "the humidity profile", self.derived)
                 if has_humidity
-                else self._given_or("precipitable_water", usual["precipitable_water"], "climatology")
+                else self._given_or(
+                    "precipitable_water", usual["precipitable_water"], "climatology"
+                )
             ),
-            "wind_speed": self._or("wind_speed", np.hypot(east, north), usual["wind_speed"], "7 m/s"),
+            "wind_speed": self._or(
+                "wind_speed", np.hypot(east, north), usual["wind_speed"], "7 m/s"
+            ),
             "tropopause_pressure": self._given_or(
                 "tropopause_pressure", tropopause, "the temperature profile", self.derived
             ),
@@ -144,7 +150,10 @@ class _Moment:
             relative[level] = filled(relative[level], relative[level - 1])
         usual_relative = usual_humidity / atmosphere.saturation_humidity(usual_temperature, levels)
         relative = self._or_aloft("humidity", relative, usual_relative)
-        return {"temperature": temperature, "specific_humidity": np.maximum(relative, 0) * saturated}
+        return {
+            "temperature": temperature,
+            "specific_humidity": np.maximum(relative, 0) * saturated,
+        }
 
     def _climatology(self, elevation: Field) -> tuple[Fields, Field]:
         shape = self._grid.shape
@@ -194,7 +203,9 @@ class _Moment:
         slack = 0.01 * (high - low)  # Spectral models ring a little past a physical limit.
         return np.where((values >= low - slack) & (values <= high + slack), values, np.nan)
 
-    def _given_or(self, name: str, other: Field, origin: str, log: list[str] | None = None) -> Field:
+    def _given_or(
+        self, name: str, other: Field, origin: str, log: list[str] | None = None
+    ) -> Field:
         return self._or(name, self._given(name), other, origin, log)
 
     def _or(

@@ -108,7 +108,9 @@ def _field_name(variable: Variable, on_levels: bool) -> str | None:
 
 def _fetch(variable: Variable, place: dict[Any, int], plane: tuple[str, str], path: Path) -> Field:
     with reading(path):
-        values = read_floats(variable, tuple(place.get(d, slice(None)) for d in variable.dimensions))
+        values = read_floats(
+            variable, tuple(place.get(d, slice(None)) for d in variable.dimensions)
+        )
     left = [d for d in variable.dimensions if d not in place]
     values = np.moveaxis(values, [left.index(d) for d in plane], [-2, -1])
     # Each time of ERA5 is filled in only one of its experiments.

@@ -59,7 +59,9 @@ def _positions(dataset: Dataset, path: Path, ice: Field, water: Field) -> tuple[
     for pole, (meridian, left, top, width, height) in NSIDC_GRIDS.items():
         if rows * width == columns * height:
             step = width / columns
-            x, y = np.meshgrid(left + (np.arange(columns) + 0.5) * step, top - (np.arange(rows) + 0.5) * step)
+            x, y = np.meshgrid(
+                left + (np.arange(columns) + 0.5) * step, top - (np.arange(rows) + 0.5) * step
+            )
             latitude = pole * _stereographic_latitude(np.hypot(x, y))
             longitude = wrap_longitude(meridian - pole * np.degrees(np.arctan2(x, y)))
             # Such files do not say whether their rows run down or up; their coasts do.

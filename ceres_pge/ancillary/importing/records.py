@@ -83,7 +83,9 @@ def find_layout(latitude: Array, longitude: Array, path: Path) -> Layout:
     rows = np.argsort(latitude)
     east, columns = np.unique(np.round(wrap_longitude(longitude) + 180, 4) % 360, return_index=True)
     gaps = np.diff(east, append=east[0] + 360)
-    oddness = np.abs(gaps / np.sort(gaps)[(gaps.size - 1) // 2] - 1)  # The odd gap is where the grid ends.
+    oddness = np.abs(
+        gaps / np.sort(gaps)[(gaps.size - 1) // 2] - 1
+    )  # The odd gap is where the grid ends.
     start = int(oddness.argmax() + 1) % east.size if oddness.max() > 0.01 else 0
     east = np.concatenate([east[start:], east[:start] + 360]) - 180
     steps = np.diff(east)

@@ -21,5 +21,7 @@ def scan(paths: Iterable[Path], resources: ExitStack) -> list[Record]:
         elif b"GRIB" in head:
             records += scan_grib(path)
         else:
-            raise InputError(path, "is neither netCDF nor GRIB", "Check that the right file is named")
+            raise InputError(
+                path, "is neither netCDF nor GRIB", "Check that the right file is named"
+            )
     return records

@@ -22,3 +22,26 @@ class Confidence(IntEnum):
     PROBABLY_CLEAR = 1
     PROBABLY_CLOUDY = 2
     CLOUDY = 3
+
+
+class Route(IntEnum):
+    """`release2` uses all but the last; `release3` only the first two and the last."""
+
+    BASIC = 0
+    NIGHT = 1
+    GLINT = 2
+    COLD_SNOW = 3
+    WARM_SNOW = 4
+    FOREST = 5
+    DESERT = 6
+    TWILIGHT = 7
+
+
+MASK_FIELDS = (
+    "cloud_mask",
+    "scene_class",
+    "cloud_confidence",
+    "mask_route",
+    "tests_run",
+    "tests_fired",
+)

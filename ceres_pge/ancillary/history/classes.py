@@ -1,0 +1,53 @@
+"""The surface classes by which the history's time scales and bounds go (`tables/history.toml`)."""
+
+from functools import cache
+
+import numpy as np
+
+from ceres_pge.physics.arrays import Array, Field, Fields
+from ceres_pge.toolkit.tables import load_toml
+
+# Our own choices.
+POLAR = 66.5  # Degrees of latitude.
+HIGH, ROUGH = 1750.0, 250.0  # m of elevation and of roughness.
+LAST_WOODY_TYPE = 9  # IGBP's forests, shrublands and savannas come first.
+LEAST_LAND = 0.25  # A cell with less is kept as water, without splitting off its land.
+
+
+@cache
+def bounds(kind: str, column: str) -> Field:
+    """A column of the "infrared" or "visible" table, by class."""
+    table = load_toml("history")[kind]
+    return np.array(list(table["rows"].values()), np.float32)[:, table["columns"].index(column)]
+
+
+def class_number(kind: str, name: str) -> int:
+    return list(load_toml("history")[kind]["rows"]).index(name)
+
+
+def classify(latitude: Array, mapped: Fields) -> tuple[Array, Array]:
+    """The infrared class, and the visible class of the snow-free ground."""
+    water, polar = mapped["water_fraction"] > 1 - LEAST_LAND, np.abs(latitude) > POLAR
+    snow = mapped["snow_fraction"] >= 0.5
+    inshore = water & ((mapped["water_fraction"] < 1) | (mapped["elevation"] != 0))
+    infrared = {
+        "polar_sea": water & (polar | snow),
+        "coast_or_lake": inshore,
+        "open_ocean": water,
+        "snow_land": snow,
+        "rough_land": (mapped["elevation"] > HIGH) | (mapped["roughness"] > ROUGH),
+        "land": ~water,
+    }
+    visible = {
+        "lake_or_polar_sea": inshore | (water & polar),
+        "ocean": water,
+        "polar_land": polar,
+        "woody": mapped["surface_type"] <= LAST_WOODY_TYPE,
+        "open_land": ~water,
+    }
+    return _first_match("infrared", infrared), _first_match("visible", visible)
+
+
+def _first_match(kind: str, conditions: Fields) -> Array:
+    numbers = [class_number(kind, name) for name in conditions]
+    return np.select(list(conditions.values()), numbers).astype(np.int8)

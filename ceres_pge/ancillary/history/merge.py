@@ -1,0 +1,148 @@
+"""`ceres-pge crh merge`: hourly updates into a new CRH."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from ceres_pge.ancillary.history import learning
+from ceres_pge.ancillary.history.classes import bounds
+from ceres_pge.ancillary.history.file import BY_SLOT, DAY, LONGEST_LIFE, WholeHistory
+from ceres_pge.ancillary.history.ocean import fit_by_region
+from ceres_pge.ancillary.history.update import COLUMN_NAMES, Hour, Update, unpacked
+from ceres_pge.physics.arrays import Fields, Flags
+from ceres_pge.toolkit.errors import OutputError
+from ceres_pge.toolkit.messages import Message, Notices
+from ceres_pge.toolkit.times import format_time
+from ceres_pge.toolkit.variables import definition
+
+# The two fits of ATBD 4.1.5: what is fitted, on what, and the least deviation (our own choice).
+OCEAN_MODELS = {
+    "limb_darkening": ("sea_radiance", ("sea_secant",), 0.5),
+    "ocean_reflectance": ("sea_reflectance", ("sea_air_mass", "sea_glint"), 0.004),
+}
+
+
+def merge_history(
+    paths: Sequence[Path], previous: Path | None, out: Path, notices: Notices
+) -> None:
+    """The result does not depend on the order of `paths`, and `previous` is only read."""
+    if os.path.realpath(out) in {os.path.realpath(path) for path in (*paths, previous) if path}:
+        raise OutputError(
+            out, "is also an input, and inputs are never changed", "Give it a new name"
+        )
+    updates = _each_hour_once([Update.open(path) for path in paths], notices)
+    first = updates[0]
+    history = (
+        WholeHistory.read(previous)
+        if previous
+        else WholeHistory.empty(_days(first)[0], first.source)
+    )
+    updates = [update for update in updates if _is_new(update, history, notices)]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        for day in sorted({day for update in updates for day in _days(update)}):
+            _merge_day(
+                history, day, [update for update in updates if day in _days(update)], notices
+            )
+    hours = [*history.hours, *(asdict(update.hour) for update in updates)]
+    recent = [hour for hour in hours if hour["stop"] / DAY > history.day - LONGEST_LIFE]
+    history.hours = sorted(recent, key=lambda hour: (hour["start"], hour["digest"]))
+    history.write(out)
+
+
+def _days(update: Update) -> range:
+    return range(int(update.hour.start // DAY), int(update.hour.stop // DAY) + 1)
+
+
+def _each_hour_once(updates: list[Update], notices: Notices) -> list[Update]:
+    """Of two runs of an hour the later one wins. In time order."""
+    kept: list[Update] = []
+    for update in sorted(updates, key=lambda u: (-u.created, u.hour.digest)):
+        newer = next((other for other in kept if other.hour.is_same_as(update.hour)), None)
+        if newer is None:
+            kept.append(update)
+        elif newer.hour.digest != update.hour.digest:
+            notices.add(Message.HOUR_REPEATED, f"{update.path} is superseded by {newer.path}")
+    return sorted(kept, key=lambda u: (u.hour.start, u.hour.platform, u.hour.digest))
+
+
+def _is_new(update: Update, history: WholeHistory, notices: Notices) -> bool:
+    if update.hour.stop / DAY <= history.day - LONGEST_LIFE:
+        text = f"{update.path} is over {LONGEST_LIFE} days older than the history, and is left out"
+        notices.add(Message.HISTORY_MISMATCH, text)
+        return False
+    merged = next((h for h in history.hours if update.hour.is_same_as(Hour(**h))), None)
+    if merged and merged["digest"] != update.hour.digest:
+        notices.add(
+            Message.HISTORY_MISMATCH,
+            f"{update.path} is left out: the previous CRH holds another run of the hour from "
+            f"{format_time(merged['start'])}. To replace it, merge again from a CRH before that hour",
+        )
+    return not merged
+
+
+def _merge_day(history: WholeHistory, day: int, updates: list[Update], notices: Notices) -> None:
+    _advance(history, day)
+    parts = [update.rows(day) for update in updates]
+    sizes = [part["cell"].size for part in parts]
+    rows = {name: np.concatenate([part.pop(name) for part in parts]) for name in COLUMN_NAMES}
+    _adopt_source(history, updates, notices)
+    same_source = np.repeat([update.source == history.source for update in updates], sizes)
+    usable = ~_ocean_outliers(history, rows, day, notices)
+    when = learning.When.of(day, history)
+    learning.learn_temperatures(history, rows, usable & same_source, when)
+    learning.learn_albedo(history, rows, usable, when)
+    learning.learn_snow_albedo(history, rows, usable, when)
+    learning.learn_emittance(history, rows, usable, when)
+
+
+def _advance(history: WholeHistory, day: int) -> None:
+    """Age every entry up to `day`, and empty those that no class would still trust."""
+    days = min(day - history.day, LONGEST_LIFE)
+    if days <= 0:
+        return
+    history.day = day
+    for name in [name for name in history.maps if name.endswith("_age")]:
+        age = history.maps[name]
+        age += (age >= 0) * np.int8(days)
+        is_offset = name in BY_SLOT
+        expired = age >= (bounds("infrared", "long").max() if is_offset else LONGEST_LIFE)
+        family = "offset" if is_offset else name.removesuffix("_age")
+        for member in (member for member in history.maps if member.startswith(family)):
+            history.maps[member][expired] = definition(member).fill
+
+
+def _adopt_source(history: WholeHistory, updates: list[Update], notices: Notices) -> None:
+    """Offsets from one kind of meteorology are no use with another: keep the better kind."""
+    best = min(update.source for update in updates)
+    ages = history.maps["offset_11_age"]
+    if best < history.source or (best > history.source and not ((ages >= 0) & (ages < 5)).any()):
+        if (ages >= 0).any():
+            text = f"skin temperatures now come from {best.name.lower()}: the offsets start afresh"
+            notices.add(Message.HISTORY_MISMATCH, text)
+        history.source = best
+        for name in BY_SLOT:
+            history.maps[name].fill(definition(name).fill)
+    for update in (update for update in updates if update.source != history.source):
+        text = f"{update.path} has skin temperatures from {update.source.name.lower()}: its offsets are left out"
+        notices.add(Message.HISTORY_MISMATCH, text)
+
+
+def _ocean_outliers(history: WholeHistory, rows: Fields, day: int, notices: Notices) -> Flags:
+    outlier = np.zeros(rows["cell"].size, bool)
+    for name, (fitted, terms, least_deviation) in OCEAN_MODELS.items():
+        values, *design = (unpacked(f"{n}_mean", rows[f"{n}_mean"]) for n in (fitted, *terms))
+        fit = fit_by_region(rows["cell"], values, design, least_deviation)
+        outlier |= fit.outlier
+        for key, new in ((name, fit.coefficients), (f"{name}_agreement", fit.agreement)):
+            new = new.reshape(history.fits[key].shape)
+            np.copyto(history.fits[key], new, where=np.isfinite(new), casting="same_kind")
+        if fit.fitted:
+            notices.add(
+                Message.OCEAN_FIT,
+                f"{format_time(day * DAY)[:10]} {name.replace('_', ' ')}: {fit.within / fit.fitted:.1%} "
+                f"of {fit.fitted} cells within two deviations; {fit.outlier.sum()} rejected",
+            )
+    return outlier

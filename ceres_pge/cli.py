@@ -1,0 +1,160 @@
+"""The commands. Each calls one function, and imports it only when used, so that help is quick."""
+
+import os
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ceres_pge import __version__
+from ceres_pge.toolkit.errors import Interrupted, as_pge_error, raise_on_signals
+from ceres_pge.toolkit.messages import Notices
+from ceres_pge.toolkit.terminal import complain, tell, warn
+
+PATH = click.Path(path_type=Path, readable=False)  # The commands give their own exit codes.
+PCF = click.argument("pcf", type=PATH, envvar="PGS_PC_INFO_FILE")
+FILES = click.argument("files", nargs=-1, required=True, type=PATH, metavar="FILE...")
+COUNT = click.IntRange(min=1, max=1024)
+
+
+def out(kind: str, text: str) -> Any:
+    return click.option("--out", required=True, type=PATH, metavar=kind, help=text)
+
+
+def files_option(name: str, text: str) -> Any:
+    return click.option(name, multiple=True, type=PATH, metavar="FILE", help=text)
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="ceres-pge")
+def cli() -> None:
+    """Cloud masks, cloud properties and fluxes from satellite imagers.
+
+    \b
+    Exit codes: 0 success, 2 usage, 201 bad PCF or thresholds, 202 bad input,
+    203 cannot write, 204 no usable line in the window, 205 internal error.
+    """
+
+
+@cli.command()
+@PCF
+@click.option("--threads", type=COUNT, help="Cores to use.  [default: all, up to 4]")
+def run(pcf: Path, threads: int | None) -> None:
+    """Run one job. PCF defaults to $PGS_PC_INFO_FILE."""
+    from ceres_pge.framework.run import run_pcf
+
+    run_pcf(pcf, threads)
+
+
+@cli.command()
+@PCF
+def check(pcf: Path) -> None:
+    """Report every problem in a PCF and its input headers."""
+    from ceres_pge.framework.check import check_pcf
+
+    sys.exit(check_pcf(pcf))
+
+
+@cli.group("pcf")
+def pcf_group() -> None:
+    """Show or write process control files."""
+
+
+@pcf_group.command()
+@PCF
+def show(pcf: Path) -> None:
+    """List the entries of any toolkit PCF, resolved."""
+    from ceres_pge.framework.pcf_commands import show_pcf
+
+    click.echo(show_pcf(pcf), nl=False)
+
+
+@pcf_group.command()
+@FILES
+@out("DIR", "Where the job will write.")
+@files_option("--moa", "Meteorology from 'ceres-pge moa'; repeat for each time.")
+@files_option("--surfmap", "A surface map from 'ceres-pge surfmap'.")
+@files_option("--crh", "A clear-sky history from 'ceres-pge crh merge'.")
+def new(files: tuple[Path, ...], out: Path, **ancillaries: tuple[Path, ...]) -> None:
+    """Print a ready PCF for these imager files."""
+    from ceres_pge.framework.pcf_commands import new_pcf
+    from ceres_pge.toolkit.logical_ids import Id
+
+    inputs = {Id.IMAGER: files, **{Id[name.upper()]: paths for name, paths in ancillaries.items()}}
+    click.echo(new_pcf(inputs, out), nl=False)
+
+
+@cli.command()
+@click.argument("folder", type=PATH, metavar="DIR")
+@click.option("--imager", type=click.Choice(["avhrr", "virs", "modis"], False), default="avhrr")
+@click.option("--hours", type=click.IntRange(1, 8784), default=1, show_default=True)
+@click.option("--lines", type=click.IntRange(min=1), help="Lines an hour.  [default: all]")
+@click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
+def sample(folder: Path, imager: str, hours: int, lines: int | None, seed: int) -> None:
+    """Simulate inputs, their truth, and a PCF for each hour."""
+    from ceres_pge.simulation.sample import write_sample
+
+    write_sample(folder, imager, hours, lines, seed)
+
+
+@cli.command()
+@FILES
+@out("DIR", "Where to write one MOA file for each valid time.")
+def moa(files: tuple[Path, ...], out: Path) -> None:
+    """Convert ERA5, MERRA-2, NCEP or GFS files to MOA."""
+    from ceres_pge.ancillary.importing.moa import import_moa
+
+    for path in import_moa(files, out, Notices(warn)):
+        tell(f"MOA: {path}")
+
+
+@cli.command()
+@out("FILE", "The SURFMAP to write.")
+@files_option("--snow", "An analysis with snow; repeatable.")
+@files_option("--ice", "An analysis, OISST or polar-grid file with sea ice; repeatable.")
+def surfmap(out: Path, snow: tuple[Path, ...], ice: tuple[Path, ...]) -> None:
+    """Write the built-in surface map with current snow and ice."""
+    from ceres_pge.ancillary.importing.surfmap import make_surfmap
+
+    make_surfmap(out, snow, ice, Notices(warn))
+
+
+@cli.group()
+def crh() -> None:
+    """Keep the clear-sky history."""
+
+
+@crh.command()
+@click.argument("updates", nargs=-1, required=True, type=PATH, metavar="UPDATE...")
+@click.option("--previous", type=PATH, metavar="CRH", help="The history so far; only read.")
+@out("CRH", "The new history.")
+def merge(updates: tuple[Path, ...], previous: Path | None, out: Path) -> None:
+    """Fold hourly updates into a new history."""
+    from ceres_pge.ancillary.history.merge import merge_history
+
+    merge_history(updates, previous, out, Notices(warn))
+
+
+def main() -> None:
+    """Turns every failure into one message and its exit code."""
+    for pool in (
+        "OPENBLAS_NUM_THREADS",
+        "OMP_NUM_THREADS",
+        "NUMEXPR_MAX_THREADS",
+        "NUMEXPR_NUM_THREADS",
+    ):
+        os.environ[pool] = "1"  # The chunk loop owns the cores.
+    if not sys.warnoptions:
+        warnings.simplefilter("ignore")  # Libraries' warnings are for developers.
+    raise_on_signals()
+    try:
+        cli()
+    except Interrupted as signal:
+        complain(signal)
+        sys.exit(signal.exit_code)
+    except Exception as cause:
+        error = as_pge_error(cause, " ".join(["ceres-pge", *sys.argv[1:3]]))
+        complain(error)
+        sys.exit(error.exit_code)

@@ -1,0 +1,44 @@
+"""Dividing a swath into chunks of scan lines, each with its halo."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ceres_pge.imagers.swath import Swath
+
+CHUNK_PIXELS = 2**17  # Large enough to hide Python's overhead, small enough to stay in cache.
+FEWEST_LINES = 64  # Or the halo would be much of the work.
+MOST_POINT_PIXELS = 2**14  # Scattered points each need a column of their own.
+MOST_PIXELS = 2**22  # Whatever the PCF asks for; chunk size changes no result.
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Line numbers of the swath."""
+
+    start: int
+    stop: int
+    halo_start: int
+    halo_stop: int
+    row: int  # Of the products, for the line `start`.
+
+
+def chunk_lines(swath: Swath, asked: int | None) -> int:
+    if asked:
+        return min(asked, max(MOST_PIXELS // swath.pixel_count, 1))
+    if swath.layout == "points":
+        return max(MOST_POINT_PIXELS // swath.pixel_count, 1)
+    return max(CHUNK_PIXELS // swath.pixel_count, FEWEST_LINES)
+
+
+def chunks(swath: Swath, lines: int, halo: int) -> Iterator[Chunk]:
+    """A halo never crosses a gap in the swath, but does reach beyond the time window."""
+    row = 0
+    for first, last in swath.segments():
+        edges = np.flatnonzero(np.diff(swath.selected[first:last], prepend=False, append=False))
+        for start, end in (edges.reshape(-1, 2) + first).tolist():
+            while start < end:
+                stop = min(start + lines - row % lines, end)  # In step with the products' blocks.
+                yield Chunk(start, stop, max(start - halo, first), min(stop + halo, last), row)
+                row, start = row + stop - start, stop

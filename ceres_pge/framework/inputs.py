@@ -1,0 +1,101 @@
+"""A job's input files, opened and checked."""
+
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+
+from ceres_pge.ancillary import surfmap
+from ceres_pge.ancillary.analysis import SkinSource
+from ceres_pge.ancillary.grid import bounding_rectangle
+from ceres_pge.ancillary.history.file import History
+from ceres_pge.ancillary.weather import Meteorology
+from ceres_pge.framework.job import Job
+from ceres_pge.imagers.formats import open_swath
+from ceres_pge.imagers.granule import GEOMETRY
+from ceres_pge.imagers.swath import Swath
+from ceres_pge.physics.arrays import Array, Fields
+from ceres_pge.toolkit.logical_ids import Id
+from ceres_pge.toolkit.messages import Message, Notices
+
+USUAL_CHANNELS = ("refl_0p63", "bt_3p7", "bt_12")
+
+
+class Inputs:
+    def __init__(self, job: Job, notices: Notices, resources: ExitStack) -> None:
+        self.swath = open_swath(job.inputs[Id.IMAGER], job.window, notices)
+        resources.callback(self.swath.close)
+        self.times = self.swath.times[self.swath.selected]
+        _describe(self.swath, notices)
+        self._surfmap = surfmap.Surfmap(
+            job.inputs.get(Id.SURFMAP, (surfmap.BUILT_IN,))[0], resources
+        )
+        self._surfmap.check_age(float(np.median(self.times)), notices)
+        self._meteorology = Meteorology(job.inputs.get(Id.MOA, ()), self.times, notices, resources)
+        self.skin_source = self._meteorology.source
+        if "skin_temperature" in self.swath.ancillaries:
+            self.skin_source = SkinSource.ANALYSIS
+        elif "air_temperature" in self.swath.ancillaries:
+            self.skin_source = min(self.skin_source, SkinSource.AIR_TEMPERATURE)
+        self._history = None
+        if Id.CRH in job.inputs:
+            self._history = History(job.inputs[Id.CRH][0], resources)
+            self._history.check_fit(self.skin_source, float(self.times.min()), notices)
+        self._report_fall_backs(job, notices)
+
+    @property
+    def fields(self) -> set[str]:
+        """What the first stage is given."""
+        given = {*GEOMETRY, *self.swath.instrument.bands, *self.swath.ancillaries}
+        return given | ({"history"} if self._history else set())
+
+    def read(self, start: int, stop: int) -> tuple[Fields, Array, dict[str, Any]]:
+        """The lines, their times, and the bounding rectangle of each map."""
+        fields, times = self.swath.read(start, stop), self.swath.times[start:stop]
+        rectangle = bounding_rectangle(fields["latitude"], fields["longitude"])
+        tables = {
+            "surfmap": self._surfmap.read(rectangle),
+            "weather": self._meteorology.read(rectangle, times),
+        }
+        if self._history:
+            tables["history"] = self._history.read(rectangle, times)
+        return fields, times, tables
+
+    def _report_fall_backs(self, job: Job, notices: Notices) -> None:
+        given = [name for name in self.swath.ancillaries if not name.endswith("_std")]
+        besides = f" for all but the imager file's {', '.join(given)}" if given else ""
+        for key, message, text in (
+            (
+                Id.MOA,
+                Message.CLIMATOLOGY_USED,
+                f"no MOA: the built-in climatology stands in{besides}",
+            ),
+            (Id.SURFMAP, Message.BUILT_IN_SURFMAP, "no SURFMAP: the built-in map stands in"),
+            (Id.CRH, Message.NO_HISTORY, "no CRH: defaults by surface type stand in"),
+        ):
+            if key not in job.inputs:
+                notices.add(message, text)
+
+
+def _describe(swath: Swath, notices: Notices) -> None:
+    instrument = swath.instrument
+    for granule in swath.granules:
+        name = granule.path.name
+        notices.add(Message.INPUT_OPENED, f"{granule.path}: {granule.times.size} lines")
+        if repaired := int(granule.repaired.sum()):
+            notices.add(
+                Message.LINES_REPAIRED, f"{name}: {repaired} corrupt line times are repaired"
+            )
+        if dropped := int(np.isnan(granule.times).sum()):
+            notices.add(
+                Message.LINES_DROPPED, f"{name}: {dropped} lines have no time and are dropped"
+            )
+    if any(granule.simulated for granule in swath.granules):
+        notices.add(Message.SIMULATED_INPUT, "the imager data are simulated")
+    if not instrument.known:
+        text = f"'{instrument.name}' has bands that are not in the table; they follow from their wavelengths"
+        notices.add(Message.UNKNOWN_INSTRUMENT, text)
+    if missing := [role for role in USUAL_CHANNELS if role not in instrument.bands]:
+        notices.add(
+            Message.CHANNEL_MISSING, f"no {', '.join(missing)}: the tests that need it are skipped"
+        )

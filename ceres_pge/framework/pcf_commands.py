@@ -1,0 +1,54 @@
+"""`ceres-pge pcf show` and `pcf new`."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from ceres_pge.toolkit.errors import InputError
+from ceres_pge.toolkit.logical_ids import LOGS, Id
+from ceres_pge.toolkit.pcf import Section, format_pcf, read_pcf
+from ceres_pge.toolkit.text import one_line
+
+FILE_NAMES = {
+    Id.MASK: "cloud_mask.nc",
+    Id.PROPERTIES: "cloud_properties.nc",
+    Id.VALIDATION: "validation.nc",
+    Id.CRH_UPDATE: "crh_update.nc",
+    Id.QC_JSON: "qc_report.json",
+    Id.QC_HTML: "qc_report.html",
+    Id.SSF: "ssf.nc",
+    **{key: key.label for key in LOGS},
+}
+USUAL_OUTPUTS = (Id.MASK, Id.PROPERTIES, Id.QC_JSON, Id.QC_HTML)
+
+
+def show_pcf(path: Path) -> str:
+    pcf = read_pcf(path)
+    if pcf.problems:
+        raise pcf.problems[0]
+    lines = [f"{Section.SYSTEM_RUNTIME_PARAMETERS.heading}: {', '.join(pcf.system)}"]
+    for section in Section:
+        if entries := [entry for entry in pcf.entries if entry.section == section]:
+            lines.append(section.heading)
+            lines += [
+                f"{entry.logical_id:>8}  {f'{entry.label} = ' if entry.label else ''}{entry.value}"
+                for entry in entries
+            ]
+    return "".join(f"{one_line(line).rstrip()}\n" for line in lines)
+
+
+def new_pcf(
+    inputs: Mapping[Id, Iterable[Path]],
+    folder: Path,
+    outputs: Iterable[Id] = USUAL_OUTPUTS,
+    parameters: Mapping[Id, str] | None = None,
+) -> str:
+    """With absolute paths, so that it runs from any directory."""
+    entries = []
+    for key, paths in inputs.items():
+        for path in paths:
+            if not path.is_file():
+                raise InputError(path, "does not exist or is no file", "Correct the name")
+            entries.append(key.entry(path.absolute()))
+    entries += [key.entry(folder.absolute() / FILE_NAMES[key]) for key in (*outputs, *LOGS)]
+    settings = {Id.EDITION: "", Id.WINDOW_START: "", Id.WINDOW_STOP: "", **(parameters or {})}
+    return format_pcf([*entries, *(key.entry(value) for key, value in settings.items())])

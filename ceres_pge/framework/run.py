@@ -1,0 +1,146 @@
+"""`ceres-pge run`: one job, from its PCF to its published products and closed logs."""
+
+import time
+import traceback
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ceres_pge.framework.chunk import chunk_lines
+from ceres_pge.framework.inputs import Inputs
+from ceres_pge.framework.job import Job, read_job
+from ceres_pge.framework.loop import process
+from ceres_pge.framework.machine import keep_freed_memory, usable_threads
+from ceres_pge.products.metadata import inventory_metadata, met_path
+from ceres_pge.products.product import Run
+from ceres_pge.products.registry import writer_of
+from ceres_pge.products.summary import judge, summarise
+from ceres_pge.products.tally import Tally
+from ceres_pge.stages.edit_checks import CHECKED, ESSENTIAL
+from ceres_pge.toolkit.errors import (
+    EmptyWindowError,
+    InputError,
+    Interrupted,
+    PgeError,
+    as_pge_error,
+)
+from ceres_pge.toolkit.logical_ids import Id
+from ceres_pge.toolkit.messages import Message, Notices
+from ceres_pge.toolkit.pcf import read_pcf
+from ceres_pge.toolkit.publish import publish_together, write_text
+from ceres_pge.toolkit.smf import StatusLog
+from ceres_pge.toolkit.terminal import tell
+
+
+def run_pcf(path: Path, threads: int | None = None) -> dict[str, Any]:
+    """Returns the QC report. A failure is logged, and raised as a PgeError."""
+    pcf = read_pcf(path)
+    early = Notices()
+    job = read_job(pcf, early)
+    log = StatusLog(pcf, protected=[path, *(p for paths in job.inputs.values() for p in paths)])
+    notices = Notices(log.log)
+    try:
+        log.open()
+        notices.add(Message.RUN_STARTED, f"running {path}")
+        for notice in early.occurrences:
+            notices.add(notice.message, notice.text)
+        if job.problems:
+            raise job.problems[0]
+        report = run_job(job, notices, threads)
+        with suppress(PgeError):  # The products are out; a log that is full cannot recall them.
+            _close_with_summary(job, report, notices, log)
+        return report
+    except Interrupted as signal:
+        with suppress(PgeError):
+            notices.add(Message.INTERRUPTED, f"{path}: {signal}")
+        raise
+    except Exception as cause:
+        error = as_pge_error(cause, path)
+        with suppress(PgeError):
+            notices.add(error.message, str(error))
+            if error is not cause:
+                log.report(traceback.format_exc().splitlines())
+        raise error from cause.__cause__
+    finally:
+        log.close()
+
+
+def run_job(job: Job, notices: Notices, threads: int | None = None) -> dict[str, Any]:
+    started, threads = time.perf_counter(), usable_threads(threads)
+    keep_freed_memory()
+    writers = {path: writer_of(key) for key, path in sorted(job.outputs.items())}
+    described = [path for path, writer in writers.items() if writer.short_name]
+    # The reports come last, so that one that exists vouches for the products.
+    names = [*map(met_path, described), *sorted(writers, key=lambda path: writers[path].is_report)]
+    with ExitStack() as sources, np.errstate(all="ignore"):
+        inputs = Inputs(job, notices, sources)
+        run = describe_run(job, inputs, notices)
+        with publish_together(names) as drafts, ExitStack() as files:
+            products = [writer(drafts[path], run, files) for path, writer in writers.items()]
+            total, seconds = process(inputs, run, products, threads)
+            if not total.bounds:
+                raise _nothing_usable(job, total, notices)
+            run.report.update(summarise(total, run))
+            for product in (product for product in products if not product.is_report):
+                product.finish()
+            run.report.update(judge(run))
+            run.report["timing"] = {
+                "wall_seconds": round(time.perf_counter() - started, 3),
+                "threads": threads,
+                "chunk_lines": run.chunk_lines,
+                "cpu_seconds": {name: round(spent, 4) for name, spent in seconds.items()},
+            }
+            for product in (product for product in products if product.is_report):
+                product.finish()
+            for path in described:
+                write_text(
+                    drafts[met_path(path)], inventory_metadata(path, writers[path].short_name, run)
+                )
+    return run.report
+
+
+def describe_run(job: Job, inputs: Inputs, notices: Notices) -> Run:
+    swath = inputs.swath
+    return Run(
+        instrument=swath.instrument,
+        layout=swath.layout,
+        times=inputs.times,
+        pixel_count=swath.pixel_count,
+        chunk_lines=chunk_lines(swath, job.chunk_lines),
+        edition=job.edition,
+        thresholds=job.thresholds,
+        inputs=job.inputs,
+        window=job.window,
+        skin_source=inputs.skin_source,
+        simulated=any(granule.simulated for granule in swath.granules),
+        notices=notices,
+    )
+
+
+def _nothing_usable(job: Job, total: Tally, notices: Notices) -> PgeError:
+    first = job.inputs[Id.IMAGER][0]
+    if unreadable := notices.texts(Message.GRANULE_UNREADABLE):
+        cause = f"no granule gave a usable line: {unreadable[-1].rpartition('. ')[0]}"
+        return InputError(first, cause, "Fetch the imager files again")
+    failing = [name for name in ESSENTIAL if total.counts["excluded"][CHECKED.index(name)]]
+    why = f"{', '.join(failing)} out of range" if failing else "position, angles or bt_11 missing"
+    return EmptyWindowError(first, f"no pixel in the window is usable ({why})", "Check the file")
+
+
+def _close_with_summary(job: Job, report: dict[str, Any], notices: Notices, log: StatusLog) -> None:
+    summary = (
+        f"{report['platform']} {report['instrument']} from {report['time_start']}: "
+        f"{report['pixels']['usable']} pixels, {report['cloud_fraction']:.1%} cloudy, "
+        f"QC verdict {report['verdict']}, {report['timing']['wall_seconds']:.1f} s"
+    )
+    written = [f"{key.label}: {path}" for key, path in job.outputs.items()]
+    for line in written:
+        notices.add(Message.PRODUCT_WRITTEN, line)
+    notices.add(Message.RUN_SUMMARY, summary)
+    notices.add(Message.RUN_COMPLETE, "exit code 0")
+    classes = ", ".join(f"{name} {count}" for name, count in report["classes"].items())
+    log.report([summary, *report["reasons"], classes, *report["fall_backs"], *written])
+    for line in (summary, *written):
+        tell(line)

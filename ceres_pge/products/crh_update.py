@@ -1,0 +1,114 @@
+"""Output 2010."""
+
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from ceres_pge.ancillary.grid import COLUMNS, ROWS, cell_centre
+from ceres_pge.ancillary.history.classes import classify
+from ceres_pge.ancillary.history.file import DAY, SYNOPTIC_STEP
+from ceres_pge.ancillary.history.update import QUANTITIES, SEA_QUANTITIES, write_update
+from ceres_pge.physics.arrays import Array, Fields
+from ceres_pge.products.product import Product, Run
+from ceres_pge.stages.stage import MasterPixels
+from ceres_pge.toolkit.netcdf import create_netcdf
+from ceres_pge.toolkit.publish import writing
+from ceres_pge.toolkit.variables import definition
+
+HALF_STEPS_A_DAY = round(2 * DAY / SYNOPTIC_STEP)  # Half a step lies in one day and one slot.
+CLASSES = ("infrared_class", "visible_class", "igbp")
+
+
+class HistoryUpdate(Product):
+    """Sums are of whole storage steps, and so exact: no order of adding can change them."""
+
+    short_name = "CER_CRHU"
+    needs = ("composite",)
+
+    def __init__(self, draft: Path, run: Run, resources: ExitStack) -> None:
+        super().__init__(draft, run, resources)
+        self._dataset = resources.enter_context(create_netcdf(draft, "Clear-sky history update"))
+        self._keys: list[Array] = []
+        self._classes: list[Array] = []
+        self._sums: dict[str, list[tuple[Array, Array]]] = {
+            n: [] for n in (*QUANTITIES, *SEA_QUANTITIES)
+        }
+
+    def digest(self, pixels: MasterPixels) -> tuple[Array, Array, dict[str, tuple[Array, Array]]]:
+        """The rows' keys and classes; by quantity, its rows and their count, sum and squares."""
+        visits, mapped = pixels.tables["visits"], pixels.tables["mapped"]
+        sums = {}
+        used = np.zeros(visits.cell.size, bool)
+        for samples in pixels.tables["samples"]:
+            values = dict(samples.values)
+            if (source := values.pop("skin_source", None)) is not None:
+                for name in {"offset_11", "offset_3p7"} & set(values):
+                    values[name] = np.where(source == self.run.skin_source, values[name], np.nan)
+            for name, each in values.items():
+                present = np.flatnonzero(np.isfinite(each))
+                steps = np.rint(each.take(present) / _step(name)).astype(np.float64)
+                visit = samples.visit.take(present)
+                powers = (None, steps, steps * steps) if name in QUANTITIES else (None, steps)
+                totals = [np.bincount(visit, weights, used.size) for weights in powers]
+                rows = np.flatnonzero(totals[0])
+                used[rows] = True
+                sums[name] = (rows, np.array([total.take(rows) for total in totals], np.float64))
+        keys = (visits.time // (SYNOPTIC_STEP / 2)).astype(np.int64) * (
+            ROWS * COLUMNS
+        ) + visits.cell
+        classes = np.array([*classify(cell_centre(visits.cell)[0], mapped), mapped["igbp"]])
+        place = np.cumsum(used) - 1
+        return keys[used], classes[:, used], {n: (place[rows], s) for n, (rows, s) in sums.items()}
+
+    def append(self, digest: tuple[Array, Array, dict[str, tuple[Array, Array]]]) -> None:
+        keys, classes, sums = digest
+        earlier = sum(map(len, self._keys))
+        self._keys.append(keys)
+        self._classes.append(classes)
+        for name, (rows, totals) in sums.items():
+            self._sums[name].append((rows + earlier, totals))
+
+    def finish(self) -> None:
+        keys, first, rank = np.unique(
+            np.concatenate(self._keys), return_index=True, return_inverse=True
+        )
+        half_step, cell = np.divmod(keys, ROWS * COLUMNS)
+        rows: Fields = {
+            "cell": cell,
+            "step": (half_step + 1) // 2,
+            "day": half_step // HALF_STEPS_A_DAY,
+        }
+        rows |= dict(zip(CLASSES, np.concatenate(self._classes, axis=1)[:, first], strict=True))
+        for name, parts in self._sums.items():
+            rows |= _statistics(name, parts, rank, keys.size)
+        run = self.run
+        bounds = [round(side, 1) for side in run.report["bounds"].values()]
+        identity = (run.instrument.platform, float(run.times.min()), float(run.times.max()), bounds)
+        with writing(self.draft):
+            write_update(self._dataset, rows, identity, run.skin_source)
+            self._dataset.setncatts(run.provenance())
+        run.report["history_update"] = {
+            "cells": keys.size,
+            **{f"{name}_pixels": int(rows[f"{name}_pixels"].sum()) for name in QUANTITIES},
+        }
+
+
+def _step(name: str) -> float:
+    return float(definition(f"{name}_mean").attributes["scale_factor"])
+
+
+def _statistics(name: str, parts: list[tuple[Array, Array]], rank: Array, size: int) -> Fields:
+    powers = np.zeros((3, size))
+    if parts:
+        rows, sums = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
+        for power, values in enumerate(sums):
+            powers[power] = np.bincount(rank[rows], values, size)
+    count, total, square = powers
+    mean = total / count
+    spread = np.sqrt(np.maximum(square / count - mean**2, 0))
+    return {
+        f"{name}_mean": mean * _step(name),
+        f"{name}_spread": spread * _step(name),
+        f"{name}_pixels": count,
+    }

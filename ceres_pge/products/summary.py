@@ -1,0 +1,167 @@
+"""From a run's counts and notices to its QC report and verdict."""
+
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ceres_pge import __version__
+from ceres_pge.imagers.instruments import SOLAR_ROLES
+from ceres_pge.physics.arrays import Array
+from ceres_pge.products import tally
+from ceres_pge.products.product import Run
+from ceres_pge.stages.edit_checks import CHECKED
+from ceres_pge.stages.mask.classes import Confidence, Route, SceneClass
+from ceres_pge.stages.registry import EDITIONS
+from ceres_pge.toolkit.logical_ids import Id
+from ceres_pge.toolkit.messages import ALARMS, FALL_BACKS, Message
+from ceres_pge.toolkit.times import format_time
+from ceres_pge.toolkit.variables import definition
+
+QC_VERSION = 1
+LONG_GAP = 10  # Times the usual step between lines, and at least this many seconds.
+MOST_GAPS = 100  # Listed in the report.
+
+
+def summarise(total: tally.Tally, run: Run) -> dict[str, Any]:
+    """The sections that follow from the counts. Raises the notices that they call for."""
+    counts, joint = total.counts, total.counts["joint"]
+    usable = int(joint.sum())
+    flags = _named(_meanings("quality_flags"), counts["quality_flags"])
+    names = EDITIONS[run.edition].test_names
+    ran, fired = _named(names, counts["tests_run"]), _named(names, counts["tests_fired"])
+    sections = {
+        "qc_version": QC_VERSION,
+        "software_version": __version__,
+        "simulated": run.simulated,
+        "platform": run.instrument.platform,
+        "instrument": run.instrument.name,
+        "mask_edition": run.edition,
+        "time_start": format_time(run.times.min()),
+        "time_end": format_time(run.times.max()),
+        "bounds": asdict(total.bounds) if total.bounds else None,
+        "inputs": {
+            key.name.lower(): [str(path) for path in paths] for key, paths in run.inputs.items()
+        },
+        "lines": run.times.size,
+        "gaps": _gaps(run),
+        "pixels": {
+            "total": int(counts["pixels"]),
+            "located": int(counts["located"]),
+            "usable": usable,
+        },
+        "cloud_fraction": float(joint[SceneClass.CLOUD].sum() / usable),
+        "classes": _classes(joint.sum(axis=(1, 2, 3, 4))),
+        "confidence": _named((c.name.lower() for c in Confidence), joint.sum(axis=(0, 2, 3, 4))),
+        "routes": _named((route.name.lower() for route in Route), joint.sum(axis=(0, 1, 3, 4))),
+        "classes_by_light": dict(
+            zip(tally.LIGHTS, map(_classes, joint.sum(axis=(1, 2, 4)).T), strict=True)
+        ),
+        "classes_by_surface": dict(
+            zip(tally.SURFACES, map(_classes, joint.sum(axis=(1, 2, 3)).T), strict=True)
+        ),
+        "tests": {n: {"run": ran[n], "fired": fired[n], "not_run": usable - ran[n]} for n in names},
+        "quality_flags": flags,
+        "edit_checks": _edit_checks(total, run),
+        "clear_sky": {
+            role: _departures(counts[f"departure_{role}"], step)
+            for role, step in tally.DEPARTURE_STEPS.items()
+            if f"departure_{role}" in counts
+        },
+    }
+    if "cloud_phase" in counts:
+        sections["cloud_properties"] = {
+            name: _named(_meanings(name), counts[name][definition(name).attributes["flag_values"]])
+            for name in tally.CLASS_FIELDS
+        }
+    if idle := [name for name in names if not ran[name]]:
+        run.notices.add(
+            Message.TEST_SKIPPED, f"tests that lacked a channel or a pixel: {', '.join(idle)}"
+        )
+    if flags["moa_absent"] and Id.MOA in run.inputs and not run.notices.texts(Message.MOA_STALE):
+        text = f"MOA does not cover {flags['moa_absent'] / usable:.1%} of the pixels; climatology stands in"
+        run.notices.add(Message.MOA_NOT_COVERING, text)
+    return sections
+
+
+def judge(run: Run) -> dict[str, Any]:
+    """The verdict with its reasons, and the notices so far."""
+    limits, pixels = run.thresholds["quality"], run.report["pixels"]
+    reasons = run.notices.texts(*ALARMS)
+    lost = 1 - pixels["usable"] / pixels["located"]
+    if lost > min(limits["suspect_unusable"], limits["fail_unusable"]):
+        reasons.insert(0, f"{lost:.0%} of the located pixels have no mask")
+    window = run.report["clear_sky"]["bt_11"]
+    if (
+        window["count"] >= max(limits["fewest_clear"], 1)
+        and abs(window["mean"]) > limits["suspect_clear_bias"]
+    ):
+        reasons.append(f"clear pixels are {window['mean']:+.1f} K from their prediction at 11 um")
+    return {
+        "verdict": "fail" if lost > limits["fail_unusable"] else "suspect" if reasons else "pass",
+        "reasons": reasons,
+        "fall_backs": run.notices.texts(*FALL_BACKS),
+        "messages": [
+            {"mnemonic": n.message.mnemonic, "code": n.message.code, "text": n.text, "count": count}
+            for n, count in run.notices.occurrences.items()
+            if n.message.level in "NW"
+        ],
+    }
+
+
+def _edit_checks(total: tally.Tally, run: Run) -> dict[str, dict[str, int]]:
+    counts, checks = total.counts, {}
+    for name, excluded in _named(CHECKED, counts["excluded"]).items():
+        is_channel = name in run.instrument.bands
+        if not (excluded or is_channel):
+            continue
+        valid = int(counts[f"valid_{name}"] if is_channel else counts["pixels"] - excluded)
+        expected = int(counts["sunlit" if name in SOLAR_ROLES else "located"])
+        checks[name] = {
+            "valid": valid,
+            "excluded": excluded,
+            "missing": max(expected - valid - excluded, 0),
+        }
+        if excluded:
+            share = excluded / (excluded + valid)
+            is_alarm = share > run.thresholds["quality"]["alarm_excluded"]
+            run.notices.add(
+                Message.FIELD_MOSTLY_BAD if is_alarm else Message.VALUES_EXCLUDED,
+                f"{excluded} values of {name} ({share:.1%}) are out of range and are excluded",
+            )
+    return checks
+
+
+def _departures(histogram: Array, step: float) -> dict[str, Any]:
+    """Observed minus predicted, over confidently clear pixels."""
+    values = (np.arange(histogram.size) - tally.DEPARTURE_BINS) * step
+    count = int(histogram.sum())
+    return {
+        "count": count,
+        "mean": round(float(histogram @ values / count), 5) if count else None,
+        "rms": round(float(np.sqrt(histogram @ values**2 / count)), 5) if count else None,
+        "first_bin": float(values[0]),
+        "bin_width": 10 * step,
+        "histogram": np.add.reduceat(histogram, np.arange(0, histogram.size - 1, 10)).tolist(),
+    }
+
+
+def _gaps(run: Run) -> list[dict[str, str]]:
+    steps = np.diff(run.times)
+    if run.layout != "image" or not steps.any():
+        return []
+    after = np.flatnonzero(steps > LONG_GAP * max(float(np.median(np.abs(steps))), 1))[:MOST_GAPS]
+    return [{"from": format_time(run.times[i]), "to": format_time(run.times[i + 1])} for i in after]
+
+
+def _meanings(name: str) -> list[str]:
+    return definition(name).attributes["flag_meanings"].split()
+
+
+def _classes(counts: Array) -> dict[str, int]:
+    return _named((scene.name.lower() for scene in SceneClass), counts)
+
+
+def _named(names: Iterable[str], counts: Array) -> dict[str, int]:
+    return {name: int(count) for name, count in zip(names, counts, strict=False)}

@@ -1,0 +1,87 @@
+"""The counts of a run, gathered chunk by chunk. They are integers, so chunks cannot change them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ceres_pge.ancillary import surfmap
+from ceres_pge.ancillary.grid import Rectangle, bounding_rectangle
+from ceres_pge.physics.arrays import Array, Field, Fields
+from ceres_pge.stages.mask.classes import MASK_FIELDS, Confidence, Route, SceneClass
+from ceres_pge.stages.quality_flags import NIGHT, TWILIGHT
+from ceres_pge.stages.stage import MasterPixels
+
+LIGHTS = ("day", "twilight", "night")
+SURFACES = ("water", "forest", "desert", "other_land", "snow_ice")
+# The axes of the one joint histogram from which every share of classes is summed.
+JOINT_SHAPE = (len(SceneClass), len(Confidence), len(Route), len(LIGHTS), len(SURFACES))
+BIT_SETS = ("tests_run", "tests_fired", "excluded", "quality_flags")
+CLASS_FIELDS = ("cloud_phase", "height_method", "optics_method")
+NEEDS = (*MASK_FIELDS, "quality_flags")
+DEPARTURE_BINS = 400  # On each side of zero.
+DEPARTURE_STEPS = {"bt_11": 0.05, "refl_0p63": 0.001}
+
+_SURFACE_OF_TYPE = np.full(surfmap.WATER + 1, SURFACES.index("other_land"), np.int16)
+_SURFACE_OF_TYPE[list(surfmap.FORESTS)] = SURFACES.index("forest")
+_SURFACE_OF_TYPE[[surfmap.BARREN, surfmap.OPEN_SHRUBLAND]] = SURFACES.index("desert")
+
+
+@dataclass(frozen=True)
+class Tally:
+    counts: Fields
+    bounds: Rectangle | None  # Of the usable pixels.
+
+    def __add__(self, other: "Tally") -> "Tally":
+        counts = {name: values + other.counts[name] for name, values in self.counts.items()}
+        if self.bounds and other.bounds:
+            return Tally(counts, self.bounds.union(other.bounds))
+        return Tally(counts, self.bounds or other.bounds)
+
+
+def count(pixels: MasterPixels) -> Tally:
+    usable, sun = pixels["usable"], pixels["solar_zenith"]
+    surface = _SURFACE_OF_TYPE.take(pixels["surface_type"]) * (pixels["water_fraction"] < 0.5)
+    surface = np.maximum(surface, (pixels["snow_fraction"] >= 0.5) * np.int16(len(SURFACES) - 1))
+    light = (sun >= TWILIGHT).astype(np.int8) + (sun >= NIGHT)
+    axes = (pixels["scene_class"], pixels["cloud_confidence"], pixels["mask_route"], light, surface)
+    key = np.zeros(pixels.shape, np.int16)
+    for axis, size in zip(axes, JOINT_SHAPE, strict=True):
+        key = key * size + axis
+    joint = np.bincount(((key + 1) * usable).ravel(), minlength=np.prod(JOINT_SHAPE) + 1)[1:]
+    counts = {
+        "joint": joint.reshape(JOINT_SHAPE),
+        "pixels": np.array(usable.size),
+        "located": np.count_nonzero(np.isfinite(pixels["sensor_zenith"] + pixels["latitude"])),
+        "sunlit": np.count_nonzero(np.isfinite(pixels["sunlight"])),
+        **{name: _count_bits(pixels[name]) for name in BIT_SETS},
+        **{f"valid_{r}": np.count_nonzero(np.isfinite(pixels[r])) for r in pixels.instrument.bands},
+    }
+    for name in (name for name in CLASS_FIELDS if name in pixels):
+        counts[name] = np.bincount(pixels[name].ravel() + 1, minlength=16)[1:]
+    clear = np.flatnonzero(
+        (pixels["scene_class"] == SceneClass.CLEAR) & (pixels["cloud_confidence"] == 0)
+    )
+    for role, step in DEPARTURE_STEPS.items():
+        if role in pixels:
+            departure = pixels[role].take(clear) - pixels[f"clear_{role}"].take(clear)
+            counts[f"departure_{role}"] = _histogram(departure / step)
+    place = (
+        pixels[name] if usable.all() else pixels[name][usable] for name in ("latitude", "longitude")
+    )
+    return Tally(counts, bounding_rectangle(*place) if usable.any() else None)
+
+
+def _count_bits(sets: Array) -> Array:
+    """How many pixels have each of the 32 bits."""
+    present = int(np.bitwise_or.reduce(sets, axis=None))
+    counts = np.zeros(32, np.int64)
+    for byte in (byte for byte in range(4) if present >> 8 * byte & 255):
+        part = (sets >> 8 * byte).astype(np.uint8)
+        for bit in (bit for bit in range(8) if present >> 8 * byte + bit & 1):
+            counts[8 * byte + bit] = np.count_nonzero(part & 1 << bit)
+    return counts
+
+
+def _histogram(steps: Field) -> Array:
+    bins = np.clip(np.rint(steps[np.isfinite(steps)]), -DEPARTURE_BINS, DEPARTURE_BINS)
+    return np.bincount(bins.astype(np.intp) + DEPARTURE_BINS, minlength=2 * DEPARTURE_BINS + 1)

@@ -1,0 +1,23 @@
+"""Output 2002: what the mask saw, and what each test made of it."""
+
+from ceres_pge.imagers.instruments import ROLES
+from ceres_pge.products.pixel_file import PixelFile
+from ceres_pge.stages.registry import EDITIONS
+from ceres_pge.toolkit.variables import Definition, definition
+
+TEST_BITS = ("tests_run", "tests_fired")
+
+
+class ValidationProduct(PixelFile):
+    short_name = "CER_CLDVAL"
+    title = "Cloud mask validation product"
+    needs = (
+        *ROLES, "solar_zenith", "sensor_zenith", "relative_azimuth", "refl_3p7", "glint_probability",
+        "clear_bt_11", "clear_bt_11_uncertainty", "clear_refl_0p63", "clear_refl_0p63_uncertainty",
+        "igbp", "water_fraction", "elevation", "roughness", "snow_fraction", "skin_temperature",
+        "skin_source", "air_temperature", "surface_pressure", "precipitable_water", "wind_speed",
+        "mask_route", *TEST_BITS,
+    )  # fmt: skip
+
+    def definition(self, name: str) -> Definition:
+        return definition(name, EDITIONS[self.run.edition].test_names if name in TEST_BITS else ())

@@ -1,0 +1,38 @@
+"""The cosines that every later stage shares, and the chance of Sun glint."""
+
+import numpy as np
+
+from ceres_pge.physics import glint
+from ceres_pge.physics.arrays import RADIANS, Field, Fields, filled
+from ceres_pge.stages.calibration import LOWEST_SUN
+from ceres_pge.stages.stage import MasterPixels, stage
+
+
+@stage(
+    needs=["solar_zenith", "sensor_zenith", "relative_azimuth", "cos_sun"],
+    adds=["cos_view", "cos_scattering", "cos_glint", "sunlight"],
+)
+def angles(pixels: MasterPixels) -> Fields:
+    """`cos_glint` is ATBD 4.1, eq. 4.1-25. `sunlight` is `cos_sun` by day and NaN by night."""
+    view = filled(pixels["sensor_zenith"], 0) * RADIANS
+    cos_sun, cos_view = pixels["cos_sun"], np.cos(view)
+    sines = np.sin(pixels["solar_zenith"] * RADIANS) * np.sin(view)
+    across = sines * np.cos(pixels["relative_azimuth"] * RADIANS)
+    return {
+        "cos_view": cos_view,
+        "cos_scattering": across - cos_sun * cos_view,
+        "cos_glint": across + cos_sun * cos_view,
+        "sunlight": np.where(cos_sun > LOWEST_SUN, cos_sun, np.nan),
+    }
+
+
+@stage(needs=["sunlight", "cos_view", "cos_scattering"], adds=["glint_probability"])
+def glint_probability(pixels: MasterPixels) -> Fields:
+    """From the geometry alone, at one wind speed, as in ATBD 4.1.3.3.1. NaN by night."""
+    wind = pixels.thresholds["release2.routing"]["glint_wind"]
+    return {"glint_probability": glint.glint_probability(*sun_and_view(pixels), wind)}
+
+
+def sun_and_view(pixels: MasterPixels) -> tuple[Field, Field, Field]:
+    """The cosines of the Sun (NaN by night), the view and the scattering angle."""
+    return pixels["sunlight"], pixels["cos_view"], pixels["cos_scattering"]

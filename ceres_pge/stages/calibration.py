@@ -1,0 +1,31 @@
+"""From what a reader gives to reflectance and brightness temperature."""
+
+import numpy as np
+
+from ceres_pge.imagers.instruments import ROLES, SOLAR_ROLES, role_bit
+from ceres_pge.physics.arrays import RADIANS, Fields, filled, pack_bits
+from ceres_pge.physics.planck import brightness_temperature
+from ceres_pge.stages.stage import MasterPixels, stage
+
+LOWEST_SUN = 0.01  # Cosine of the solar zenith below which reflectance has no meaning.
+
+
+@stage(needs=["solar_zenith"], adds=[*ROLES, "saturated", "cos_sun"])
+def calibration(pixels: MasterPixels) -> Fields:
+    """Reflectance by ATBD 4.1, eq. 4.1-1; temperature by the inverse Planck function."""
+    cos_sun = np.cos(pixels["solar_zenith"] * RADIANS)
+    sunlight = np.where(cos_sun > LOWEST_SUN, cos_sun, np.nan)
+    fields: Fields = {"cos_sun": cos_sun}
+    saturated = {}
+    for role, band in pixels.instrument.bands.items():
+        values = pixels.fields.get(role)
+        if (raw := pixels.fields.get(f"raw_{role}")) is not None:
+            calibrated = (
+                raw / sunlight if role in SOLAR_ROLES else brightness_temperature(raw, band)
+            )
+            # One chunk may join lines of a CID file to lines of a native one.
+            values = calibrated if values is None else filled(values, calibrated)
+        fields[role] = pixels[role] if values is None else values
+        saturated[role_bit(role)] = fields[role] >= band.saturation
+    fields["saturated"] = pack_bits(saturated, pixels.shape) | pixels.fields.get("saturated", 0)
+    return fields

@@ -1,0 +1,1 @@
+"""What each pixel would look like without cloud, and how well that is known."""

@@ -1,0 +1,137 @@
+"""The atmospheric columns of a chunk, and infrared radiative transfer through them.
+
+Pixels that share a half-degree box, a time step, a view angle and a surface pressure share a
+column. A column depends on nothing but those, so no result depends on the chunk.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ceres_pge.ancillary.analysis import LEVELS, at_elevation
+from ceres_pge.ancillary.grid import CELLS_PER_DEGREE, COLUMNS
+from ceres_pge.ancillary.weather import TIME_STEP
+from ceres_pge.physics import atmosphere
+from ceres_pge.physics.arrays import Array, Field, Fields, distinct, filled
+from ceres_pge.physics.planck import Band, radiance
+from ceres_pge.physics.transmittance import (
+    Layers,
+    absorption_of,
+    co2_concentration,
+    transmittance_to_space,
+)
+from ceres_pge.stages.stage import MasterPixels, stage
+
+BOX = 3  # Map cells along a side.
+SECANT_STEP = 0.04  # Of its logarithm; 0.1 K at most in the window.
+PRESSURE_STEP = 10.0  # hPa
+AIR_STEP = 0.5  # K; this and the next only for what a CID file gives.
+WATER_STEP = 0.04  # Of its logarithm.
+DRIEST = 0.01  # cm
+
+
+@dataclass(frozen=True)
+class BandColumns:
+    """(level, column), from the top down to the surface."""
+
+    transmittance: Field  # From the level to the sensor.
+    emission: Field  # The radiance that the air above the level sends to the sensor.
+    black: Field  # The Planck radiance of the level.
+
+    @cached_property
+    def overcast(self) -> Field:
+        """What the sensor sees of a black cloud at the level."""
+        return self.emission + self.transmittance * self.black
+
+    @cached_property
+    def mirrored_sky(self) -> Field:
+        """(column,): the sky's radiance as the sensor would see it in a mirror on the ground."""
+        to_ground = self.transmittance[-1] / np.maximum(self.transmittance, 1e-12)
+        layers = atmosphere.layer_means(self.black) * np.diff(to_ground, axis=0)
+        return atmosphere.accumulate(layers)[-1] * self.transmittance[-1]
+
+
+class Columns:
+    """Profiles are (level, column); the levels under the ground repeat the surface."""
+
+    def __init__(
+        self,
+        profiles: tuple[Field, Field, Field],
+        tropopause: Field,
+        secant: Field,
+        bands: Mapping[str, Band],
+        time: Array,
+    ) -> None:
+        self.pressure, self.temperature, self.humidity = profiles
+        self.tropopause = tropopause
+        self._layers = Layers(*profiles, secant)
+        self._bands, self._co2 = bands, co2_concentration(time)
+        self._solved: dict[str, BandColumns] = {}
+
+    def __getitem__(self, role: str) -> BandColumns:
+        if role not in self._solved:
+            band = self._bands[role]
+            passed = transmittance_to_space(self._layers, absorption_of(band), self._co2)
+            black = radiance(self.temperature, band)
+            layers = atmosphere.layer_means(black) * (passed[:-1] - passed[1:])
+            self._solved[role] = BandColumns(passed, atmosphere.accumulate(layers), black)
+        return self._solved[role]
+
+
+@stage(needs=["visit", "cos_view", "surface_pressure"], adds=["column"])
+def atmospheric_columns(pixels: MasterPixels) -> Fields:
+    visits = pixels.tables["visits"]
+    row, column = (index // BOX for index in np.divmod(visits.cell, COLUMNS))
+    step = np.floor(visits.time / TIME_STEP).astype(np.int64)
+    _, box = np.unique((step * 1024 + row) * 1024 + column, return_inverse=True)
+    bins = {
+        "secant": np.log(pixels["cos_view"]) / -SECANT_STEP,
+        "pressure": pixels["surface_pressure"] / PRESSURE_STEP,
+    }
+    if "given_air_temperature" in pixels:
+        bins["air"] = filled(pixels["given_air_temperature"], 0) / AIR_STEP
+    if "given_precipitable_water" in pixels:
+        water = np.maximum(pixels["given_precipitable_water"], DRIEST) / DRIEST
+        bins["water"] = filled(np.log(water) / WATER_STEP + 1, 0)
+    keys = box.take(pixels["visit"])
+    for name in bins:
+        bins[name] = np.rint(bins[name])
+        keys = keys * 1024 + bins[name].astype(np.int32)
+    first, index = distinct(keys)
+    visit = pixels["visit"].take(first)
+    latitude, longitude = ((x[visit] + 0.5) * BOX / CELLS_PER_DEGREE for x in (row, column))
+    place = (latitude - 90, longitude - 180, visits.time[visit])
+    pixels.tables["columns"] = _build(pixels, place, {n: x.take(first) for n, x in bins.items()})
+    return {"column": index}
+
+
+def _build(pixels: MasterPixels, place: tuple[Array, Array, Array], bins: Fields) -> Columns:
+    sample = pixels.tables["weather"].sample(*place, profiles=True)
+    temperature, humidity = np.split(sample.profiles, 2)
+    pressure = bins["pressure"] * PRESSURE_STEP
+    own = at_elevation(sample.surface)
+    climb = np.log(own["surface_pressure"] / pressure) * atmosphere.METRES_PER_KELVIN
+    ground = at_elevation(sample.surface, own["elevation"] + climb * own["air_temperature"])
+    air, water = ground["air_temperature"], ground["precipitable_water"]
+    if "air" in bins:
+        air = np.where(bins["air"] > 0, bins["air"] * AIR_STEP, air)
+    if "water" in bins:
+        water = np.where(
+            bins["water"] > 0, DRIEST * np.exp((bins["water"] - 1) * WATER_STEP), water
+        )
+    if sample.from_climatology.any():
+        shifted = atmosphere.anchored(LEVELS, temperature, pressure, air)
+        temperature = np.where(sample.from_climatology, shifted, temperature)
+    _, lowest_humidity = atmosphere.lowest_above_ground(LEVELS, humidity, pressure)
+    levels = np.minimum(np.append(LEVELS, np.float32(np.inf))[:, None], pressure)
+    humidity = atmosphere.down_to_surface(LEVELS, humidity, pressure, lowest_humidity)
+    humidity *= water / (atmosphere.accumulate(atmosphere.layer_water(levels, humidity))[-1] + 1e-6)
+    return Columns(
+        (levels, atmosphere.down_to_surface(LEVELS, temperature, pressure, air), humidity),
+        ground["tropopause_pressure"],
+        np.exp(bins["secant"] * SECANT_STEP),
+        pixels.instrument.bands,
+        place[2],
+    )

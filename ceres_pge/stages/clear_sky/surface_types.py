@@ -1,0 +1,22 @@
+"""Defaults by kind of surface (`tables/surface_types.toml`)."""
+
+from functools import cache
+
+import numpy as np
+
+from ceres_pge.physics.arrays import Field
+from ceres_pge.stages.stage import MasterPixels
+from ceres_pge.toolkit.tables import load_toml
+
+SNOW = 0  # The table's row for snow and ice; the other rows are IGBP classes.
+
+
+def by_type(column: str, where: MasterPixels | int) -> Field:
+    """A column of the table, for each pixel's `surface_type` or for one row."""
+    return _column(column).take(where if isinstance(where, int) else where["surface_type"])
+
+
+@cache
+def _column(name: str) -> Field:
+    table = load_toml("surface_types")
+    return np.array(table["rows"], np.float32)[:, table["columns"].index(name)].copy()

@@ -1,0 +1,42 @@
+"""Values outside their limits are excluded and counted (overview 4.0.7.2)."""
+
+import numpy as np
+
+from ceres_pge.imagers.cid import ANCILLARIES
+from ceres_pge.imagers.granule import GEOMETRY
+from ceres_pge.imagers.instruments import ROLES, SOLAR_ROLES
+from ceres_pge.physics.arrays import Fields, pack_bits
+from ceres_pge.physics.geometry import wrap_longitude
+from ceres_pge.stages.calibration import LOWEST_SUN
+from ceres_pge.stages.stage import MasterPixels, stage
+
+CHECKED = (*GEOMETRY, *ROLES, *ANCILLARIES)  # In the order of the bits of `excluded`.
+ESSENTIAL = ("latitude", "longitude", "solar_zenith", "sensor_zenith", "bt_11")
+LIMITS_OF = {
+    **dict.fromkeys(ROLES, "bt_absorbing"),
+    **dict.fromkeys(SOLAR_ROLES, "reflectance"),
+    **dict.fromkeys(("bt_3p7", "bt_4"), "bt_fire"),
+    **dict.fromkeys(("bt_8p5", "bt_11", "bt_12"), "bt_window"),
+}
+
+
+@stage(needs=[*GEOMETRY, "bt_11", "cos_sun"], uses=CHECKED, adds=[*CHECKED, "excluded", "usable"])
+def edit_checks(pixels: MasterPixels) -> Fields:
+    """A pixel without a place, angles or an 11 um temperature is unusable."""
+    fields: Fields = {}
+    excluded = {}
+    sunlit = pixels["cos_sun"] > LOWEST_SUN
+    for bit, name in enumerate(CHECKED):
+        if name not in pixels:
+            continue
+        values = judged = pixels[name]
+        if name in SOLAR_ROLES:
+            values = values if sunlit.all() else np.where(sunlit, values, np.nan)
+            judged = values * pixels["cos_sun"]
+        lowest, highest = pixels.thresholds["edit_checks"][LIMITS_OF.get(name, name)]
+        outside = excluded[1 << bit] = (judged < lowest) | (judged > highest)
+        fields[name] = np.where(outside, np.nan, values) if outside.any() else values
+    fields["longitude"] = wrap_longitude(fields["longitude"])
+    fields["relative_azimuth"] = np.abs(wrap_longitude(fields["relative_azimuth"]))
+    usable = np.logical_and.reduce([np.isfinite(fields[name]) for name in ESSENTIAL])
+    return fields | {"excluded": pack_bits(excluded, pixels.shape), "usable": usable}

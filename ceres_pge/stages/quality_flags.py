@@ -1,0 +1,50 @@
+"""The conditions under which each pixel was processed."""
+
+import numpy as np
+
+from ceres_pge.imagers.instruments import SOLAR_ROLES
+from ceres_pge.physics.arrays import Fields, pack_bits
+from ceres_pge.stages.stage import MasterPixels, stage
+from ceres_pge.toolkit.variables import bit
+
+# Degrees of solar zenith. These also divide every statistic by illumination.
+TWILIGHT, NIGHT = 82, 90
+COS_GLINT = np.cos(np.radians(30, dtype=np.float32))  # ATBD 4.1.5
+
+
+@stage(
+    needs=["usable", "excluded", "saturated", "water_fraction", "moa_absent", "cos_glint"],
+    uses=["history_bt_11"],
+    adds=["quality_flags"],
+)
+def quality_flags(pixels: MasterPixels) -> Fields:
+    sun, water = pixels["solar_zenith"], pixels["water_fraction"]
+    missing = np.zeros(pixels.shape, bool)
+    for role in pixels.instrument.bands:
+        missing |= (
+            np.isnan(pixels[role]) & (sun < TWILIGHT)
+            if role in SOLAR_ROLES
+            else np.isnan(pixels[role])
+        )
+    conditions = {
+        "night": sun >= NIGHT,
+        "twilight": (sun >= TWILIGHT) & (sun < NIGHT),
+        "water": water >= 0.5,
+        "coast": (water > 0.1) & (water < 0.9),
+        "snow_or_ice_mapped": pixels["snow_fraction"] >= 0.5,
+        "glint_geometry": (pixels["cos_glint"] > COS_GLINT) & (water >= 0.5) & (sun < NIGHT),
+        "moa_absent": pixels["moa_absent"],
+    }
+    if "history_bt_11" in pixels:
+        conditions["history_used"] = (
+            pixels["history_bt_11_weight"] + pixels["history_albedo_weight"] > 0
+        )
+    flags = {name: holds & pixels["usable"] for name, holds in conditions.items()} | {
+        "unusable": ~pixels["usable"],
+        "channel_missing": missing,
+        "value_excluded": pixels["excluded"] != 0,
+        "channel_saturated": pixels["saturated"] != 0,
+        "line_time_repaired": pixels["line_repaired"],
+    }
+    masks = {bit("quality_flags", name): holds for name, holds in flags.items()}
+    return {"quality_flags": pack_bits(masks, pixels.shape).astype(np.int16)}

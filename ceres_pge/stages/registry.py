@@ -1,0 +1,78 @@
+"""The list of stages, and the choice of those that a job's outputs need."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from ceres_pge.imagers.instruments import ROLES
+from ceres_pge.stages import ancillaries, angles
+from ceres_pge.stages.calibration import calibration
+from ceres_pge.stages.clear_sky import columns, solar, thermal
+from ceres_pge.stages.composite import composite
+from ceres_pge.stages.history import attach_history
+from ceres_pge.stages.edit_checks import CHECKED, edit_checks
+from ceres_pge.stages.mask import release2
+from ceres_pge.stages.pseudo_reflectance import pseudo_reflectance
+from ceres_pge.stages.quality_flags import quality_flags
+from ceres_pge.stages.stage import Stage
+
+
+@dataclass(frozen=True)
+class Edition:
+    stages: tuple[Stage, ...]
+    test_names: tuple[str, ...]  # In the order of the bits of `tests_run` and `tests_fired`.
+
+
+EDITIONS = {
+    "release2": Edition((release2.release2_mask,), release2.TEST_NAMES),
+}
+DEFAULT_EDITION = "release2"
+
+
+def all_stages(edition: str) -> tuple[Stage, ...]:
+    """In running order."""
+    return (
+        calibration,
+        edit_checks,
+        angles.angles,
+        ancillaries.attach_surface,
+        ancillaries.attach_weather,
+        attach_history,
+        quality_flags,
+        pseudo_reflectance,
+        angles.glint_probability,
+        columns.atmospheric_columns,
+        thermal.clear_atmosphere,
+        thermal.clear_window,
+        solar.surface_angles,
+        solar.clear_visible,
+        solar.clear_shortwave_infrared,
+        *EDITIONS[edition].stages,
+        composite,
+    )
+
+
+@dataclass(frozen=True)
+class Plan:
+    stages: tuple[Stage, ...]
+    halo: int  # Lines to read on each side of a chunk.
+    trim_after: int  # How many stages run before the halo can go.
+
+
+def plan(edition: str, given: Iterable[str], wanted: Iterable[str]) -> Plan:
+    """The stages that lead from the `given` fields to as many of the `wanted` as can be had."""
+    available, possible = set(given), []
+    absent = set(ROLES) - available
+    for stage in all_stages(edition):
+        if available.issuperset(stage.needs):
+            possible.append(stage)
+            # Calibration and the edit checks pass on only the fields that there are.
+            available |= set(stage.adds) - (set(CHECKED) if stage is edit_checks else absent)
+    reach = dict.fromkeys(wanted, 0)  # How far beyond the chunk each field must be right.
+    chosen: list[Stage] = []
+    for stage in reversed(possible):
+        if reaches := [reach[name] for name in stage.adds if name in reach]:
+            chosen.insert(0, stage)
+            for name in (*stage.needs, *stage.uses):
+                reach[name] = max(reach.get(name, 0), max(reaches) + stage.halo)
+    with_halo = [number for number, stage in enumerate(chosen, start=1) if stage.halo]
+    return Plan(tuple(chosen), max(reach.values(), default=0), max(with_halo, default=0))
