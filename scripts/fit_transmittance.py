@@ -20,7 +20,15 @@ from ceres_pge.toolkit.tables import TABLES, load_toml
 ZENITHS = np.array([0, 45, 60, 70, 75.0])
 SECANTS = 1 / np.cos(np.radians(ZENITHS))
 THERMAL, SOLAR = (640, 3100), (6800, 11400)  # cm-1
-OTHER_BANDS = [(3.8, 0.4), (6.5, 0.6), (7.0, 0.4), (8.6, 0.4), (10.4, 0.5), (11.5, 1.0), (12.4, 0.8)]
+OTHER_BANDS = [
+    (3.8, 0.4),
+    (6.5, 0.6),
+    (7.0, 0.4),
+    (8.6, 0.4),
+    (10.4, 0.5),
+    (11.5, 1.0),
+    (12.4, 0.8),
+]
 CO2_BANDS = (12.9, 15.0)  # um; elsewhere the dry absorbers are mostly N2, N2O, CH4 and O3.
 LOWER = np.array([-25, -1, -12, 0.3, -25, -1, -12, 0.3, 0, 0])
 UPPER = np.array([10, 2, 14, 1.0, 10, 2, 14, 1.0, 100, 5])
@@ -62,7 +70,9 @@ def fit_thermal(wavelength: float, width: float, training: tuple[np.ndarray, ...
     depth = -np.log(wanted[-1].reshape(len(NAMES), -1) + 1e-12)
     exponent = np.polyfit(np.log(SECANTS), np.log(depth).mean(axis=0), 1)[0]
     share = float(CO2_BANDS[0] < wavelength < CO2_BANDS[1] or 4.15 < wavelength + width / 2 < 4.5)
-    blank = Absorption(wavelength, width, (), (), (), share, float(np.clip(exponent, 0.3, 1)), (0, 1))
+    blank = Absorption(
+        wavelength, width, (), (), (), share, float(np.clip(exponent, 0.3, 1)), (0, 1)
+    )
 
     def model(x: np.ndarray) -> Absorption:
         return replace(blank, water=tuple(x[:4]), dry=tuple(x[4:8]), continuum=tuple(x[8:]))
@@ -72,8 +82,13 @@ def fit_thermal(wavelength: float, width: float, training: tuple[np.ndarray, ...
         # A faint pull towards ordinary values settles what the data leave open.
         return np.append(error, 0.01 * (x - FIRST_GUESS) / (UPPER - LOWER))
 
-    starts = (FIRST_GUESS + np.eye(10)[0] * water + np.eye(10)[4] * dry for water, dry in ((0, 0), (6, 0), (0, 5)))
-    best = min((least_squares(misfit, x, bounds=(LOWER, UPPER)) for x in starts), key=lambda r: r.cost)
+    starts = (
+        FIRST_GUESS + np.eye(10)[0] * water + np.eye(10)[4] * dry
+        for water, dry in ((0, 0), (6, 0), (0, 5))
+    )
+    best = min(
+        (least_squares(misfit, x, bounds=(LOWER, UPPER)) for x in starts), key=lambda r: r.cost
+    )
     print(f"{wavelength:6.2f} um: RMS {np.std(best.fun):.4f}, largest {np.abs(best.fun).max():.3f}")
     return model(best.x)
 
@@ -93,7 +108,9 @@ def fit_solar(wavelength: float, width: float) -> Absorption:
                     depth.append(-np.log(passed))
     exponent, log_strength = np.polyfit(np.log(water), np.log(depth), 1)
     nothing = (-25, 0, 0, 1)
-    return Absorption(wavelength, width, nothing, nothing, (0, 0), 0, 1, (np.exp(log_strength), exponent))
+    return Absorption(
+        wavelength, width, nothing, nothing, (0, 0), 0, 1, (np.exp(log_strength), exponent)
+    )
 
 
 def as_toml(absorption: Absorption) -> str:

@@ -10,7 +10,7 @@ from ceres_pge.stages.clear_sky import columns, solar, thermal
 from ceres_pge.stages.composite import composite
 from ceres_pge.stages.history import attach_history
 from ceres_pge.stages.edit_checks import CHECKED, edit_checks
-from ceres_pge.stages.mask import release2
+from ceres_pge.stages.mask import release2, release3
 from ceres_pge.stages.pseudo_reflectance import pseudo_reflectance
 from ceres_pge.stages.quality_flags import quality_flags
 from ceres_pge.stages.stage import Stage
@@ -24,8 +24,9 @@ class Edition:
 
 EDITIONS = {
     "release2": Edition((release2.release2_mask,), release2.TEST_NAMES),
+    "release3": Edition(release3.STAGES, release3.TEST_NAMES),
 }
-DEFAULT_EDITION = "release2"
+DEFAULT_EDITION = "release3"
 
 
 def all_stages(edition: str) -> tuple[Stage, ...]:

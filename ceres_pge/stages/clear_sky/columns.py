@@ -14,7 +14,8 @@ from ceres_pge.ancillary.analysis import LEVELS, at_elevation
 from ceres_pge.ancillary.grid import CELLS_PER_DEGREE, COLUMNS
 from ceres_pge.ancillary.weather import TIME_STEP
 from ceres_pge.physics import atmosphere
-from ceres_pge.physics.arrays import Array, Field, Fields, distinct, filled
+from ceres_pge.physics.arrays import RADIANS, Array, Field, Fields, distinct, filled, ramp
+from ceres_pge.physics.geometry import solar_angles
 from ceres_pge.physics.planck import Band, radiance
 from ceres_pge.physics.transmittance import (
     Layers,
@@ -30,6 +31,12 @@ PRESSURE_STEP = 10.0  # hPa
 AIR_STEP = 0.5  # K; this and the next only for what a CID file gives.
 WATER_STEP = 0.04  # Of its logarithm.
 DRIEST = 0.01  # cm
+# For fitting a climatological profile to what a CID file gives. All are our own choices.
+NIGHT_INVERSION = 7.0  # K by which the air over land is chilled below the air mass by night.
+MIXING_SUN = 0.7  # Cosine of the solar zenith at which that has been mixed away.
+WARMTH_OF_MOISTURE = (
+    10.0  # K for each e-fold more vapour than usual, as GFS shows over winter land.
+)
 
 
 @dataclass(frozen=True)
@@ -92,13 +99,14 @@ def atmospheric_columns(pixels: MasterPixels) -> Fields:
     }
     if "given_air_temperature" in pixels:
         bins["air"] = filled(pixels["given_air_temperature"], 0) / AIR_STEP
+        bins["land"] = 1 - pixels["water_fraction"]
     if "given_precipitable_water" in pixels:
         water = np.maximum(pixels["given_precipitable_water"], DRIEST) / DRIEST
         bins["water"] = filled(np.log(water) / WATER_STEP + 1, 0)
     keys = box.take(pixels["visit"])
     for name in bins:
         bins[name] = np.rint(bins[name])
-        keys = keys * 1024 + bins[name].astype(np.int32)
+        keys = keys * (2 if name == "land" else 1024) + bins[name].astype(np.int32)
     first, index = distinct(keys)
     visit = pixels["visit"].take(first)
     latitude, longitude = ((x[visit] + 0.5) * BOX / CELLS_PER_DEGREE for x in (row, column))
@@ -115,14 +123,19 @@ def _build(pixels: MasterPixels, place: tuple[Array, Array, Array], bins: Fields
     climb = np.log(own["surface_pressure"] / pressure) * atmosphere.METRES_PER_KELVIN
     ground = at_elevation(sample.surface, own["elevation"] + climb * own["air_temperature"])
     air, water = ground["air_temperature"], ground["precipitable_water"]
+    air_mass = air  # The temperature at the ground of the air aloft, without the night's chill.
     if "air" in bins:
-        air = np.where(bins["air"] > 0, bins["air"] * AIR_STEP, air)
+        given = bins["air"] > 0
+        air = np.where(given, bins["air"] * AIR_STEP, air)
+        sun, _ = solar_angles(place[2], *(x.astype(np.float32) for x in place[:2]))
+        chill = NIGHT_INVERSION * (1 - ramp(np.cos(sun * RADIANS), 0, MIXING_SUN))
+        air_mass = air + chill * given * bins["land"]
     if "water" in bins:
-        water = np.where(
-            bins["water"] > 0, DRIEST * np.exp((bins["water"] - 1) * WATER_STEP), water
-        )
+        usual, given_water = water, DRIEST * np.exp((bins["water"] - 1) * WATER_STEP)
+        water = np.where(bins["water"] > 0, given_water, water)
+        air_mass = air_mass + WARMTH_OF_MOISTURE * np.log(water / usual)
     if sample.from_climatology.any():
-        shifted = atmosphere.anchored(LEVELS, temperature, pressure, air)
+        shifted = atmosphere.anchored(LEVELS, temperature, pressure, air_mass)
         temperature = np.where(sample.from_climatology, shifted, temperature)
     _, lowest_humidity = atmosphere.lowest_above_ground(LEVELS, humidity, pressure)
     levels = np.minimum(np.append(LEVELS, np.float32(np.inf))[:, None], pressure)

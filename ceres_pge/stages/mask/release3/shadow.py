@@ -1,0 +1,78 @@
+"""Cloud shadows (ATBD 4.1.7.1): dark patches with a high enough cloud between them and the Sun."""
+
+import numpy as np
+
+from ceres_pge.physics.arrays import RADIANS, Array, Fields, Flags
+from ceres_pge.physics.atmosphere import LAPSE_RATE
+from ceres_pge.physics.geometry import EARTH_RADIUS, solar_angles, wrap_longitude
+from ceres_pge.physics.neighbours import nine_by_nine
+from ceres_pge.stages.stage import MasterPixels, stage
+
+REACH = 6  # Pixels searched towards the Sun.
+LOWEST_SUN = 0.17  # Cosine of 80 degrees.
+
+
+@stage(needs=["log_odds", "bright_excess", "sunlit"], adds=["shadow"], halo=REACH)
+def shadow(pixels: MasterPixels) -> Fields:
+    """Over water a shadow is too faint to tell, so only land, snow and ice have any."""
+    found = np.zeros(pixels.shape, bool)
+    if pixels.layout != "image" or not pixels["sunlit"].any():
+        return {"shadow": found}
+    ground = (pixels["water_fraction"] < 0.05) | (pixels["snow_fraction"] > 0.9)
+    ground &= (pixels["log_odds"] < 0) & (pixels["cos_sun"] > LOWEST_SUN) & pixels["usable"]
+    ground &= np.isfinite(pixels["brightness"])
+    if ground.any():
+        around = nine_by_nine(np.where(ground, pixels["brightness"], 0)) / nine_by_nine(
+            ground.astype(np.float32)
+        )
+        darkness = pixels.thresholds["release3.scene"]["shadow_darkness"]
+        dark = np.flatnonzero(ground & (pixels["brightness"] < darkness * around))
+        found.put(dark, _under_cloud(pixels, dark))
+    return {"shadow": found}
+
+
+def _under_cloud(pixels: MasterPixels, dark: Array) -> Flags:
+    lines, width = pixels.shape
+    line, column = np.divmod(dark, width)
+    some = pixels.at(dark)
+    down, across, metres = _sunward_step(pixels, line, column)
+    # A cloud is also seen displaced, away from the sensor.
+    parallax = np.tan(some["sensor_zenith"] * RADIANS) * np.cos(some["relative_azimuth"] * RADIANS)
+    lean = np.tan(some["solar_zenith"] * RADIANS) + parallax
+    lowest = pixels.thresholds["release3.scene"]["shadow_lowest_cloud"]
+    shaded = np.zeros(dark.size, bool)
+    for steps in range(1, REACH + 1):
+        row, place = (
+            np.rint(start + steps * step) for start, step in ((line, down), (column, across))
+        )
+        inside = (row >= 0) & (row < lines) & (place >= 0) & (place < width)
+        there = pixels.at(np.where(inside, row * width + place, 0).astype(np.intp))
+        height = np.maximum((some["bt_11"] - there["bt_11"]) / LAPSE_RATE, 0) + lowest
+        shaded |= inside & (there["log_odds"] > 0) & (height * lean >= (steps - 1) * metres)
+    return shaded
+
+
+def _sunward_step(pixels: MasterPixels, line: Array, column: Array) -> tuple[Array, Array, Array]:
+    """The lines and columns of one pixel's step towards the Sun, and its length in metres."""
+    latitude, longitude = pixels["latitude"], pixels["longitude"]
+    shrink = np.cos(latitude[line, column] * RADIANS)
+    axes = []
+    for d_line, d_column in ((1, 0), (0, 1)):
+        ahead = (
+            np.minimum(line + d_line, pixels.shape[0] - 1),
+            np.minimum(column + d_column, pixels.shape[1] - 1),
+        )
+        behind = np.maximum(line - d_line, 0), np.maximum(column - d_column, 0)
+        span = ahead[0] - behind[0] + ahead[1] - behind[1]
+        east = wrap_longitude(longitude[ahead] - longitude[behind]) * shrink
+        axes.append((east / span, (latitude[ahead] - latitude[behind]) / span))
+    (line_east, line_north), (column_east, column_north) = axes
+    _, azimuth = solar_angles(pixels.time[line], latitude[line, column], longitude[line, column])
+    east, north = np.sin(azimuth * RADIANS), np.cos(azimuth * RADIANS)
+    area = line_east * column_north - column_east * line_north
+    down, across = (
+        (east * column_north - north * column_east) / area,
+        (north * line_east - east * line_north) / area,
+    )
+    longest = np.maximum(np.abs(down), np.abs(across))
+    return down / longest, across / longest, RADIANS * EARTH_RADIUS * 1000 / longest
