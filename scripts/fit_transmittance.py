@@ -67,12 +67,16 @@ def fit_thermal(wavelength: float, width: float, training: tuple[np.ndarray, ...
     weight = response(wavelength, width, THERMAL) * emitted
     wanted = spectra @ weight / weight.sum()
     layers = Layers(*profiles, np.tile(SECANTS, len(NAMES)))
-    depth = -np.log(wanted[-1].reshape(len(NAMES), -1) + 1e-12)
-    exponent = np.polyfit(np.log(SECANTS), np.log(depth).mean(axis=0), 1)[0]
-    share = float(CO2_BANDS[0] < wavelength < CO2_BANDS[1] or 4.15 < wavelength + width / 2 < 4.5)
-    blank = Absorption(
-        wavelength, width, (), (), (), share, float(np.clip(exponent, 0.3, 1)), (0, 1)
+    # Sunlight favours the band's short side, and the Earth's own radiance its long side.
+    flat = response(wavelength, width, THERMAL)
+    own, solar = (
+        np.log(-np.log(passed.reshape(len(NAMES), -1) + 1e-12)).mean(axis=0)
+        for passed in (wanted[-1], spectra[-1] @ flat / flat.sum())
     )
+    exponent, intercept = np.polyfit(np.log(SECANTS[2:]), solar[2:], 1)
+    sunlight = (np.exp(intercept + exponent * np.log(SECANTS[1]) - own[1]), exponent)
+    share = float(CO2_BANDS[0] < wavelength < CO2_BANDS[1] or 4.15 < wavelength + width / 2 < 4.5)
+    blank = Absorption(wavelength, width, (), (), (), share, sunlight, (0, 1))
 
     def model(x: np.ndarray) -> Absorption:
         return replace(blank, water=tuple(x[:4]), dry=tuple(x[4:8]), continuum=tuple(x[8:]))
@@ -109,7 +113,7 @@ def fit_solar(wavelength: float, width: float) -> Absorption:
     exponent, log_strength = np.polyfit(np.log(water), np.log(depth), 1)
     nothing = (-25, 0, 0, 1)
     return Absorption(
-        wavelength, width, nothing, nothing, (0, 0), 0, 1, (np.exp(log_strength), exponent)
+        wavelength, width, nothing, nothing, (0, 0), 0, (1, 1), (np.exp(log_strength), exponent)
     )
 
 

@@ -19,7 +19,7 @@ ICE_MOMENTS = 600
 # The phase function of rough ice crystals is our own: a diffraction peak, a broad forward lobe of
 # refracted rays, and an even glow of rays reflected inside, which absorption removes first.
 REFRACTED_ASYMMETRY = 0.78
-CLEAR_GLOW_SHARE = 0.32  # Gives the asymmetry of 0.75 that rough crystals have in the visible.
+CLEAR_GLOW_SHARE = 0.21  # Gives the visible asymmetry, near 0.8, of Baum et al. 2014's mixture.
 OPAQUE_GLOW_SHARE = 0.12
 DIFFRACTION_WIDTH = 2.0  # 1 - asymmetry of the peak, times the size parameter.
 LONGEST_RAY_OPTICS = 5.0  # um; beyond it crystals are too small for rays, and scatter as spheres.

@@ -32,7 +32,9 @@ class Absorption:
     dry: tuple[float, float, float, float]
     continuum: tuple[float, float]  # Self, foreign.
     co2_share: float  # Of the dry absorber, the part that grows with CO2.
-    path_exponent: float  # How the whole column's optical depth grows with the path's length.
+    sunlight: tuple[
+        float, float
+    ]  # Its optical depth: this share, growing as the path to this power.
     column: tuple[float, float]  # Optical depth = first x (slant water, cm) ^ second; for sunlight.
 
 
@@ -65,6 +67,15 @@ def transmittance_to_space(
         path = accumulate(amount * scale)[1:]
         depth[1:] += np.exp(exponent * (np.log(path + 1e-20) + (strength + extra)))
     return np.exp(-depth)
+
+
+def sunlight_depth_ratio(absorption: Absorption, path_ratio: Field) -> Field:
+    """The optical depth that sunlight meets down and up, over that of emission along the view.
+
+    `path_ratio` is the length of the first path over that of the second.
+    """
+    share, exponent = absorption.sunlight
+    return share * np.exp(exponent * np.log(path_ratio))
 
 
 def vapour_transmittance(slant_water: Field, absorption: Absorption) -> Field:

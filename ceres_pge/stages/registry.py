@@ -11,9 +11,11 @@ from ceres_pge.stages.composite import composite
 from ceres_pge.stages.history import attach_history
 from ceres_pge.stages.edit_checks import CHECKED, edit_checks
 from ceres_pge.stages.mask import release2, release3
+from ceres_pge.stages.properties import aerosol, neighbourhood, retrieval
 from ceres_pge.stages.pseudo_reflectance import pseudo_reflectance
 from ceres_pge.stages.quality_flags import quality_flags
 from ceres_pge.stages.stage import Stage
+from ceres_pge.stages.texture import texture
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,12 @@ def all_stages(edition: str) -> tuple[Stage, ...]:
         solar.surface_angles,
         solar.clear_visible,
         solar.clear_shortwave_infrared,
+        texture,
         *EDITIONS[edition].stages,
+        neighbourhood.spatial_coherence,
+        neighbourhood.n_star,
+        retrieval.cloud_properties,
+        aerosol.aerosol,
         composite,
     )
 

@@ -14,7 +14,7 @@ from ceres_pge.ancillary.analysis import LEVELS, at_elevation
 from ceres_pge.ancillary.grid import CELLS_PER_DEGREE, COLUMNS
 from ceres_pge.ancillary.weather import TIME_STEP
 from ceres_pge.physics import atmosphere
-from ceres_pge.physics.arrays import RADIANS, Array, Field, Fields, distinct, filled, ramp
+from ceres_pge.physics.arrays import RADIANS, Array, Field, Fields, Flags, distinct, filled, ramp
 from ceres_pge.physics.geometry import solar_angles
 from ceres_pge.physics.planck import Band, radiance
 from ceres_pge.physics.transmittance import (
@@ -70,9 +70,10 @@ class Columns:
         secant: Field,
         bands: Mapping[str, Band],
         time: Array,
+        from_climatology: Flags,
     ) -> None:
         self.pressure, self.temperature, self.humidity = profiles
-        self.tropopause = tropopause
+        self.tropopause, self.from_climatology = tropopause, from_climatology
         self._layers = Layers(*profiles, secant)
         self._bands, self._co2 = bands, co2_concentration(time)
         self._solved: dict[str, BandColumns] = {}
@@ -147,4 +148,5 @@ def _build(pixels: MasterPixels, place: tuple[Array, Array, Array], bins: Fields
         np.exp(bins["secant"] * SECANT_STEP),
         pixels.instrument.bands,
         place[2],
+        sample.from_climatology,
     )

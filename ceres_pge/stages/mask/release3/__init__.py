@@ -16,7 +16,6 @@ STAGES = (
     sunlit.sunlit_expectations,
     lookalikes.lookalikes,
     pixel_tests.pixel_tests,
-    spatial_tests.texture,
     spatial_tests.spatial_tests,
     fire.fire,
     shadow.shadow,

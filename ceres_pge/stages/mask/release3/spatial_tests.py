@@ -3,7 +3,7 @@
 import numpy as np
 
 from ceres_pge.physics.arrays import Array, Field, Fields, blend, filled, ramp
-from ceres_pge.physics.neighbours import local_deviation, nine_by_nine
+from ceres_pge.physics.neighbours import nine_by_nine
 from ceres_pge.stages.mask.release3.pixel_tests import PIXEL_TESTS, evidence
 from ceres_pge.stages.stage import MasterPixels, stage
 
@@ -16,25 +16,6 @@ SPATIAL_TESTS = (
 )
 TEST_NAMES = PIXEL_TESTS + SPATIAL_TESTS
 LOUDEST = 3.5  # z; neighbours alone never make a pixel certain.
-
-
-@stage(
-    needs=["bt_11"],
-    uses=["refl_0p63", "bt_11_std", "refl_0p63_std"],
-    adds=["texture_bt_11"],
-    halo=1,
-)
-def texture(pixels: MasterPixels) -> Fields:
-    """The 3 x 3 standard deviations; for points, those that the file gives."""
-    fields = {}
-    for role, typical in (("bt_11", 270), ("refl_0p63", 0)):
-        if f"{role}_std" in pixels:
-            fields[f"texture_{role}"] = pixels[f"{role}_std"]
-        elif role in pixels and pixels.layout == "image" and not np.isnan(pixels[role]).all():
-            fields[f"texture_{role}"] = local_deviation(pixels[role], typical)
-        else:
-            fields[f"texture_{role}"] = np.full(pixels.shape, np.nan, np.float32)
-    return fields
 
 
 @stage(

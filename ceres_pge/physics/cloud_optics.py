@@ -1,0 +1,187 @@
+"""Reflectance and transmittance of a plane cloud (`tables/cloud_optics.npz`).
+
+A cloud is a place on two fine grids, even in the logarithms of its effective radius and of its
+optical depth at 0.64 um. Water and ice share each table, so that one pass serves both.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from ceres_pge.physics.arrays import RADIANS, Array, Field, Flags
+from ceres_pge.toolkit.tables import TABLES
+
+PHASES = ("water", "ice")
+RADII, DEPTHS, SECANTS = 29, 89, 89  # Nodes of the fine grids.
+NEIGHBOURING_BANDS = 0.45  # um; between tabulated wavelengths this close, fluxes are interpolated.
+
+
+@cache
+def _stored(name: str) -> Field:
+    with np.load(TABLES / "cloud_optics.npz") as file:
+        return file[name]
+
+
+def _refined(values: Field, axis: int, count: int) -> Field:
+    """Cubic through the four nearest nodes, onto `count` nodes over the same span."""
+    size = values.shape[axis]
+    position = np.linspace(0, size - 1, count)
+    first = np.clip(position.astype(int) - 1, 0, size - 4)
+    weights = np.zeros((count, size), np.float32)
+    for node in range(4):
+        others = [
+            (position - first - other) / (node - other) for other in range(4) if other != node
+        ]
+        weights[np.arange(count), first + node] = np.prod(others, axis=0)
+    return np.moveaxis(np.tensordot(weights, values, (1, axis)), 0, axis)
+
+
+def _span(name: str) -> tuple[float, float]:
+    """The logarithms of an axis's first value and of its whole range."""
+    values = _stored(name)
+    return float(np.log(values[0])), float(np.log(values[-1] / values[0]))
+
+
+def depth_at(node: Array) -> Field:
+    first, span = _span("depths")
+    return np.exp(first + node.astype(np.float32) * (span / (DEPTHS - 1)))
+
+
+def depth_node(depth: Field) -> Field:
+    first, span = _span("depths")
+    return (np.log(depth) - first) * ((DEPTHS - 1) / span)
+
+
+def radius_scale(ice: Flags) -> tuple[Field, Field]:
+    """ln(radius / um) = first + step x node."""
+    first, span = np.array([_span(f"{phase}_radii") for phase in PHASES], np.float32).T
+    phase = ice.astype(np.intp)
+    return first.take(phase), (span / (RADII - 1)).take(phase)
+
+
+def visible_extinction(ice: Flags, radius: Array) -> Field:
+    """The efficiency at 0.64 um, at a node of radius."""
+    table = [_refined(_stored(f"{phase}_visible_extinction"), 0, RADII) for phase in PHASES]
+    return np.ravel(table).take(ice * RADII + radius)
+
+
+def secant_offset(cosine: Field) -> Array:
+    """Where the flux tables for this zenith angle begin; add `cloud_index` to it."""
+    node = np.rint(np.log(cosine) * (-(SECANTS - 1) / _span("secants")[1]))
+    return np.minimum(node, SECANTS - 1).astype(np.intp) * (2 * RADII * DEPTHS)
+
+
+def cloud_index(ice: Flags, radius: Array, depth: Array) -> Array:
+    return (ice * RADII + radius) * DEPTHS + depth
+
+
+@dataclass(frozen=True)
+class Fluxes:
+    """Of a beam; by reciprocity also what is seen from there of even light. Flat tables."""
+
+    albedo: Field  # By `secant_offset` + `cloud_index`.
+    transmittance: Field  # Direct and diffuse. Emittance is what the two leave.
+    spherical_albedo: Field  # By `cloud_index`.
+
+
+@cache
+def fluxes(wavelength: float) -> Fluxes:
+    known = np.concatenate([_stored("solar"), _stored("thermal")])
+    nearest, second = known[np.argsort(np.abs(known - wavelength))[:2]]
+    share = np.clip((wavelength - nearest) / (second - nearest), 0, 1)
+    share *= abs(second - nearest) < NEIGHBOURING_BANDS
+
+    def table(name: str) -> Field:
+        by_phase = []
+        for phase in PHASES:
+            near, far = (_stored(f"{phase}_{each:.2f}_{name}") for each in (nearest, second))
+            by_phase.append(_refined(_refined(near + share * (far - near), 1, RADII), 2, DEPTHS))
+        return np.clip(_refined(np.stack(by_phase, axis=1), 0, SECANTS), 0, 1)
+
+    albedo = table("albedo")
+    # Each node stands for an even step of ln(secant), and so for cos^2 of the hemisphere's flux.
+    weight = np.exp(-2 * np.linspace(0, _span("secants")[1], SECANTS), dtype=np.float32)
+    weight[0] /= 2
+    spherical = np.tensordot(weight / weight.sum(), albedo, 1)
+    return Fluxes(albedo.ravel(), table("transmittance").ravel(), spherical.ravel())
+
+
+@dataclass(frozen=True)
+class _Reflection:
+    angle_terms: Field  # (phase x sun x view x azimuth, term)
+    cloud_terms: Field  # (cloud_index, term)
+    once_scattered: Field  # (scattering angle x phase x radius)
+    depth: Field  # By cloud_index: the optical depth in this band, less the forward peak.
+
+
+@cache
+def _reflection(wavelength: float) -> _Reflection:
+    nearest = min(_stored("solar"), key=lambda known: abs(known - wavelength))
+
+    def both(name: str) -> list[Field]:
+        return [_stored(f"{phase}_{nearest:.2f}_{name}") for phase in PHASES]
+
+    cloud = np.array(
+        [_refined(_refined(terms, 0, RADII), 1, DEPTHS) for terms in both("cloud_terms")]
+    )
+    once = np.stack(
+        [np.exp(_refined(np.log(each), 1, RADII)) for each in both("once_scattered")], axis=1
+    )
+    depth = np.array([_refined(each, 0, RADII) for each in both("extinction")])[..., None]
+    terms = cloud.shape[-1]
+    return _Reflection(
+        np.array(both("angle_terms")).reshape(-1, terms),
+        np.ascontiguousarray(cloud.reshape(-1, terms)),
+        once.ravel(),
+        (depth * depth_at(np.arange(DEPTHS))).ravel(),
+    )
+
+
+class Angles:
+    """The Sun and view of some pixels, located in the tables. Degrees; valid to 84."""
+
+    def __init__(
+        self, ice: Flags, sun: Field, view: Field, azimuth: Field, cos_scattering: Field
+    ) -> None:
+        self.ice = ice
+        cos_sun, cos_view = np.cos(sun * RADIANS), np.cos(view * RADIANS)
+        self.air_mass, self.cosine_sum = 1 / cos_sun + 1 / cos_view, cos_sun + cos_view
+        self.sun_offset, self.view_offset = secant_offset(cos_sun), secant_offset(cos_view)
+        last = _stored("water_0.64_once_scattered").shape[0] - 1
+        scattering = np.rint(np.arccos(np.clip(cos_scattering, -1, 1)) * (last / np.pi))
+        self.scattering_offset = scattering.astype(np.intp) * (2 * RADII) + ice * RADII
+        # The nearest node and one neighbour along each axis: half the work of trilinear weights.
+        nearest, neighbours, weights = ice.astype(np.intp), [], []
+        axes = (_stored("zeniths"), _stored("zeniths"), _stored("azimuths"))
+        for number, (angle, axis) in enumerate(zip((sun, view, azimuth), axes, strict=True)):
+            position = np.minimum(angle / axis[1], axis.size - 1)
+            node = np.rint(position)
+            nearest = nearest * axis.size + node.astype(np.intp)
+            stride = int(np.prod([later.size for later in axes[number + 1 :]]))
+            neighbours.append(np.sign(position - node).astype(np.intp) * stride)
+            weights.append(np.abs(position - node))
+        self.corners = np.array([nearest, *(nearest + step for step in neighbours)])
+        self.weights = np.array([1 - weights[0] - weights[1] - weights[2], *weights])
+
+
+class Reflector:
+    """The reflectance of any cloud in one band, at the angles of some pixels."""
+
+    def __init__(self, wavelength: float, angles: Angles) -> None:
+        self._table, self._angles = _reflection(wavelength), angles
+        self.fluxes = fluxes(wavelength)
+        corners = self._table.angle_terms.take(angles.corners, axis=0)
+        self._terms = np.einsum("cn,cnk->nk", angles.weights, corners)
+
+    def __call__(self, radius: Array, depth: Array, albedo: Field, reflectance: Field) -> Field:
+        """At these nodes, over ground of that `albedo` and, for the direct beam, `reflectance`."""
+        table, angles = self._table, self._angles
+        cloud = cloud_index(angles.ice, radius, depth)
+        direct = np.exp(-table.depth.take(cloud) * angles.air_mass)
+        once = table.once_scattered.take(angles.scattering_offset + radius) / angles.cosine_sum
+        many = np.einsum("nk,nk->n", self._terms, table.cloud_terms.take(cloud, axis=0))
+        through = self.fluxes.transmittance.take(angles.sun_offset + cloud)
+        through *= self.fluxes.transmittance.take(angles.view_offset + cloud)
+        ground = through * albedo / (1 - albedo * self.fluxes.spherical_albedo.take(cloud))
+        return many + once + ground + direct * (reflectance - albedo - once)

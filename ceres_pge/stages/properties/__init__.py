@@ -1,0 +1,1 @@
+"""Height, phase, optical depth and particle size of every cloudy pixel."""

@@ -1,0 +1,40 @@
+"""Aerosol optical depth over clear, glint-free ocean, from single scattering."""
+
+import numpy as np
+
+from ceres_pge.ancillary.surfmap import WATER
+from ceres_pge.physics import scattering
+from ceres_pge.physics.arrays import RADIANS, Fields
+from ceres_pge.stages.angles import sun_and_view
+from ceres_pge.stages.clear_sky.surface_types import by_type
+from ceres_pge.stages.mask.classes import Confidence
+from ceres_pge.stages.stage import MasterPixels, stage
+
+TRIAL_DEPTHS = (0.0, 0.3)  # Reflectance is close to linear between and somewhat beyond these.
+DEPTH_RANGE = (-0.05, 3.0)  # Small negative values are noise, and keep means unbiased.
+
+
+@stage(needs=["cloud_confidence", "glint", "anisotropy"], adds=["aerosol_optical_depth"])
+def aerosol(pixels: MasterPixels) -> Fields:
+    limits = pixels.thresholds["properties.aerosol"]
+    depth = np.full(pixels.shape, np.nan, np.float32)
+    role = next((role for role in ("refl_0p63", "refl_0p86") if role in pixels), None)
+    suitable = (pixels["cloud_confidence"] == Confidence.CLEAR) & (
+        pixels["solar_zenith"] < limits["lowest_sun"]
+    )
+    suitable &= (pixels["water_fraction"] == 1) & (pixels["snow_fraction"] == 0)
+    suitable &= pixels["cos_glint"] < np.cos(limits["glint_angle"] * RADIANS)
+    chosen = np.flatnonzero(suitable & (pixels["sensor_zenith"] < limits["lowest_view"]))
+    if role and chosen.size:
+        sea, wavelength = pixels.at(chosen), pixels.instrument.bands[role].wavelength
+        water = by_type(role.replace("refl", "albedo"), WATER) * sea["anisotropy"]
+        trials = []
+        for trial in TRIAL_DEPTHS:
+            air, total, direct = scattering.clear_air(
+                wavelength, sea["surface_pressure"], *sun_and_view(sea), trial
+            )
+            trials.append(air + total * water + direct * sea["glint"])
+        seen = sea[role] / scattering.gas_transmittance(wavelength, sea["air_mass"])
+        found = TRIAL_DEPTHS[1] * (seen - trials[0]) / (trials[1] - trials[0])
+        depth.put(chosen, np.clip(found, *DEPTH_RANGE))
+    return {"aerosol_optical_depth": depth}
