@@ -1,5 +1,6 @@
 """HDF4 files through pyhdf, with its failures as input errors."""
 
+import ctypes
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -7,12 +8,18 @@ from typing import Any, Self
 
 import numpy as np
 import pyhdf.VS  # noqa: F401  (HDF.vstart fails unless this has been imported.)
+from pyhdf import hdfext
 from pyhdf.error import HDF4Error
-from pyhdf.HDF import HDF
+from pyhdf.HDF import HC, HDF
 from pyhdf.SD import SD
 
-from ceres_pge.physics.arrays import Array
+from ceres_pge.physics.arrays import Array, Fields
 from ceres_pge.toolkit.errors import InputError
+
+NUMBER_TYPES = {
+    HC.INT8: "i1", HC.UINT8: "u1", HC.INT16: "i2", HC.UINT16: "u2", HC.INT32: "i4", HC.UINT32: "u4",
+    HC.FLOAT32: "f4", HC.FLOAT64: "f8",
+}  # fmt: skip
 
 
 class Hdf4File:
@@ -57,8 +64,8 @@ class Hdf4File:
                 self._whole[name, band] = np.asarray(dataset[(*before, slice(None))])
         return self._whole[name, band][lines]
 
-    def table(self, name: str, *fields: str) -> Array | None:
-        """Fields of a Vdata as (record, field), or None if the file has no such table."""
+    def table(self, name: str, most: int = 100_000, only: str = "") -> Fields | None:
+        """The one-valued number fields of a Vdata, or `only` one; None if there is no such table."""
         with self._reading(), ExitStack() as stack:
             file = HDF(str(self.path))
             stack.callback(file.close)
@@ -68,8 +75,22 @@ class Hdf4File:
                 return None
             table = tables.attach(name)
             stack.callback(table.detach)
-            table.setfields(*fields)
-            return np.array(table.read(table.inquire()[0]), float)
+            count = table.inquire()[0]
+            if count > most:
+                raise InputError(self.path, f"has over {most} records in {name}", "Split the file")
+            types = {
+                field: NUMBER_TYPES[kind]
+                for field, kind, order, *_ in table.fieldinfo()
+                if order == 1 and kind in NUMBER_TYPES and only in ("", field)
+            }
+            table.setfields(*types)
+            record = np.dtype(list(types.items()))
+            # pyhdf's own read makes a Python object of every value: many seconds for an hour of IES.
+            buffer = hdfext.array_byte(max(count, 1) * record.itemsize)
+            if count and hdfext.VSread(table._id, buffer, count, HC.FULL_INTERLACE) != count:
+                raise HDF4Error(f"cannot read {name}")
+            stored = ctypes.string_at(int(buffer.this), count * record.itemsize)
+        return {field: np.frombuffer(stored, record)[field].astype(float) for field in types}
 
     def _select(self, name: str) -> Any:
         if name not in self.names:

@@ -27,6 +27,7 @@ ROLE_OF_BAND = {
 IMAGES = ("EV_250_Aggr1km_RefSB", "EV_500_Aggr1km_RefSB", "EV_1KM_RefSB", "EV_1KM_Emissive")
 LOCATION = ("Latitude", "Longitude", "SolarZenith", "SensorZenith", "SolarAzimuth", "SensorAzimuth")
 LINES_PER_SCAN = 10
+SCAN_TIME = "EV Sector Start Time"
 SCAN_SECONDS = 1.4771
 TOP_COUNT = 32767  # Counts above it are codes.
 TOO_BRIGHT = (65533, 65529, 65528)  # Saturated, above the scale, and aggregation failed.
@@ -87,7 +88,7 @@ class ModisGranule(Granule):
         if "bt_11" not in self._channels:
             raise InputError(path, "lacks band 31", "Fetch the whole granule")
         self.instrument = find_instrument("MODIS", header.platform, self._channels)
-        table = images.table("Level 1B Swath Metadata", "EV Sector Start Time")
+        table = (images.table("Level 1B Swath Metadata", only=SCAN_TIME) or {}).get(SCAN_TIME)
         if table is None and "EV start time" in places.names:
             table = places.read("EV start time")
         if table is None or table.size * LINES_PER_SCAN != lines:

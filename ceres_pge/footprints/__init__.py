@@ -1,0 +1,1 @@
+"""CERES footprints: reading them, convolving pixels into them, and inverting them to fluxes."""

@@ -1,0 +1,127 @@
+"""Instrument Earth Scans: the HDF4 Vdata of the overview's Table A-6, or netCDF."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ceres_pge.physics.arrays import Fields
+from ceres_pge.physics.geometry import wrap_longitude
+from ceres_pge.toolkit.errors import InputError
+from ceres_pge.toolkit.netcdf import (
+    create_netcdf,
+    first_bytes,
+    is_netcdf,
+    open_netcdf,
+    read_floats,
+    read_times,
+    reading,
+    require_version,
+)
+from ceres_pge.toolkit.publish import publish, writing
+from ceres_pge.toolkit.variables import store
+
+IES_VERSION = 1
+MAX_FOOTPRINTS = 2_000_000  # An hour has 260,000.
+UNIX_EPOCH = 2440587.5  # As a Julian date.
+# Our names, and the fields of Table A-6 that they come from.
+REQUIRED = {
+    "time": "Observation Time",
+    "latitude": "Colatitude at Surface",
+    "longitude": "Longitude at Surface",
+    "sensor_zenith": "Viewing Zenith Angle",
+    "solar_zenith": "Solar Zenith Angle",
+    "relative_azimuth": "Relative Azimuth Angle",
+    "cone_angle_rate": "Cone Angle Rate",
+    "satellite_radius": "Radius from Earth",
+    "satellite_latitude": "Colatitude of Satellite",
+    "satellite_longitude": "Longitude of Satellite",
+    "total_filtered_radiance": "Total Filtered Radiance",
+    "sw_filtered_radiance": "SW Filtered Radiance",
+}
+OPTIONAL = {
+    "window_filtered_radiance": "LW Filtered Radiance",
+    "toa_latitude": "Colatitude at TOA",
+    "toa_longitude": "Longitude at TOA",
+    "sun_latitude": "Colatitude of Sun",
+    "sun_longitude": "Longitude of Sun",
+    "view_azimuth": "Azimuth Viewing Angle North",
+    "cross_track_angle": "Crosstrack Angle",
+    "along_track_angle": "Along Track Angle",
+    "cone_angle": "Cone Angle",
+    "clock_angle": "Clock Angle",
+    "clock_angle_rate": "Clock Angle Rate",
+    **{f"satellite_velocity_{axis.lower()}": f"Satellite Velocity {axis}" for axis in "XYZ"},
+    "sample_number": "Sample Number",
+    "scan_number": "Scan Number",
+    "ies_quality_flags": "Quality Flags",
+}
+# Table A-6's ranges. A value outside becomes missing.
+LIMITS = {
+    "latitude": (-90, 90), "longitude": (-360, 360), "satellite_latitude": (-90, 90),
+    "satellite_longitude": (-360, 360), "sensor_zenith": (0, 90), "solar_zenith": (0, 180),
+    "relative_azimuth": (-360, 360), "satellite_radius": (6400, 8000), "cone_angle_rate": (-300, 300),
+    "total_filtered_radiance": (0, 700), "sw_filtered_radiance": (-10, 510),
+    "window_filtered_radiance": (0, 50),
+}  # fmt: skip
+EXACT = ("time", "ies_quality_flags")  # Too many digits for float32.
+_FORMAT = "See the IES format in docs/footprints.md"
+
+
+def read_ies(paths: Sequence[Path], window: tuple[float, float]) -> Fields:
+    """The footprints in the time window, in the files' order."""
+    parts = [_read_netcdf(p) if is_netcdf(first_bytes(p)) else _read_vdata(p) for p in dict.fromkeys(paths)]
+    shared = [name for name in parts[0] if all(name in part for part in parts)]
+    table = {name: np.concatenate([part[name] for part in parts]) for name in shared}
+    chosen = (table["time"] >= window[0]) & (table["time"] < window[1])
+    for name, values in table.items():
+        low, high = LIMITS.get(name, (-1e30, 1e30))
+        values = np.where((values >= low) & (values <= high), values, np.nan)[chosen]
+        if name.endswith(("longitude", "relative_azimuth")):
+            values = wrap_longitude(values)
+        table[name] = values if name in EXACT else values.astype(np.float32)
+    table["relative_azimuth"] = np.abs(table["relative_azimuth"])
+    return table
+
+
+def write_ies(path: Path, notes: Mapping[str, str], table: Fields) -> None:
+    with publish(path) as draft, create_netcdf(draft, "CERES footprints (IES)") as dataset, writing(draft):
+        dataset.setncatts({"ies_version": np.int32(IES_VERSION), **notes})
+        for name, values in table.items():
+            store(dataset, name, ("footprint",), values)
+
+
+def _read_netcdf(path: Path) -> Fields:
+    with reading(path), open_netcdf(path) as dataset:
+        require_version(dataset, path, "ies_version", IES_VERSION, "IES")
+        names = [name for name in REQUIRED | OPTIONAL if name in dataset.variables]
+        _require(path, set(REQUIRED) - set(names), dataset["time"].size if "time" in names else 0)
+        if any(dataset[name].shape != (dataset["time"].size,) for name in names):
+            raise InputError(path, "has variables that are not one value a footprint", _FORMAT)
+        table = {n: read_floats(dataset[n], dtype=np.float64 if n in EXACT else np.float32) for n in names}
+        return table | {"time": read_times(dataset["time"], path)}
+
+
+def _read_vdata(path: Path) -> Fields:
+    from ceres_pge.imagers.hdf4 import Hdf4File
+
+    with Hdf4File(path) as file:
+        records = file.table("Footprints", MAX_FOOTPRINTS)
+    if records is None:
+        raise InputError(path, "has no Vdata named Footprints", _FORMAT)
+    by_plain_name = {_plain(name): values for name, values in records.items()}
+    table = {n: by_plain_name[_plain(f)] for n, f in (REQUIRED | OPTIONAL).items() if _plain(f) in by_plain_name}
+    _require(path, {REQUIRED[name] for name in REQUIRED if name not in table}, 0)
+    table |= {name: 90 - values for name, values in table.items() if name.endswith("latitude")}
+    return table | {"time": np.round((table["time"] - UNIX_EPOCH) * 86400, 3)}
+
+
+def _plain(name: str) -> str:
+    return "".join(filter(str.isalnum, name.lower()))
+
+
+def _require(path: Path, missing: set[str], count: int) -> None:
+    if missing:
+        raise InputError(path, f"lacks {', '.join(sorted(missing))}", _FORMAT)
+    if count > MAX_FOOTPRINTS:
+        raise InputError(path, f"has over {MAX_FOOTPRINTS} footprints", "Split it by the hour")

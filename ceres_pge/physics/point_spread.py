@@ -1,0 +1,26 @@
+"""The CERES point spread function (ATBD 4.4). Angles are in degrees from the centroid."""
+
+import numpy as np
+
+from ceres_pge.physics.arrays import Array
+
+REACH = 1.32  # Along and across the scan; the square holds 96.4 % of the function.
+CENTROID_LAG = 0.96
+HALF_WIDTH, HALF_LENGTH = 0.65, 1.3  # Of the hexagonal field stop, along and across the scan.
+# The step response of the bolometer and its filter: (amplitude of cosine, of sine, decay, frequency).
+DECAY = 1.98412
+RINGING = ((1.84205, 1.47034, 6.35465, 1.90282), (-0.22502, 0.45904, 4.61598, 5.83072))
+
+
+def step_response(angle: Array) -> Array:
+    x = np.maximum(angle, 0)
+    response = 1 - (1 + RINGING[0][0] + RINGING[1][0]) * np.exp(-DECAY * x)
+    for cosine, sine, decay, frequency in RINGING:
+        response += np.exp(-decay * x) * (cosine * np.cos(frequency * x) + sine * np.sin(frequency * x))
+    return response
+
+
+def point_spread(along: Array, across: Array) -> Array:
+    """`along` grows towards the tail: the side that the scan has already passed."""
+    half = np.clip(HALF_LENGTH - np.abs(across), 0, HALF_WIDTH)
+    return step_response(along + CENTROID_LAG + half) - step_response(along + CENTROID_LAG - half)

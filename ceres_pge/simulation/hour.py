@@ -1,0 +1,94 @@
+"""One simulated hour of imager data, written as CID, and its truth."""
+
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ceres_pge.ancillary.grid import bounding_rectangle
+from ceres_pge.ancillary.surfmap import Surfmap
+from ceres_pge.ancillary.weather import Meteorology
+from ceres_pge.imagers.cid import CID_VERSION
+from ceres_pge.imagers.granule import GEOMETRY
+from ceres_pge.imagers.instruments import SOLAR_ROLES, Instrument, find_instrument
+from ceres_pge.physics.arrays import Array, Fields
+from ceres_pge.physics.geometry import EARTH_RADIUS
+from ceres_pge.simulation.clouds import Texture, true_scene
+from ceres_pge.simulation.orbit import START, Scanner
+from ceres_pge.simulation.radiances import Observation
+from ceres_pge.simulation.world import NOTE
+from ceres_pge.stages.registry import DEFAULT_EDITION, plan
+from ceres_pge.stages.stage import MasterPixels
+from ceres_pge.toolkit.netcdf import Dataset, create_netcdf
+from ceres_pge.toolkit.publish import publish, writing
+from ceres_pge.toolkit.thresholds import load_thresholds
+from ceres_pge.toolkit.variables import Definition, definition, store
+
+BLOCK_PIXELS = 2**17
+GROUND_SPEED = 6.6  # km s-1
+KEPT = ("refl_0p63", "bt_11")  # What the footprints' radiances are made from.
+KEPT_PIXELS = 409  # About this many to a line, and lines in proportion.
+
+
+def write_hour(
+    scanner: Scanner,
+    times: Array,
+    ancillaries: tuple[Surfmap, Meteorology],
+    texture: Texture,
+    seed: int,
+    paths: tuple[Path, Path],
+) -> Fields:
+    """Writes the CID and the truth, and returns a coarse copy of the `KEPT` channels."""
+    instrument = find_instrument(scanner.instrument, scanner.platform, scanner.roles)
+    steps = plan(DEFAULT_EDITION, {*GEOMETRY, *instrument.bands}, ("clear_skin", "gain_0p63", "lit_3p7"))
+    random, thresholds = np.random.default_rng([seed, int(times[0])]), load_thresholds()
+    across = scanner.arc(scanner.scan_angles()) * EARTH_RADIUS
+    thinning = max(scanner.pixels // KEPT_PIXELS, 1)
+    block = BLOCK_PIXELS // scanner.pixels // thinning * thinning
+    kept = []
+    with ExitStack() as files, np.errstate(all="ignore"):
+        cid, truth = (_create(files, path, instrument, times, scanner.pixels) for path in paths)
+        cid.setncattr("cid_version", np.int32(CID_VERSION))
+        for start in range(0, times.size, block):
+            time = times[start : start + block]
+            geometry = scanner.observe(time, scanner.scan_angles()[None])
+            rectangle = bounding_rectangle(geometry["latitude"], geometry["longitude"])
+            tables = {"surfmap": ancillaries[0].read(rectangle), "weather": ancillaries[1].read(rectangle, time)}
+            blank = dict.fromkeys(instrument.bands, np.full_like(geometry["latitude"], 250))
+            pixels = MasterPixels(geometry | blank, time, instrument, thresholds, tables=tables)
+            for stage in steps.stages:
+                pixels.fields |= stage(pixels)
+            scene = true_scene(pixels, texture, (time - START) * GROUND_SPEED, across)
+            observation = Observation(pixels, scene, random)
+            channels = observation.channels()
+            for dataset, path, fields in zip((cid, truth), paths, (geometry | channels, observation.truth()), strict=True):
+                with writing(path):
+                    _append(dataset, fields, slice(start, start + time.size), instrument)
+            kept.append([channels[role][::thinning, ::thinning].copy() for role in KEPT])
+    return dict(zip(KEPT, map(np.concatenate, zip(*kept, strict=True)), strict=True))
+
+
+def _create(files: ExitStack, path: Path, instrument: Instrument, times: Array, pixels: int) -> Dataset:
+    dataset = files.enter_context(create_netcdf(files.enter_context(publish(path)), "Simulated hour"))
+    with writing(path):
+        dataset.setncatts({"platform": instrument.platform, "instrument": instrument.name, "layout": "image", **NOTE})
+        store(dataset, "time", ("line",), times)
+        dataset.createDimension("pixel", pixels)
+    return dataset
+
+
+def _append(dataset: Dataset, fields: Fields, lines: slice, instrument: Instrument) -> None:
+    for name, values in fields.items():
+        stored = _as_counts(name, instrument) if name in instrument.bands else definition(name)
+        if name not in dataset.variables:
+            stored.create(dataset, ("line", "pixel"), values.shape).set_var_chunk_cache(0)
+        dataset[name][lines] = stored.pack(values)
+
+
+def _as_counts(role: str, instrument: Instrument) -> Definition:
+    """In 16 bits, as archives store channels."""
+    scale, offset = np.float32((2e-4, 0) if role in SOLAR_ROLES else (0.01, 300))
+    packing = {"scale_factor": scale, "add_offset": offset, "wavelength": instrument.bands[role].wavelength}
+    plain = definition(role)
+    return replace(plain, dtype=np.dtype("int16"), fill=np.int16(-32768), attributes=plain.attributes | packing)

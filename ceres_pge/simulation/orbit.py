@@ -1,0 +1,65 @@
+"""Circular orbits, and what a cross-track scanner sees from them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ceres_pge.imagers.granule import geometry_from_satellite
+from ceres_pge.physics.arrays import Array, Fields
+from ceres_pge.physics.geometry import EARTH_RADIUS, position_of
+from ceres_pge.toolkit.times import parse_time
+
+START = parse_time("2010-10-01")  # The first of a month, so that --hours 744 makes a whole one.
+GRAVITY = 398600.4  # km3 s-2, the Earth's GM
+DAY = 86400.0
+
+
+@dataclass(frozen=True)
+class Scanner:
+    """Round figures like the real satellite's. Angles in degrees."""
+
+    instrument: str
+    platform: str
+    altitude: float  # km
+    inclination: float
+    node: float  # Longitude of the ascending node at START.
+    phase: float  # Along the orbit from that node at START.
+    pixels: int
+    edge: float  # Scan angle of the outermost pixels.
+    lines: int  # An hour's.
+    roles: tuple[str, ...] | None = None  # Default: all of the instrument's.
+
+    def satellite(self, time: Array) -> tuple[Array, Array]:
+        """Unit vectors (..., 3) to the satellite and along its flight, fixed to the Earth."""
+        rate = np.sqrt(GRAVITY / (EARTH_RADIUS + self.altitude) ** 3)
+        along = np.radians(self.phase) + rate * (time - START)
+        # The orbit's plane keeps its place towards the Sun while the Earth turns under it.
+        node, tilt = np.radians(self.node - 360 * (time - START) / DAY), np.radians(self.inclination)
+        towards = np.stack([np.cos(node), np.sin(node), np.zeros_like(node)], axis=-1)
+        across = np.stack(np.broadcast_arrays(-np.sin(node) * np.cos(tilt), np.cos(node) * np.cos(tilt), np.sin(tilt)), axis=-1)
+        cosine, sine = np.cos(along)[..., None], np.sin(along)[..., None]
+        return towards * cosine + across * sine, across * cosine - towards * sine
+
+    def arc(self, scan_angle: Array) -> Array:
+        """Radians on the ground from the track to what is seen at `scan_angle`."""
+        angle = np.radians(scan_angle)
+        return np.arcsin((1 + self.altitude / EARTH_RADIUS) * np.sin(angle)) - angle
+
+    def scan_angles(self) -> Array:
+        return np.linspace(-self.edge, self.edge, self.pixels)
+
+    def observe(self, time: Array, scan_angle: Array) -> Fields:
+        """The geometry of (time, angle), where `scan_angle` is (1 or time, angle)."""
+        up, ahead = self.satellite(time)
+        arc, side = self.arc(scan_angle), np.cross(ahead, up)
+        ground = (np.float32(up[:, None, k] * np.cos(arc) + side[:, None, k] * np.sin(arc)) for k in range(3))
+        return geometry_from_satellite(time, *position_of(*ground), (*position_of(*up.T), self.altitude))
+
+
+FIVE_CHANNELS = ("refl_0p63", "refl_0p86", "bt_3p7", "bt_11", "bt_12")
+# The first hour runs from the forests of east Asia over the tropics, Australia and Antarctica into night.
+SCANNERS = {
+    "avhrr": Scanner("AVHRR", "Simulated NOAA", 833, 98.7, -42, 128, 409, 55.37, 7200, FIVE_CHANNELS),
+    "virs": Scanner("VIRS", "Simulated TRMM", 402, 35, -35, 110, 261, 45, 11800),
+    "modis": Scanner("MODIS", "Simulated Terra", 705, 98.2, -38, 128, 1354, 55, 24360),
+}
