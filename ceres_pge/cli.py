@@ -137,6 +137,84 @@ def merge(updates: tuple[Path, ...], previous: Path | None, out: Path) -> None:
     merge_history(updates, previous, out, Notices(warn))
 
 
+@cli.command()
+@click.argument("template", type=PATH)
+@click.option("--month", metavar="YYYY-MM", help="The period: a whole month,")
+@click.option(
+    "--start",
+    metavar="TIME",
+    help="or from this hour",
+)
+@click.option("--stop", metavar="TIME", help="up to, but not including, this one.")
+@click.option("--workers", type=COUNT, help="Local processes, of one core each.  [default: cores]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler instead.")
+@click.option(
+    "--dry-run", is_flag=True, help="List the plan and the missing inputs; write nothing."
+)
+def reprocess(
+    template: Path, month: str | None, start: str | None, stop: str | None, **how: Any
+) -> None:
+    """Run many hours from a PCF template, keeping the history.
+
+    Run again, it does only what is missing or out of date.
+    """
+    from ceres_pge.production.reprocess.driver import reprocess
+    from ceres_pge.toolkit.times import parse_period
+
+    try:
+        period = parse_period(month, start, stop)
+    except ValueError as error:
+        raise click.UsageError(f"{error}. Give --month 2019-01, or --start and --stop.") from error
+    sys.exit(reprocess(template, period, **how))
+
+
+@cli.command()
+@click.argument("products", nargs=-1, required=True, type=PATH, metavar="PRODUCT...")
+@out("DIR", "Where to write a netCDF file and a map for each day and month.")
+def census(products: tuple[Path, ...], out: Path) -> None:
+    """Grid the cloud amount of hourly products, or of folders of them."""
+    from ceres_pge.production.census import take_census
+
+    for path in take_census(products, out, Notices(warn)):
+        tell(f"Census: {path}")
+
+
+@cli.command()
+@click.argument("product", type=PATH)
+@click.argument("reference", type=PATH)
+@click.option(
+    "--cover-unit",
+    type=click.Choice(["oktas", "percent", "tenths", "fraction"], False),
+    help="Of the stations' cover.  [default: from the header and the values]",
+)
+def validate(product: Path, reference: Path, cover_unit: str | None) -> None:
+    """Score a mask against a same-grid netCDF or a CSV of stations."""
+    from ceres_pge.production.validate import validate
+
+    click.echo(validate(product, reference, cover_unit))
+
+
+@cli.command()
+@click.argument("file", type=PATH)
+@out("FILE", "The fluxes to write.")
+@click.option("--models", type=PATH, metavar="FILE", help="Angular models.  [default: built in]")
+def invert(file: Path, out: Path, models: Path | None) -> None:
+    """Turn the radiances of an SSF, ours or NASA's subset, into fluxes."""
+    from ceres_pge.footprints.invert import invert_file
+
+    invert_file(file, out, models)
+
+
+@cli.command()
+@FILES
+@out("FILE", "The table to write, for ID 1110 or 'invert --models'.")
+def adm(files: tuple[Path, ...], out: Path) -> None:
+    """Build angular models from SSFs, by sorting into angular bins."""
+    from ceres_pge.footprints.binning import build_models
+
+    tell(build_models(files, out))
+
+
 def main() -> None:
     """Turns every failure into one message and its exit code."""
     for pool in (

@@ -30,7 +30,7 @@ OPEN_SHRUBLAND, GRASSLAND, PERMANENT_ICE, BARREN, WATER = 7, 10, 15, 16, 17
 
 class Surfmap:
     def __init__(self, path: Path, resources: ExitStack) -> None:
-        dataset = resources.enter_context(open_netcdf(path))
+        dataset = self._dataset = resources.enter_context(open_netcdf(path))
         require_version(dataset, path, "surfmap_version", SURFMAP_VERSION, "SURFMAP")
         self.path = path
         self.attributes = attributes(dataset)
@@ -44,6 +44,10 @@ class Surfmap:
         patch = self._file.read(MAP_GRID.whole)
         everywhere = np.arange(patch.stored["igbp"].size).reshape(MAP_GRID.shape)
         return {name: patch.at(name, everywhere) for name in self.names}
+
+    def read_map(self, name: str) -> Array:
+        """One of the `FIXED` maps, whole."""
+        return self._dataset[name][...]
 
     def check_age(self, time: float, notices: Notices) -> None:
         for cover in ("snow", "ice"):

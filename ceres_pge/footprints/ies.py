@@ -70,7 +70,10 @@ _FORMAT = "See the IES format in docs/footprints.md"
 
 def read_ies(paths: Sequence[Path], window: tuple[float, float]) -> Fields:
     """The footprints in the time window, in the files' order."""
-    parts = [_read_netcdf(p) if is_netcdf(first_bytes(p)) else _read_vdata(p) for p in dict.fromkeys(paths)]
+    parts = [
+        _read_netcdf(p) if is_netcdf(first_bytes(p)) else _read_vdata(p)
+        for p in dict.fromkeys(paths)
+    ]
     shared = [name for name in parts[0] if all(name in part for part in parts)]
     table = {name: np.concatenate([part[name] for part in parts]) for name in shared}
     chosen = (table["time"] >= window[0]) & (table["time"] < window[1])
@@ -85,7 +88,11 @@ def read_ies(paths: Sequence[Path], window: tuple[float, float]) -> Fields:
 
 
 def write_ies(path: Path, notes: Mapping[str, str], table: Fields) -> None:
-    with publish(path) as draft, create_netcdf(draft, "CERES footprints (IES)") as dataset, writing(draft):
+    with (
+        publish(path) as draft,
+        create_netcdf(draft, "CERES footprints (IES)") as dataset,
+        writing(draft),
+    ):
         dataset.setncatts({"ies_version": np.int32(IES_VERSION), **notes})
         for name, values in table.items():
             store(dataset, name, ("footprint",), values)
@@ -98,7 +105,10 @@ def _read_netcdf(path: Path) -> Fields:
         _require(path, set(REQUIRED) - set(names), dataset["time"].size if "time" in names else 0)
         if any(dataset[name].shape != (dataset["time"].size,) for name in names):
             raise InputError(path, "has variables that are not one value a footprint", _FORMAT)
-        table = {n: read_floats(dataset[n], dtype=np.float64 if n in EXACT else np.float32) for n in names}
+        table = {
+            n: read_floats(dataset[n], dtype=np.float64 if n in EXACT else np.float32)
+            for n in names
+        }
         return table | {"time": read_times(dataset["time"], path)}
 
 
@@ -110,7 +120,11 @@ def _read_vdata(path: Path) -> Fields:
     if records is None:
         raise InputError(path, "has no Vdata named Footprints", _FORMAT)
     by_plain_name = {_plain(name): values for name, values in records.items()}
-    table = {n: by_plain_name[_plain(f)] for n, f in (REQUIRED | OPTIONAL).items() if _plain(f) in by_plain_name}
+    table = {
+        n: by_plain_name[_plain(f)]
+        for n, f in (REQUIRED | OPTIONAL).items()
+        if _plain(f) in by_plain_name
+    }
     _require(path, {REQUIRED[name] for name in REQUIRED if name not in table}, 0)
     table |= {name: 90 - values for name, values in table.items() if name.endswith("latitude")}
     return table | {"time": np.round((table["time"] - UNIX_EPOCH) * 86400, 3)}

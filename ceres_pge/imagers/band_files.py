@@ -58,4 +58,7 @@ def open_scenes(
                 del files[role]
                 cause = "is on a grid that does not nest in that of the 11 um band"
                 yield InputError(band.path, cause, "Order all bands for the same area")
-        yield attempt(scene_type, files["bt_11"].path, files)
+        scene = attempt(scene_type, files["bt_11"].path, files)
+        if isinstance(scene, Granule):
+            scene.paths = [band.path for band in bands]
+        yield scene

@@ -39,6 +39,7 @@ class Granule(ABC):
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self.paths = [path]  # With those that come with it.
         self._resources = ExitStack()
 
     @abstractmethod

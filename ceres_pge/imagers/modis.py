@@ -77,6 +77,7 @@ class ModisGranule(Granule):
     def __init__(self, path: Path, header: Header, location: Path | None, notices: Notices) -> None:
         super().__init__(path)
         self._location = location
+        self.paths += [location] if location else []
         images, places = self.source
         _, lines, pixels = images.names["EV_1KM_Emissive"]
         self._set_shape(lines, pixels)

@@ -16,7 +16,9 @@ def step_response(angle: Array) -> Array:
     x = np.maximum(angle, 0)
     response = 1 - (1 + RINGING[0][0] + RINGING[1][0]) * np.exp(-DECAY * x)
     for cosine, sine, decay, frequency in RINGING:
-        response += np.exp(-decay * x) * (cosine * np.cos(frequency * x) + sine * np.sin(frequency * x))
+        response += np.exp(-decay * x) * (
+            cosine * np.cos(frequency * x) + sine * np.sin(frequency * x)
+        )
     return response
 
 

@@ -21,10 +21,14 @@ def clear_downward_longwave(surface: Field, lower: Field, upper: Field, water: F
     """Gupta. Temperatures (K) of the surface and of the layers up to 800 and 680 hPa; `water` in cm."""
     vapour = np.log(np.maximum(10 * water, 0.1))
     emitting = 0.60 * surface + 0.35 * lower + 0.05 * upper
-    return (1.791e-7 + vapour * (2.093e-8 + vapour * (-2.748e-9 + vapour * 1.184e-9))) * emitting**3.7
+    return (
+        1.791e-7 + vapour * (2.093e-8 + vapour * (-2.748e-9 + vapour * 1.184e-9))
+    ) * emitting**3.7
 
 
 def cloud_downward_longwave(base_temperature: Field, water_below: Field) -> Field:
     """Gupta: what a black overcast adds. `water_below` its base, in cm."""
     vapour = 10 * water_below
-    return base_temperature**4 / (4.990e6 + vapour * (2.688e6 + vapour * (-6.147e3 + vapour * 8.163e2)))
+    return base_temperature**4 / (
+        4.990e6 + vapour * (2.688e6 + vapour * (-6.147e3 + vapour * 8.163e2))
+    )

@@ -66,7 +66,7 @@ def summarise(total: tally.Tally, run: Run) -> dict[str, Any]:
         "edit_checks": _edit_checks(total, run),
         "clear_sky": {
             role: _departures(counts[f"departure_{role}"], step)
-            for role, step in tally.DEPARTURE_STEPS.items()
+            for role, (_, _, step) in tally.DEPARTURES.items()
             if f"departure_{role}" in counts
         },
     }

@@ -19,7 +19,12 @@ BIT_SETS = ("tests_run", "tests_fired", "excluded", "quality_flags")
 CLASS_FIELDS = ("cloud_phase", "height_method", "optics_method")
 NEEDS = (*MASK_FIELDS, "quality_flags")
 DEPARTURE_BINS = 400  # On each side of zero.
-DEPARTURE_STEPS = {"bt_11": 0.05, "refl_0p63": 0.001}
+# By name: the observed field, its prediction, and the width of a bin.
+DEPARTURES = {
+    "bt_11": ("bt_11", "clear_bt_11", 0.05),
+    "forecast_bt_11": ("bt_11", "forecast_bt_11", 0.05),
+    "refl_0p63": ("refl_0p63", "clear_refl_0p63", 0.001),
+}
 
 _SURFACE_OF_TYPE = np.full(surfmap.WATER + 1, SURFACES.index("other_land"), np.int16)
 _SURFACE_OF_TYPE[list(surfmap.FORESTS)] = SURFACES.index("forest")
@@ -38,11 +43,20 @@ class Tally:
         return Tally(counts, self.bounds or other.bounds)
 
 
+def light_of(solar_zenith: Field) -> Array:
+    """An index into `LIGHTS`."""
+    return (solar_zenith >= TWILIGHT).astype(np.int8) + (solar_zenith >= NIGHT)
+
+
+def surface_of(igbp: Array, water: Array, snow: Array) -> Array:
+    """An index into `SURFACES`."""
+    return np.maximum(_SURFACE_OF_TYPE.take(igbp) * ~water, snow * np.int16(len(SURFACES) - 1))
+
+
 def count(pixels: MasterPixels) -> Tally:
-    usable, sun = pixels["usable"], pixels["solar_zenith"]
-    surface = _SURFACE_OF_TYPE.take(pixels["surface_type"]) * (pixels["water_fraction"] < 0.5)
-    surface = np.maximum(surface, (pixels["snow_fraction"] >= 0.5) * np.int16(len(SURFACES) - 1))
-    light = (sun >= TWILIGHT).astype(np.int8) + (sun >= NIGHT)
+    usable, light = pixels["usable"], light_of(pixels["solar_zenith"])
+    covered = (pixels[name] >= 0.5 for name in ("water_fraction", "snow_fraction"))
+    surface = surface_of(pixels["surface_type"], *covered)
     axes = (pixels["scene_class"], pixels["cloud_confidence"], pixels["mask_route"], light, surface)
     key = np.zeros(pixels.shape, np.int16)
     for axis, size in zip(axes, JOINT_SHAPE, strict=True):
@@ -61,10 +75,10 @@ def count(pixels: MasterPixels) -> Tally:
     clear = np.flatnonzero(
         (pixels["scene_class"] == SceneClass.CLEAR) & (pixels["cloud_confidence"] == 0)
     )
-    for role, step in DEPARTURE_STEPS.items():
-        if role in pixels:
-            departure = pixels[role].take(clear) - pixels[f"clear_{role}"].take(clear)
-            counts[f"departure_{role}"] = _histogram(departure / step)
+    for name, (observed, predicted, step) in DEPARTURES.items():
+        if observed in pixels:
+            departure = pixels[observed].take(clear) - pixels[predicted].take(clear)
+            counts[f"departure_{name}"] = _histogram(departure / step)
     place = (
         pixels[name] if usable.all() else pixels[name][usable] for name in ("latitude", "longitude")
     )

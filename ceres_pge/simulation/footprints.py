@@ -31,7 +31,12 @@ def write_footprints(path: Path, scanner: Scanner, times: Array, image: Fields) 
     line = np.interp(time, times[[0, -1]], (0, lines - 1)).astype(int)
     pixel = np.rint(np.interp(angle, (-scanner.edge, scanner.edge), (0, pixels - 1))).astype(int)
     cos_sun = np.maximum(np.cos(np.radians(seen["solar_zenith"])), 0)
-    shortwave = np.nan_to_num(0.04 + 0.78 * image["refl_0p63"][line, pixel]) * cos_sun * SOLAR_CONSTANT / np.pi
+    shortwave = (
+        np.nan_to_num(0.04 + 0.78 * image["refl_0p63"][line, pixel])
+        * cos_sun
+        * SOLAR_CONSTANT
+        / np.pi
+    )
     longwave = STEFAN_BOLTZMANN * (95 + 0.58 * image["bt_11"][line, pixel]) ** 4 / np.pi
     response = load_thresholds()["ssf.response"]
     write_ies(path, NOTE, {

@@ -41,7 +41,9 @@ def write_hour(
 ) -> Fields:
     """Writes the CID and the truth, and returns a coarse copy of the `KEPT` channels."""
     instrument = find_instrument(scanner.instrument, scanner.platform, scanner.roles)
-    steps = plan(DEFAULT_EDITION, {*GEOMETRY, *instrument.bands}, ("clear_skin", "gain_0p63", "lit_3p7"))
+    steps = plan(
+        DEFAULT_EDITION, {*GEOMETRY, *instrument.bands}, ("clear_skin", "gain_0p63", "lit_3p7")
+    )
     random, thresholds = np.random.default_rng([seed, int(times[0])]), load_thresholds()
     across = scanner.arc(scanner.scan_angles()) * EARTH_RADIUS
     thinning = max(scanner.pixels // KEPT_PIXELS, 1)
@@ -54,7 +56,10 @@ def write_hour(
             time = times[start : start + block]
             geometry = scanner.observe(time, scanner.scan_angles()[None])
             rectangle = bounding_rectangle(geometry["latitude"], geometry["longitude"])
-            tables = {"surfmap": ancillaries[0].read(rectangle), "weather": ancillaries[1].read(rectangle, time)}
+            tables = {
+                "surfmap": ancillaries[0].read(rectangle),
+                "weather": ancillaries[1].read(rectangle, time),
+            }
             blank = dict.fromkeys(instrument.bands, np.full_like(geometry["latitude"], 250))
             pixels = MasterPixels(geometry | blank, time, instrument, thresholds, tables=tables)
             for stage in steps.stages:
@@ -62,17 +67,30 @@ def write_hour(
             scene = true_scene(pixels, texture, (time - START) * GROUND_SPEED, across)
             observation = Observation(pixels, scene, random)
             channels = observation.channels()
-            for dataset, path, fields in zip((cid, truth), paths, (geometry | channels, observation.truth()), strict=True):
+            for dataset, path, fields in zip(
+                (cid, truth), paths, (geometry | channels, observation.truth()), strict=True
+            ):
                 with writing(path):
                     _append(dataset, fields, slice(start, start + time.size), instrument)
             kept.append([channels[role][::thinning, ::thinning].copy() for role in KEPT])
     return dict(zip(KEPT, map(np.concatenate, zip(*kept, strict=True)), strict=True))
 
 
-def _create(files: ExitStack, path: Path, instrument: Instrument, times: Array, pixels: int) -> Dataset:
-    dataset = files.enter_context(create_netcdf(files.enter_context(publish(path)), "Simulated hour"))
+def _create(
+    files: ExitStack, path: Path, instrument: Instrument, times: Array, pixels: int
+) -> Dataset:
+    dataset = files.enter_context(
+        create_netcdf(files.enter_context(publish(path)), "Simulated hour")
+    )
     with writing(path):
-        dataset.setncatts({"platform": instrument.platform, "instrument": instrument.name, "layout": "image", **NOTE})
+        dataset.setncatts(
+            {
+                "platform": instrument.platform,
+                "instrument": instrument.name,
+                "layout": "image",
+                **NOTE,
+            }
+        )
         store(dataset, "time", ("line",), times)
         dataset.createDimension("pixel", pixels)
     return dataset
@@ -89,6 +107,12 @@ def _append(dataset: Dataset, fields: Fields, lines: slice, instrument: Instrume
 def _as_counts(role: str, instrument: Instrument) -> Definition:
     """In 16 bits, as archives store channels."""
     scale, offset = np.float32((2e-4, 0) if role in SOLAR_ROLES else (0.01, 300))
-    packing = {"scale_factor": scale, "add_offset": offset, "wavelength": instrument.bands[role].wavelength}
+    packing = {
+        "scale_factor": scale,
+        "add_offset": offset,
+        "wavelength": instrument.bands[role].wavelength,
+    }
     plain = definition(role)
-    return replace(plain, dtype=np.dtype("int16"), fill=np.int16(-32768), attributes=plain.attributes | packing)
+    return replace(
+        plain, dtype=np.dtype("int16"), fill=np.int16(-32768), attributes=plain.attributes | packing
+    )

@@ -34,9 +34,17 @@ class Scanner:
         rate = np.sqrt(GRAVITY / (EARTH_RADIUS + self.altitude) ** 3)
         along = np.radians(self.phase) + rate * (time - START)
         # The orbit's plane keeps its place towards the Sun while the Earth turns under it.
-        node, tilt = np.radians(self.node - 360 * (time - START) / DAY), np.radians(self.inclination)
+        node, tilt = (
+            np.radians(self.node - 360 * (time - START) / DAY),
+            np.radians(self.inclination),
+        )
         towards = np.stack([np.cos(node), np.sin(node), np.zeros_like(node)], axis=-1)
-        across = np.stack(np.broadcast_arrays(-np.sin(node) * np.cos(tilt), np.cos(node) * np.cos(tilt), np.sin(tilt)), axis=-1)
+        across = np.stack(
+            np.broadcast_arrays(
+                -np.sin(node) * np.cos(tilt), np.cos(node) * np.cos(tilt), np.sin(tilt)
+            ),
+            axis=-1,
+        )
         cosine, sine = np.cos(along)[..., None], np.sin(along)[..., None]
         return towards * cosine + across * sine, across * cosine - towards * sine
 
@@ -52,14 +60,21 @@ class Scanner:
         """The geometry of (time, angle), where `scan_angle` is (1 or time, angle)."""
         up, ahead = self.satellite(time)
         arc, side = self.arc(scan_angle), np.cross(ahead, up)
-        ground = (np.float32(up[:, None, k] * np.cos(arc) + side[:, None, k] * np.sin(arc)) for k in range(3))
-        return geometry_from_satellite(time, *position_of(*ground), (*position_of(*up.T), self.altitude))
+        ground = (
+            np.float32(up[:, None, k] * np.cos(arc) + side[:, None, k] * np.sin(arc))
+            for k in range(3)
+        )
+        return geometry_from_satellite(
+            time, *position_of(*ground), (*position_of(*up.T), self.altitude)
+        )
 
 
 FIVE_CHANNELS = ("refl_0p63", "refl_0p86", "bt_3p7", "bt_11", "bt_12")
 # The first hour runs from the forests of east Asia over the tropics, Australia and Antarctica into night.
 SCANNERS = {
-    "avhrr": Scanner("AVHRR", "Simulated NOAA", 833, 98.7, -42, 128, 409, 55.37, 7200, FIVE_CHANNELS),
+    "avhrr": Scanner(
+        "AVHRR", "Simulated NOAA", 833, 98.7, -42, 128, 409, 55.37, 7200, FIVE_CHANNELS
+    ),
     "virs": Scanner("VIRS", "Simulated TRMM", 402, 35, -35, 110, 261, 45, 11800),
     "modis": Scanner("MODIS", "Simulated Terra", 705, 98.2, -38, 128, 1354, 55, 24360),
 }

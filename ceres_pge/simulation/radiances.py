@@ -6,7 +6,7 @@ simulated hour proves plumbing and speed, and nothing about skill.
 
 import numpy as np
 
-from ceres_pge.ancillary.grid import map_cell
+from ceres_pge.ancillary.grid import cell_centre, map_cell
 from ceres_pge.imagers.instruments import SOLAR_ROLES
 from ceres_pge.physics import cloud_optics
 from ceres_pge.physics.arrays import Array, Field, Fields
@@ -34,7 +34,8 @@ class Observation:
         """`pixels` holds the clear-sky prediction."""
         self._pixels, self._scene, self._random = pixels, scene, random
         # Each map cell is lastingly a little unlike its class, for the history to learn.
-        quirk = np.sin(map_cell(pixels["latitude"], pixels["longitude"]) * 0.011, dtype=np.float32)
+        latitude, longitude = cell_centre(map_cell(pixels["latitude"], pixels["longitude"]))
+        quirk = (np.sin(0.9 * latitude) * np.sin(np.radians(40 * longitude))).astype(np.float32)
         land = 1 - pixels["water_fraction"]
         self._tint = 1 + 0.2 * quirk * land * (1 - pixels["snow_fraction"])
         pixels.fields["skin_below"] = pixels["clear_skin"] + quirk * (0.3 + 1.5 * land)
@@ -43,7 +44,8 @@ class Observation:
         self._cloudy = np.flatnonzero(scene["cloud_optical_depth"] > 0)
         clouds = self._clouds = pixels.at(self._cloudy)
         ice, radius, depth, height = (
-            scene[n].take(self._cloudy) for n in ("ice", "particle_radius", "cloud_optical_depth", "height")
+            scene[n].take(self._cloudy)
+            for n in ("ice", "particle_radius", "cloud_optical_depth", "height")
         )
         first, step = cloud_optics.radius_scale(ice)
         self._radius = np.rint((np.log(radius) - first) / step).astype(np.intp)
@@ -57,7 +59,10 @@ class Observation:
 
     def channels(self) -> Fields:
         bands = self._pixels.instrument.bands
-        return {role: self._solar(role) if role in SOLAR_ROLES else self._thermal(role) for role in bands}
+        return {
+            role: self._solar(role) if role in SOLAR_ROLES else self._thermal(role)
+            for role in bands
+        }
 
     def truth(self) -> Fields:
         scene, pixels = self._scene, self._pixels
@@ -76,18 +81,27 @@ class Observation:
             "scene_class": np.select(list(classes.values()), list(classes)),
             "cloud_phase": np.where(cloudy, scene["ice"] + 1, -1),
             "cloud_effective_pressure": pressure,
-            **{n: np.where(cloudy, scene[n], np.nan) for n in ("cloud_optical_depth", "particle_radius")},
+            **{
+                n: np.where(cloudy, scene[n], np.nan)
+                for n in ("cloud_optical_depth", "particle_radius")
+            },
         }
 
     def _noise(self, deviation: float) -> Field:
         return self._random.standard_normal(self._pixels.shape, np.float32) * deviation
 
     def _reflectance(self, wavelength: float, albedo: Array, ground: Array) -> Field:
-        return cloud_optics.Reflector(wavelength, self._angles)(self._radius, self._depth, albedo, ground)
+        return cloud_optics.Reflector(wavelength, self._angles)(
+            self._radius, self._depth, albedo, ground
+        )
 
     def _thermal(self, role: str) -> Field:
         pixels, clouds, band = self._pixels, self._clouds, self._pixels.instrument.bands[role]
-        flame = radiance(np.array(FLAME, np.float32), band) * pixels[f"gain_{role}"] * self._scene["fire"]
+        flame = (
+            radiance(np.array(FLAME, np.float32), band)
+            * pixels[f"gain_{role}"]
+            * self._scene["fire"]
+        )
         seen = clear_radiance(pixels, role, pixels["skin_below"]) + flame
         channel = ThermalChannel(clouds, role)
         channel.place(self._level, self._temperature)
@@ -96,7 +110,9 @@ class Observation:
             seen += pixels["reflected_3p7"]
             lit = clouds["sun_3p7"] * channel.transmittance ** clouds["both_ways_3p7"]
             ground = clouds["reflected_3p7"] / lit
-            cloudy += np.fmax(lit * self._reflectance(band.wavelength, 1 - clouds["emissivity_3p7"], ground), 0)
+            cloudy += np.fmax(
+                lit * self._reflectance(band.wavelength, 1 - clouds["emissivity_3p7"], ground), 0
+            )
         seen.put(self._cloudy, cloudy)
         seen += self._noise(band.noise * float(radiance_slope(np.array(300, np.float32), band)))
         return np.minimum(brightness_temperature(seen, band), band.saturation)
@@ -105,13 +121,30 @@ class Observation:
         pixels, clouds, band = self._pixels, self._clouds, self._pixels.instrument.bands[role]
         tabulated, smokiness = SOLAR[role]
         air, total, direct = air_terms(pixels, band.wavelength)
-        albedo = pixels["albedo_0p63"] if role == "refl_0p63" else ground_albedo(pixels, "1p6" if tabulated > 1 else "0p86")
+        albedo = (
+            pixels["albedo_0p63"]
+            if role == "refl_0p63"
+            else ground_albedo(pixels, "1p6" if tabulated > 1 else "0p86")
+        )
         albedo = albedo * self._tint
-        seen = air + total * albedo * pixels["anisotropy"] + direct * pixels["glint"] + smokiness * self._scene["smoke"]
+        seen = (
+            air
+            + total * albedo * pixels["anisotropy"]
+            + direct * pixels["glint"]
+            + smokiness * self._scene["smoke"]
+        )
         gases = gas_transmittance(band.wavelength, clouds["air_mass"])
-        seen.put(self._cloudy, gases * self._reflectance(tabulated, albedo.take(self._cloudy), seen.take(self._cloudy) / gases))
+        seen.put(
+            self._cloudy,
+            gases
+            * self._reflectance(
+                tabulated, albedo.take(self._cloudy), seen.take(self._cloudy) / gases
+            ),
+        )
         if role in ("refl_0p94", "refl_1p38"):
             above = np.ones(pixels.shape, np.float32)
             above.put(self._cloudy, (self._level.pressure / clouds["surface_pressure"]) ** 4.5)
-            seen *= vapour_transmittance(pixels["precipitable_water"] * above * pixels["air_mass"], absorption_of(band))
+            seen *= vapour_transmittance(
+                pixels["precipitable_water"] * above * pixels["air_mass"], absorption_of(band)
+            )
         return seen + self._noise(SOLAR_NOISE) / pixels["sunlight"]

@@ -45,11 +45,21 @@ def write_sample(folder: Path, imager: str, hours: int, lines: int | None, seed:
         cid, ies = (folder / f"input/{kind}_{stamp}.nc" for kind in ("CID", "IES"))
         with ExitStack() as resources:
             ancillaries = Surfmap(surfmap, resources), Meteorology(moa, times, Notices(), resources)
-            image = write_hour(scanner, times, ancillaries, texture, seed, (cid, folder / f"truth/truth_{stamp}.nc"))
+            image = write_hour(
+                scanner,
+                times,
+                ancillaries,
+                texture,
+                seed,
+                (cid, folder / f"truth/truth_{stamp}.nc"),
+            )
         write_footprints(ies, scanner, times, image)
         inputs = {Id.IMAGER: [cid], Id.MOA: moa, Id.SURFMAP: [surfmap], Id.IES: [ies]}
         window = {Id.WINDOW_START: format_time(start), Id.WINDOW_STOP: format_time(start + HOUR)}
-        publish_text(folder / f"{stamp}.pcf", HEADING + new_pcf(inputs, folder / "output" / stamp, OUTPUTS, window))
+        publish_text(
+            folder / f"{stamp}.pcf",
+            HEADING + new_pcf(inputs, folder / "output" / stamp, OUTPUTS, window),
+        )
         tell(f"PCF: {folder / stamp}.pcf")
     publish_text(folder / "month.template", HEADING + _template(folder))
 

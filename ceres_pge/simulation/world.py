@@ -32,10 +32,17 @@ class World:
         self._land = 1 - water / 100
 
     def write_surfmap(self, path: Path) -> None:
-        climatology, place = Climatology(START, START), (*GRID.points(), np.full(self._land.size, START))
-        air = at_elevation(climatology.surface(*place), np.zeros(self._land.size, np.float32))["air_temperature"]
+        climatology, place = (
+            Climatology(START, START),
+            (*GRID.points(), np.full(self._land.size, START)),
+        )
+        air = at_elevation(climatology.surface(*place), np.zeros(self._land.size, np.float32))[
+            "air_temperature"
+        ]
         coarse = np.stack([air, climatology.sea_ice(*place)]).reshape(2, *GRID.shape)
-        air, ice = GRID.interpolate(coarse, GRID.whole, *MAP_GRID.points()).reshape(2, *MAP_GRID.shape)
+        air, ice = GRID.interpolate(coarse, GRID.whole, *MAP_GRID.points()).reshape(
+            2, *MAP_GRID.shape
+        )
         snow = ramp(air - atmosphere.LAPSE_RATE * self._maps["elevation"], *SNOW_RANGE)
         covers = {"snow_percent": snow * 100, "ice_percent": ice * 100}
         write_surfmap(path, self._maps | covers, {"source": self._credits, **NOTE})
@@ -52,8 +59,13 @@ class World:
         temperature, humidity = np.split(climatology.profiles(surface).reshape(-1, *GRID.shape), 2)
         wave: Array = np.sin(np.radians(5 * longitude - 72 * (time - START) / DAY + 3 * latitude))
         wave *= np.sin(np.radians(2 * latitude)) ** 2
-        sun = np.maximum(np.cos(np.radians(solar_angles(np.array(time), latitude, longitude)[0])), 0)
-        air, pressure = usual["air_temperature"] + wave * (1 + 3 * self._land), usual["surface_pressure"]
+        sun = np.maximum(
+            np.cos(np.radians(solar_angles(np.array(time), latitude, longitude)[0])), 0
+        )
+        air, pressure = (
+            usual["air_temperature"] + wave * (1 + 3 * self._land),
+            usual["surface_pressure"],
+        )
         water = usual["precipitable_water"] * np.exp(0.25 * wave)
         land_skin = air + SUN_HEATING * (sun - 0.25)
         return {
@@ -66,5 +78,7 @@ class World:
             "elevation": self._elevation,
             "land_fraction": self._land,
             "temperature": atmosphere.anchored(LEVELS, temperature, pressure, air),
-            "specific_humidity": humidity * water / atmosphere.column_water(LEVELS, humidity, pressure),
+            "specific_humidity": humidity
+            * water
+            / atmosphere.column_water(LEVELS, humidity, pressure),
         }

@@ -39,7 +39,6 @@ class Message(Enum):
     LINES_DROPPED = ("W", 25)
     VALUES_EXCLUDED = ("W", 26)
     HISTORY_MISMATCH = ("W", 27)
-    FOOTPRINTS_UNCOVERED = ("W", 28)
     INPUT_ODDITY = ("W", 29)
     GRANULE_UNREADABLE = ("W", 40)
     FILE_TRUNCATED = ("W", 41)
@@ -47,6 +46,7 @@ class Message(Enum):
     MOA_NOT_COVERING = ("W", 43)
     SURFMAP_STALE = ("W", 44)
     FIELD_MOSTLY_BAD = ("W", 45)
+    FOOTPRINTS_UNCOVERED = ("W", 46)
     INTERRUPTED = ("F", 200)
     BAD_CONFIGURATION = ("F", 201)
     BAD_INPUT = ("F", 202)
@@ -78,6 +78,7 @@ FALL_BACKS = frozenset({
 ALARMS = frozenset({
     Message.GRANULE_UNREADABLE, Message.FILE_TRUNCATED, Message.MOA_STALE,
     Message.MOA_NOT_COVERING, Message.SURFMAP_STALE, Message.FIELD_MOSTLY_BAD,
+    Message.FOOTPRINTS_UNCOVERED,
 })  # fmt: skip
 
 

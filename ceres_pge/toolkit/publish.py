@@ -93,6 +93,13 @@ def write_text(draft: Path, text: str) -> None:
         draft.write_text(text, encoding="utf-8", errors="backslashreplace")
 
 
+def refuse_overwriting(path: Path, inputs: Iterable[Path | None]) -> None:
+    if os.path.realpath(path) in {os.path.realpath(each) for each in inputs if each}:
+        raise OutputError(
+            path, "is also an input, and inputs are never changed", "Give it a new name"
+        )
+
+
 def final_name(path: Path) -> Path:
     """The name under which a draft will be published; any other path unchanged."""
     if path.name.startswith(".") and path.suffix == ".partial":

@@ -5,6 +5,7 @@ import re
 from datetime import UTC, date, datetime, timedelta
 
 TIME_UNITS = "seconds since 1970-01-01 00:00:00"
+LONGEST_PERIOD = 50 * 366 * 86400
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -26,6 +27,22 @@ def parse_time(text: str) -> float:
     text, end_of_day = re.subn(r"(?<=[T ])24(?=(:?00){0,2}(\.0+)?(Z|[+-]|$))", "00", text)
     moment = datetime.fromisoformat(re.sub(r" (?=[+-]\d)", "", text))
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() + 86400 * end_of_day
+
+
+def parse_period(month: str | None, start: str | None, stop: str | None) -> tuple[float, float]:
+    """A month such as 2019-01, or a start and a stop. Raises ValueError."""
+    if month and not (start or stop):
+        if not (found := re.fullmatch(r"(\d{4})[-/.]?(\d\d?)", month.strip())):
+            raise ValueError(f"'{month}' is not a month")
+        year, number = map(int, found.groups())
+        first = datetime(year, number, 1, tzinfo=UTC).timestamp()
+        return first, first + 86400 * calendar.monthrange(year, number)[1]
+    if month or not (start and stop):
+        raise ValueError("The period is not clear")
+    period = parse_time(start), parse_time(stop)
+    if not 0 < period[1] - period[0] <= LONGEST_PERIOD:
+        raise ValueError("The stop must follow the start, by at most 50 years")
+    return period
 
 
 def to_datetime(seconds: float) -> datetime:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ceres_pge.toolkit.netcdf import Dataset, Variable
+from ceres_pge.toolkit.netcdf import Dataset, Variable, unpack
 from ceres_pge.toolkit.tables import load_toml
 
 
@@ -30,6 +30,11 @@ class Definition:
         np.rint(scaled, out=scaled)
         np.clip(scaled, self.fill + 1, np.iinfo(self.dtype).max, out=scaled)
         return np.fmax(scaled, self.fill, out=scaled).astype(self.dtype)
+
+    def unpack(self, stored: NDArray[Any]) -> NDArray[Any]:
+        """The inverse of `pack`, as floats."""
+        precision = np.float64 if self.dtype == np.float64 else np.float32
+        return unpack(stored, {**self.attributes, "_FillValue": self.fill}, precision)
 
     def create(
         self, dataset: Dataset, dimensions: tuple[str, ...], chunks: tuple[int, ...] | None = None

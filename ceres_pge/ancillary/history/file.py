@@ -1,6 +1,7 @@
 """The CRH file, as a run reads it and as a merge holds it."""
 
 import json
+from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -125,13 +126,28 @@ class WholeHistory:
             for name, values in self.maps.items():
                 slot = ("synoptic_hour",) * (name in BY_SLOT)
                 shaped = values.reshape(*values.shape[:-1], *MAP_SHAPE)
-                variable = store(
-                    dataset, name, (*slot, *GRID_AXES), shaped, (*[1] * len(slot), *MAP_TILE)
-                )
+                tile = (*[1] * len(slot), *MAP_TILE)
+                variable = definition(name).create(dataset, (*slot, *GRID_AXES), tile)
                 variable.set_var_chunk_cache(0)  # Or each would keep its own until the end.
+                for place in _occupied_tiles(shaped != definition(name).fill):
+                    variable[place] = shaped[place]
             for name, values in self.fits.items():
                 axes = ("region_row", "region_column", f"{name}_term")
                 store(dataset, name, axes[: values.ndim], values)
+
+
+def _occupied_tiles(present: Array) -> Iterator[tuple[Any, ...]]:
+    """Each row of tiles, from its first to its last with a value. The rest need not be stored."""
+    height, width = MAP_TILE
+    tiles = present.reshape(*present.shape[:-2], -1, height, MAP_SHAPE[1]).any(axis=-2)
+    tiles = tiles.reshape(*tiles.shape[:-1], -1, width).any(axis=-1)
+    for *slot, row in np.argwhere(tiles.any(axis=-1)).tolist():
+        columns = np.flatnonzero(tiles[(*slot, row)]) * width
+        yield (
+            *slot,
+            slice(row * height, (row + 1) * height),
+            slice(columns[0], columns[-1] + width),
+        )
 
 
 def _read_header(dataset: Dataset, path: Path) -> tuple[int, SkinSource, list[dict[str, Any]]]:

@@ -1,6 +1,5 @@
 """`ceres-pge crh merge`: hourly updates into a new CRH."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -11,9 +10,9 @@ from ceres_pge.ancillary.history import learning
 from ceres_pge.ancillary.history.classes import bounds
 from ceres_pge.ancillary.history.file import BY_SLOT, DAY, LONGEST_LIFE, WholeHistory
 from ceres_pge.ancillary.history.ocean import fit_by_region
-from ceres_pge.ancillary.history.update import COLUMN_NAMES, Hour, Update, unpacked
+from ceres_pge.ancillary.history.update import COLUMN_NAMES, Hour, Update
 from ceres_pge.physics.arrays import Fields, Flags
-from ceres_pge.toolkit.errors import OutputError
+from ceres_pge.toolkit.publish import refuse_overwriting
 from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.times import format_time
 from ceres_pge.toolkit.variables import definition
@@ -29,10 +28,7 @@ def merge_history(
     paths: Sequence[Path], previous: Path | None, out: Path, notices: Notices
 ) -> None:
     """The result does not depend on the order of `paths`, and `previous` is only read."""
-    if os.path.realpath(out) in {os.path.realpath(path) for path in (*paths, previous) if path}:
-        raise OutputError(
-            out, "is also an input, and inputs are never changed", "Give it a new name"
-        )
+    refuse_overwriting(out, [*paths, previous])
     updates = _each_hour_once([Update.open(path) for path in paths], notices)
     first = updates[0]
     history = (
@@ -133,7 +129,9 @@ def _adopt_source(history: WholeHistory, updates: list[Update], notices: Notices
 def _ocean_outliers(history: WholeHistory, rows: Fields, day: int, notices: Notices) -> Flags:
     outlier = np.zeros(rows["cell"].size, bool)
     for name, (fitted, terms, least_deviation) in OCEAN_MODELS.items():
-        values, *design = (unpacked(f"{n}_mean", rows[f"{n}_mean"]) for n in (fitted, *terms))
+        values, *design = (
+            definition(f"{n}_mean").unpack(rows[f"{n}_mean"]) for n in (fitted, *terms)
+        )
         fit = fit_by_region(rows["cell"], values, design, least_deviation)
         outlier |= fit.outlier
         for key, new in ((name, fit.coefficients), (f"{name}_agreement", fit.agreement)):

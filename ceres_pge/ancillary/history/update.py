@@ -92,11 +92,6 @@ class Update:
         return rows if chosen.all() else {name: values[chosen] for name, values in rows.items()}
 
 
-def unpacked(name: str, stored: Array) -> Field:
-    """Stored values of any variable of the history or of an update."""
-    return unpack(stored, {**definition(name).attributes, "_FillValue": definition(name).fill})
-
-
 def write_update(
     dataset: Dataset,
     rows: Mapping[str, Array],

@@ -16,6 +16,7 @@ from ceres_pge.physics.arrays import Field, filled
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.netcdf import first_bytes, is_netcdf, open_netcdf, reading
+from ceres_pge.toolkit.publish import refuse_overwriting
 from ceres_pge.toolkit.times import format_time
 
 FULL_SNOW_COVER = 15.0  # kg m-2 of snow that hides the ground; our own choice.
@@ -24,6 +25,7 @@ FIELDS = {"snow": ("snow_cover", "snow_water"), "ice": ("ice_cover",)}
 
 def make_surfmap(path: Path, snow: Sequence[Path], ice: Sequence[Path], notices: Notices) -> None:
     """Where two files overlap, the one named later wins."""
+    refuse_overwriting(path, [*snow, *ice])
     maps, credits = read_built_in()
     notes = {"source": credits}
     water = maps["water_percent"]

@@ -1,0 +1,191 @@
+"""Which imager pixels lie in each footprint, and with what weight.
+
+Everything is in Earth-centred vectors, so the dateline and the poles are ordinary places.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ceres_pge.physics.arrays import Array, Field, Fields
+from ceres_pge.physics.geometry import EARTH_RADIUS, unit_vectors
+from ceres_pge.physics.point_spread import REACH, point_spread
+
+TABLE_STEP = 0.01  # Degrees.
+NADIR = 0.005  # Sine of the cone angle below which the look does not fix the scan plane.
+SEED_SPACING = 6  # Pixels between those from which the search for a centre starts.
+NEWTON_ROUNDS = 2
+BASELINE = 10  # Lines over which their spacing is measured: one MODIS scan, whose edges overlap.
+LONGEST_REACH = 160  # Lines or pixels; far beyond any real footprint.
+BATCH_PAIRS = 2**18  # Pairs of footprint and pixel at a time.
+
+
+@dataclass(frozen=True)
+class Views:
+    """For each footprint, as (3, footprint): where it is and how it is seen, in km."""
+
+    centre: Field
+    satellite: Field
+    look: Field
+    along: Field  # Towards the tail of the point spread function, in degrees per radian.
+    across: Field
+
+    @classmethod
+    def of(cls, ies: Fields) -> "Views":
+        centre = np.array(unit_vectors(ies["latitude"], ies["longitude"])) * EARTH_RADIUS
+        up = np.array(unit_vectors(ies["satellite_latitude"], ies["satellite_longitude"]))
+        look = _unit(centre - up * ies["satellite_radius"])
+        normal = np.cross(up, look, axis=0)
+        # Straight down, the scan plane is that of the footprint before.
+        at_nadir = np.flatnonzero(np.linalg.norm(normal, axis=0) < NADIR)
+        normal[:, at_nadir] = np.cross(look[:, at_nadir - 1], look[:, at_nadir], axis=0)
+        normal[:, at_nadir] += np.cross(look[:, at_nadir], np.float32([[0], [0], [1e-7]]), axis=0)
+        across = _unit(normal)
+        inwards = np.cross(across, look, axis=0)  # Towards nadir; at nadir, the way the scan goes.
+        tail = np.where(ies["cone_angle_rate"] >= 0, np.float32(1), np.float32(-1))
+        tail[at_nadir] = -1
+        degrees = np.float32(180 / np.pi)
+        return cls(
+            centre, up * ies["satellite_radius"], look, inwards * tail * degrees, across * degrees
+        )
+
+    def angles(self, chosen: Array, x: Field, y: Field, z: Field) -> tuple[Field, Field]:
+        """Along and across the scan, of ground points (..., footprint)."""
+        x, y, z = (
+            axis - origin.take(chosen) for axis, origin in zip((x, y, z), self.centre, strict=True)
+        )
+        # Measured from the centre, whose own distance is added back, to keep float32 exact enough.
+        look, along, across = (
+            vector.take(chosen, axis=1) for vector in (self.look, self.along, self.across)
+        )
+        distance = np.linalg.norm(
+            self.centre.take(chosen, axis=1) - self.satellite.take(chosen, axis=1), axis=0
+        )
+        depth = x * look[0] + y * look[1] + z * look[2] + distance
+        return (x * along[0] + y * along[1] + z * along[2]) / depth, (
+            x * across[0] + y * across[1] + z * across[2]
+        ) / depth
+
+
+@dataclass(frozen=True)
+class Windows:
+    """The rectangle of an image that holds each of some footprints."""
+
+    footprint: Array
+    centre: Array  # (line then pixel, footprint)
+    reach: Array  # The same, to either side.
+    pixel_area: Field  # Square degrees, as the scanner sees a pixel there.
+
+    def only(self, chosen: Array) -> "Windows":
+        return Windows(*(each[..., chosen] for each in vars(self).values()))
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Every pixel that has a weight in each of some footprints."""
+
+    footprint: Array
+    share: Field  # Of each footprint's point spread function, for each unit of weight.
+    row: Array  # Into `footprint`, for each pair.
+    pixel: Array  # Into the flattened image.
+    weight: Field
+
+
+def find_windows(views: Views, candidates: Array, ground: Field, overlap: int) -> Windows:
+    """For those candidates that are on or beside the image `ground` (3, line, pixel), in km.
+
+    `overlap` is by how many lines one scan may reach over the next.
+    """
+    from scipy.spatial import KDTree
+
+    shape = np.array(ground.shape[1:])[:, None]
+    seeds = np.stack(
+        np.meshgrid(
+            *(np.unique([*range(0, n, SEED_SPACING), n - 1]) for n in shape[:, 0]), indexing="ij"
+        )
+    )
+    seeds = seeds.reshape(2, -1)[:, np.isfinite(ground[0][seeds[0], seeds[1]]).ravel()]
+    if not seeds.size or shape.min() < 2:
+        return Windows(candidates[:0], seeds[:, :0], seeds[:, :0], np.zeros(0, np.float32))
+    tree = KDTree(ground[:, seeds[0], seeds[1]].T, balanced_tree=False, compact_nodes=False)
+    _, nearest = tree.query(
+        views.centre[:, candidates].T, distance_upper_bound=0.025 * EARTH_RADIUS
+    )
+    footprint, centre = candidates[nearest < tree.n], seeds[:, nearest[nearest < tree.n]]
+    baseline = np.minimum([[BASELINE], [2]], shape - 1)
+    for number in range(NEWTON_ROUNDS + 1):
+        first = np.clip(centre - baseline // 2, 0, shape - 1 - baseline)
+        line = np.stack([centre[0], first[0], first[0] + baseline[0], centre[0], centre[0]])
+        pixel = np.stack([centre[1], centre[1], centre[1], first[1], first[1] + baseline[1]])
+        along, across = views.angles(footprint, *ground[:, line, pixel])
+        (a, b), (c, d) = (
+            (each[2::2] - each[1::2]) / baseline.astype(np.float32) for each in (along, across)
+        )
+        area = a * d - b * c
+        shift = np.stack([b * across[0] - d * along[0], c * along[0] - a * across[0]]) / area
+        if number < NEWTON_ROUNDS:
+            moved = np.clip(centre + np.rint(np.nan_to_num(shift)), 0, shape - 1).astype(np.intp)
+            centre = np.where(np.isfinite(ground[0][moved[0], moved[1]]), moved, centre)
+    reach = REACH * np.stack([np.abs(d) + np.abs(b), np.abs(c) + np.abs(a)]) / np.abs(area)
+    touches = (np.abs(shift) < reach + 1 + overlap).all(axis=0) & (reach < LONGEST_REACH).all(
+        axis=0
+    )
+    # A tenth more, because pixels shrink across a footprint towards nadir.
+    reach = np.ceil(np.nan_to_num(1.1 * reach + np.minimum(np.abs(shift), 1), posinf=0)).astype(
+        np.intp
+    )
+    reach[0] += overlap
+    return Windows(footprint, centre, reach, np.abs(area)).only(touches)
+
+
+def weigh(views: Views, windows: Windows, ground: Field, usable: Array) -> Iterator[Pairs]:
+    """In batches of windows of one size."""
+    table, integral = _table()
+    lines, width = ground.shape[1:]
+    size = np.minimum(2 * windows.reach + 1, [[lines], [width]])
+    corner = np.clip(windows.centre - windows.reach, 0, [[lines], [width]] - size)
+    known = np.where(usable, ground, np.nan)
+    kinds = size[0] * (width + 1) + size[1]
+    order = np.argsort(kinds, kind="stable")
+    for group in np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1) if order.size else []:
+        shape = tuple(size[:, group[0]])
+        offsets = (np.arange(shape[0])[:, None] * width + np.arange(shape[1])).ravel()
+        for batch in np.array_split(group, -(-group.size * offsets.size // BATCH_PAIRS)):
+            points = (
+                sliding_window_view(axis, shape)[corner[0, batch], corner[1, batch]]
+                for axis in known
+            )
+            angles = views.angles(
+                windows.footprint[batch, None], *(p.reshape(batch.size, -1) for p in points)
+            )
+            along, across = (
+                np.fmin(np.fmax(np.rint(x * (1 / TABLE_STEP)) + len(table) // 2, 0), len(table) - 1)
+                for x in angles
+            )
+            weight = table.take((along * len(table) + across).astype(np.intp))
+            inside = np.flatnonzero(weight > 0)
+            row = np.repeat(np.arange(batch.size), np.count_nonzero(weight, axis=1))
+            pixel = ((corner[0, batch] * width + corner[1, batch])[:, None] + offsets).take(inside)
+            yield Pairs(
+                windows.footprint[batch],
+                windows.pixel_area[batch] / integral,
+                row,
+                pixel,
+                weight.take(inside),
+            )
+
+
+@cache
+def _table() -> tuple[Field, float]:
+    """The function within its square, with a rim of zeros; and its integral."""
+    nodes = round(REACH / TABLE_STEP)
+    angles = np.arange(-nodes, nodes + 1) * TABLE_STEP
+    values = np.maximum(point_spread(angles[:, None], angles), 0)
+    return np.pad(values, 1).astype(np.float32), float(values.sum() * TABLE_STEP**2)
+
+
+def _unit(vectors: Field) -> Field:
+    return vectors / np.linalg.norm(vectors, axis=0)

@@ -1,0 +1,128 @@
+"""Angular distribution models: the anisotropic factor R of F = pi I / R, by scene and angles."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ceres_pge.physics.arrays import Array, Field, Fields
+from ceres_pge.toolkit.errors import InputError
+from ceres_pge.toolkit.netcdf import (
+    create_netcdf,
+    open_netcdf,
+    read_floats,
+    reading,
+    require_version,
+)
+from ceres_pge.toolkit.publish import publish, writing
+from ceres_pge.toolkit.tables import TABLES
+from ceres_pge.toolkit.variables import store
+
+ADM_VERSION = 1
+BUILT_IN = TABLES / "angular_models.nc"
+SURFACES = ("ocean", "land", "desert", "snow")
+AXES = {
+    "sw_model": ("surface", "phase", "cloud_fraction", "log_depth", "sun", "view", "azimuth"),
+    "lw_model": ("skin", "cloud_fraction", "log_depth", "contrast", "view"),
+}
+AXES["lw_model_radiance"] = AXES["lw_model"]
+NORMALISED = 0.02  # How far from 1 a model's integral may be.
+_FORMAT = "See the angular models in docs/footprints.md"
+
+
+@dataclass(frozen=True)
+class AngularModels:
+    axes: Fields
+    tables: Fields
+
+    @classmethod
+    def read(cls, path: Path) -> "AngularModels":
+        with reading(path), open_netcdf(path) as dataset:
+            require_version(dataset, path, "adm_version", ADM_VERSION, "angular model")
+            for name, axes in AXES.items():
+                wanted = tuple(f"model_{axis}" for axis in axes)
+                if (
+                    not {name, *wanted} <= set(dataset.variables)
+                    or dataset[name].dimensions != wanted
+                ):
+                    raise InputError(path, f"lacks {name} on {', '.join(wanted)}", _FORMAT)
+            models = cls(
+                {
+                    axis: read_floats(dataset[f"model_{axis}"])
+                    for axes in AXES.values()
+                    for axis in axes
+                },
+                {name: read_floats(dataset[name]) for name in AXES},
+            )
+        if not all(nodes.size > 1 and (np.diff(nodes) > 0).all() for nodes in models.axes.values()):
+            raise InputError(path, "has an axis that does not rise", _FORMAT)
+        for name in ("sw_model", "lw_model"):
+            if not (
+                models.tables[name].min() > 0
+                and np.abs(models.integral(name) - 1).max() < NORMALISED
+            ):
+                raise InputError(path, f"{name} is not positive and 1 over the hemisphere", _FORMAT)
+        return models
+
+    def write(self, path: Path, notes: Mapping[str, str], sampled: Fields | None = None) -> None:
+        with (
+            publish(path) as draft,
+            create_netcdf(draft, "Angular distribution models") as dataset,
+            writing(draft),
+        ):
+            dataset.setncatts({"adm_version": np.int32(ADM_VERSION), **notes})
+            for axis, nodes in self.axes.items():
+                store(dataset, f"model_{axis}", (f"model_{axis}",), nodes)
+            for name, values in (self.tables | (sampled or {})).items():
+                axes = AXES[name.removesuffix("_sampled")][: values.ndim]
+                store(dataset, name, tuple(f"model_{axis}" for axis in axes), values)
+
+    def weights(self, name: str) -> Array:
+        """Of the angular nodes in the integral of R cos(view) over the hemisphere, divided by pi."""
+        view = _shares(self.axes["view"], 90, lambda angle: np.sin(np.radians(2 * angle)))
+        return (
+            view[:, None] * _shares(self.axes["azimuth"], 180, np.ones_like)
+            if name == "sw_model"
+            else view
+        )
+
+    def integral(self, name: str, values: Array | None = None) -> Array:
+        weights = self.weights(name)
+        return np.tensordot(self.tables[name] if values is None else values, weights, weights.ndim)
+
+    def look_up(self, name: str, scene: Mapping[str, Array]) -> Field:
+        """Linear along each axis, and constant beyond its ends."""
+        table = self.tables[name]
+        first, axes = np.zeros(1, np.intp), []
+        for axis, stride in zip(AXES[name], np.array(table.strides) // table.itemsize, strict=True):
+            lower, share = self.place(axis, scene[axis])
+            first = first + lower * stride
+            axes.append((stride, share))
+        return _between(table.ravel(), first, axes)
+
+    def place(self, axis: str, values: Array) -> tuple[Array, Field]:
+        nodes = self.axes[axis]
+        position = np.interp(np.nan_to_num(values), nodes, np.arange(nodes.size)).astype(np.float32)
+        lower = np.minimum(np.floor(position), nodes.size - 2)
+        return lower.astype(np.intp), position - lower
+
+
+def _between(table: Field, first: Array, axes: Sequence[tuple[int, Field]]) -> Field:
+    if not axes:
+        return table.take(first)
+    (stride, share), rest = axes[0], axes[1:]
+    if not share.any() or (share == 1).all():  # On a node, as the surface always is.
+        return _between(table[stride * int(share.any()) :], first, rest)
+    near = _between(table, first, rest)
+    return near + share * (_between(table[stride:], first, rest) - near)
+
+
+def _shares(nodes: Array, end: float, density: Callable[[Array], Array]) -> Array:
+    """How much each node counts when values are interpolated as `look_up` does."""
+    angles = np.linspace(0, end, 721)
+    weight = density(angles)
+    shares = np.array(
+        [np.trapezoid(np.interp(angles, nodes, unit) * weight) for unit in np.eye(nodes.size)]
+    )
+    return shares / shares.sum()

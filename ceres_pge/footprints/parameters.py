@@ -1,0 +1,124 @@
+"""From a footprint's sums to the parameters of the SSF."""
+
+import numpy as np
+
+from ceres_pge.footprints.statistics import (
+    BINNING,
+    CLEAR_SHARES,
+    EVERYWHERE,
+    KEPT_TYPES,
+    PERCENTILES,
+    TYPICAL,
+    Sums,
+)
+from ceres_pge.physics.arrays import Array, Field, Fields
+
+LAYER_PROPERTIES = (
+    "optical_depth", "log_optical_depth", "emissivity", "liquid_water_path", "ice_water_path",
+    "top_pressure", "effective_pressure", "effective_temperature", "effective_height",
+    "base_pressure", "water_radius", "ice_radius",
+)  # fmt: skip
+# The axes of each parameter after that of the footprints.
+AXES = {
+    "surface_type_index": ("surface_type",),
+    "surface_type_percent": ("surface_type",),
+    "overlap_percent": ("overlap_condition",),
+    **dict.fromkeys(
+        ("imager_radiance_mean", "clear_radiance_mean", "clear_radiance_deviation"), ("channel",)
+    ),
+    **dict.fromkeys(("layer_radiance_mean", "layer_radiance_deviation"), ("layer", "channel")),
+    **{f"layer_{name}_percentiles": ("layer", "percentile") for name in BINNING},
+}
+
+
+def axes_of(name: str) -> tuple[str, ...]:
+    return AXES.get(name, ("layer",) if name.startswith("layer_") else ())
+
+
+def parameters_of(
+    sums: Sums, columns: dict[str, tuple[int, int, int]], channels: list[str]
+) -> Fields:
+    """Each with the footprints along its last axis."""
+    totals = np.ascontiguousarray(sums.totals.T)  # (column, group, footprint)
+    whole, clear, layers = totals.sum(axis=1), totals[:, 0], totals[:, 1:]
+
+    def mean(part: Field, name: str) -> Field:
+        value, _, presence = columns[name]
+        return part[value] / part[presence]
+
+    def deviation(part: Field, name: str) -> Field:
+        _, square, presence = columns[name]
+        return np.sqrt(np.maximum(part[square] / part[presence] - mean(part, name) ** 2, 0))
+
+    def percent(weight: Field) -> Field:
+        return 100 * weight / whole[0]
+
+    over_lower, ice = layers[columns["multilayer"][0]], mean(layers, "ice_fraction")
+    found = {
+        "imager_pixels": sums.pixels,
+        "imager_coverage": np.minimum(100 * sums.coverage, 100),
+        **{name: mean(whole, name) for name in EVERYWHERE},
+        **_surface_types(sums.by_surface),
+        "clear_percent": percent(clear[0]),
+        **{f"{name}_percent": percent(clear[columns[name][0]]) for name in CLEAR_SHARES},
+        **{
+            name: mean(clear, name) for name in ("aerosol_optical_depth", "imager_skin_temperature")
+        },
+        "imager_radiance_mean": np.array([mean(whole, role) for role in channels]),
+        "layer_category": np.where(sums.category > 0, sums.category, -1).T,
+        "layer_percent": percent(layers[0]),
+        "layer_overcast_percent": percent(layers[columns["overcast"][0]]),
+        "layer_ice_fraction_mean": ice,
+        "layer_ice_fraction_deviation": np.sqrt(np.maximum(ice * (1 - ice), 0)),
+        "overlap_percent": percent(
+            np.array([clear[0], *(layers[0] - over_lower), over_lower.sum(axis=0)])
+        ),
+    }
+    for statistic in (mean, deviation):
+        kind = statistic.__name__
+        found[f"clear_radiance_{kind}"] = np.array([statistic(clear, role) for role in channels])
+        found[f"layer_radiance_{kind}"] = np.stack(
+            [statistic(layers, role) for role in channels], axis=1
+        )
+        for name in LAYER_PROPERTIES:
+            found[f"layer_{name}_{kind}"] = statistic(layers, name) + (
+                statistic is mean
+            ) * TYPICAL.get(name, 0)
+    histograms = (sums.depth_histogram, sums.emissivity_histogram)
+    for (name, (low, step, _)), histogram in zip(BINNING.items(), histograms, strict=True):
+        values = low + step * _percentiles(histogram).astype(np.float32)
+        found[f"layer_{name}_percentiles"] = np.exp(values) if name == "optical_depth" else values
+    return found
+
+
+def _surface_types(by_surface: Array) -> Fields:
+    ranked = np.argsort(-by_surface, axis=1, kind="stable")[:, :KEPT_TYPES]
+    shares = (
+        100 * np.take_along_axis(by_surface, ranked, axis=1) / by_surface.sum(axis=1, keepdims=True)
+    )
+    return {
+        "surface_type_index": np.where(shares > 0, ranked, np.nan).T,
+        "surface_type_percent": np.where(shares > 0, shares, np.nan).T,
+    }
+
+
+def _percentiles(histogram: Field) -> Array:
+    """(layer, percentile, footprint), in bins and linear within a bin; NaN for an empty layer."""
+    size = histogram.shape[-1]
+    rows = histogram.reshape(-1, size)
+    result = np.full((len(rows), PERCENTILES.size), np.nan)
+    chosen = np.flatnonzero(rows.any(axis=1))
+    if chosen.size:
+        share = np.zeros((chosen.size, size + 1), np.float32)
+        np.cumsum(rows[chosen], axis=1, out=share[:, 1:])
+        share /= share[:, -1:]
+        # All rows in one rising sequence, so that a single search serves them.
+        start = 2.0 * np.arange(chosen.size)[:, None]
+        wanted = np.clip(PERCENTILES / 100, 2**-20, 1 - 2**-20)
+        wanted = np.rint(wanted * 2**20) / 2**20
+        above = np.searchsorted((share + start).ravel(), (wanted + start).ravel()).reshape(
+            chosen.size, -1
+        )
+        high, low = share.take(above), share.take(above - 1)
+        result[chosen] = above % (size + 1) - (high - wanted) / (high - low)
+    return result.reshape(*histogram.shape[:2], -1).transpose(1, 2, 0)

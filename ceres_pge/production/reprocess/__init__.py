@@ -1,0 +1,1 @@
+"""`ceres-pge reprocess`: many hours from one template, unattended."""

@@ -1,0 +1,96 @@
+"""Finding each hour's input files."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from ceres_pge.ancillary.surfmap import STALE_DAYS
+from ceres_pge.ancillary.weather import USABLE
+from ceres_pge.production.reprocess.records import Records, identity
+from ceres_pge.production.reprocess.tasks import Span, time_spans
+from ceres_pge.production.reprocess.template import HOUR, Template
+from ceres_pge.production.reprocess.workers import Workers
+from ceres_pge.toolkit.errors import InputError, PgeError
+from ceres_pge.toolkit.logical_ids import REPEATABLE, Id
+
+# The hours, counted from the one at hand, for which a file's name may be dated. An orbit is named
+# for its start, up to two hours before; MOA may be some hours to either side.
+NAMED_FOR = {Id.IMAGER: range(-2, 2), Id.MOA: range(-int(USABLE / HOUR), int(USABLE / HOUR) + 2)}
+HALO_SECONDS = 30  # A neighbouring file's nearest lines serve the spatial tests.
+
+
+class Planner:
+    """Chooses imager and MOA files by the times inside them, which it reads once and remembers."""
+
+    def __init__(self, template: Template, workers: Workers, records: Records) -> None:
+        self._template, self._workers, self._records = template, workers, records
+        self._spans: dict[Path, Span] = {}
+
+    def survey(self, hours: list[float]) -> None:
+        """Learn the times in every file that these hours may need."""
+        record = f"spans/{int(hours[0])}"
+        known = self._records.read(record)
+        calls = {}
+        for key, offsets in NAMED_FOR.items():
+            for hour in sorted({each + k * HOUR for each in hours for k in offsets}):
+                paths = [
+                    path for path in self._template.matches(key, [hour]) if path not in self._spans
+                ]
+                self._spans |= {path: known.get(identity(path)) for path in paths}
+                if any(identity(path) not in known for path in paths):
+                    calls[key, hour] = (key, paths)  # Together, for the files of one scene.
+        for _, spans in self._workers.map(time_spans, calls):
+            if not isinstance(spans, PgeError):
+                self._spans |= spans
+                known |= {identity(path): span for path, span in spans.items()}
+        if calls:
+            self._records.write(record, known)
+
+    def inputs(self, hour: float) -> dict[Id, list[Path]]:
+        """All but the CRH. Raises InputError for one that the template names and that is missing."""
+        found = {}
+        for key in (key for key in self._template.inputs if key != Id.CRH):
+            if key == Id.IMAGER:
+                found[key] = self._imager_files(hour)
+            elif key == Id.MOA:
+                found[key] = self._moa_files(hour)
+            else:
+                found[key] = self.latest(key, hour)
+            if not found[key]:
+                cause = f"matches no file with this hour's data ({key.label})"
+                raise InputError(
+                    self._template.pattern(key, hour), cause, "Fetch it, and run again"
+                )
+        return found
+
+    def latest(self, key: Id, hour: float) -> list[Path]:
+        """The hour's own files; for maps, which are renewed weekly, those of an earlier day too."""
+        for days in range(STALE_DAYS + 1 if key in (Id.SURFMAP, Id.CRH) else 1):
+            if paths := self._template.matches(key, [hour - 24 * HOUR * days]):
+                return paths if key in REPEATABLE else paths[-1:]
+        return []
+
+    def _candidates(self, key: Id, hour: float) -> Iterable[tuple[Path, list[float]]]:
+        paths = self._template.matches(key, (hour + k * HOUR for k in NAMED_FOR[key]))
+        return [(path, span) for path in paths if (span := self._spans.get(path))]
+
+    def _imager_files(self, hour: float) -> list[Path]:
+        def overlapping(margin: float) -> list[Path]:
+            spans = self._candidates(Id.IMAGER, hour)
+            return [
+                p
+                for p, (first, last) in spans
+                if first < hour + HOUR + margin and last >= hour - margin
+            ]
+
+        # An unreadable file is named too, so that the run reports it.
+        unreadable = [
+            p for p in self._template.matches(Id.IMAGER, [hour]) if not self._spans.get(p)
+        ]
+        return (overlapping(HALO_SECONDS) if overlapping(0) else []) + unreadable
+
+    def _moa_files(self, hour: float) -> list[Path]:
+        by_time = {span[0]: path for path, span in self._candidates(Id.MOA, hour)}
+        near = [time for time in sorted(by_time) if -USABLE <= time - hour <= USABLE + HOUR]
+        first = max((time for time in near if time <= hour), default=hour)
+        last = min((time for time in near if time >= hour + HOUR), default=hour + HOUR)
+        return [by_time[time] for time in near if first <= time <= last]

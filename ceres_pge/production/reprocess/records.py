@@ -1,0 +1,54 @@
+"""What a reprocessing remembers between runs. Losing it costs time, and nothing else."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from ceres_pge.toolkit.publish import publish_text
+
+RECORD_VERSION = 1
+SMALL_FILE = 2**16  # Bytes; such a file is told by its content, so saving it again changes nothing.
+
+
+def identity(path: Path) -> str:
+    """Changes when the file does."""
+    try:
+        status = path.stat()
+        if status.st_size < SMALL_FILE:
+            return f"{path} {hashlib.sha256(path.read_bytes()).hexdigest()[:16]}"
+    except OSError:
+        return f"{path} absent"
+    return f"{path} {status.st_size} {status.st_mtime_ns}"
+
+
+def signature(*parts: str) -> str:
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:24]
+
+
+def sizes(paths: Iterable[Path]) -> dict[str, int]:
+    return {str(path): path.stat().st_size if path.is_file() else -1 for path in paths}
+
+
+class Records:
+    def __init__(self, folder: Path, read_only: bool = False) -> None:
+        self._folder, self._read_only = folder / "records", read_only
+
+    def read(self, name: str) -> dict[str, Any]:
+        """Empty if absent, damaged, or of another version."""
+        try:
+            stored = json.loads((self._folder / f"{name}.json").read_bytes())
+            return dict(stored["record"]) if stored["version"] == RECORD_VERSION else {}
+        except (OSError, ValueError, KeyError, TypeError):
+            return {}
+
+    def write(self, name: str, record: dict[str, Any]) -> None:
+        if not self._read_only:
+            text = json.dumps({"version": RECORD_VERSION, "record": record})
+            publish_text(self._folder / f"{name}.json", text)
+
+    def is_current(self, name: str, wanted: str, files: Iterable[Path]) -> bool:
+        """Whether the work was done from the same inputs, and its files are still whole."""
+        record = self.read(name)
+        return record.get("signature") == wanted and record.get("files") == sizes(files)

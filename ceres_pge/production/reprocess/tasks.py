@@ -1,0 +1,86 @@
+"""The units of work, the same for local processes and for Dask. Each returns plain data."""
+
+import hashlib
+import io
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, redirect_stderr
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import ceres_pge
+from ceres_pge.ancillary.history.merge import merge_history
+from ceres_pge.ancillary.history.update import Update
+from ceres_pge.ancillary.moa import MoaFile
+from ceres_pge.framework.run import run_pcf
+from ceres_pge.imagers.formats import open_granules
+from ceres_pge.products.templates import BUILT_IN
+from ceres_pge.toolkit.errors import PgeError
+from ceres_pge.toolkit.logical_ids import Id
+from ceres_pge.toolkit.messages import Notices
+
+Span = list[float] | None  # The first and last time in a file; None if it cannot be read.
+_one_at_a_time = threading.Lock()  # A Dask worker may have threads, and netCDF allows none.
+
+
+@cache
+def software_digest() -> str:
+    """Of the code and tables, so that any change to either counts, not only a new version."""
+    digest, package = hashlib.sha256(), Path(ceres_pge.__file__).parent
+    files = [*sorted(package.rglob("*.py")), *sorted((package / "tables").rglob("*.*"))]
+    for path in (*files, *sorted(BUILT_IN.iterdir())):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+@contextmanager
+def _quiet_and_alone() -> Iterator[None]:
+    with _one_at_a_time, redirect_stderr(io.StringIO()), np.errstate(all="ignore"):
+        yield
+
+
+def time_spans(key: Id, paths: list[Path]) -> dict[Path, Span]:
+    spans: dict[Path, Span] = dict.fromkeys(paths)
+    with _quiet_and_alone(), ExitStack() as resources:
+        if key == Id.MOA:
+            for path in paths:
+                try:
+                    spans[path] = [MoaFile(path, resources).time] * 2
+                except PgeError:
+                    continue
+            return spans
+        for granule in open_granules(paths, Notices())[0]:
+            granule.release()
+            if np.isfinite(granule.times).any():
+                span = [float(np.nanmin(granule.times)), float(np.nanmax(granule.times))]
+                spans |= dict.fromkeys(granule.paths, span)
+    return spans
+
+
+def run_hour(pcf: Path, update: Path | None, threads: int, software: str) -> dict[str, Any]:
+    """What the month's index shows of the hour. Raises PgeError."""
+    if software != software_digest():
+        cause = "would be run by a worker with other software than the driver's"
+        raise PgeError(pcf, cause, "Install the same release of ceres-pge everywhere")
+    with _quiet_and_alone():
+        report = run_pcf(pcf, threads)
+        return {
+            "status": report["verdict"],
+            "reason": "; ".join(report["reasons"]),
+            "platform": f"{report['platform']} {report['instrument']}",
+            "simulated": report["simulated"],
+            "cloud_fraction": [report["cloud_fraction"], report["pixels"]["usable"]],
+            **{role: [each["mean"], each["count"]] for role, each in report["clear_sky"].items()},
+            "update": Update.open(update).hour.digest if update else None,
+        }
+
+
+def merge_day(updates: list[Path], previous: Path | None, out: Path) -> list[str]:
+    """Returns its notices."""
+    notices = Notices()
+    with _quiet_and_alone():
+        merge_history(updates, previous, out, notices)
+    return [notice.text for notice in notices.occurrences]
