@@ -1,5 +1,7 @@
 """The commands. Each calls one function, and imports it only when used, so that help is quick."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -227,6 +229,8 @@ def main() -> None:
     if not sys.warnoptions:
         warnings.simplefilter("ignore")  # Libraries' warnings are for developers.
     raise_on_signals()
+    gc.set_threshold(100_000)  # Collecting while the libraries load finds nothing, slowly.
+    atexit.register(gc.freeze)  # Nor need the exit search for garbage.
     try:
         cli()
     except Interrupted as signal:

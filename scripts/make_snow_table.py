@@ -5,13 +5,12 @@ As in Spangenberg et al. 2001, snow is a layer of optical depth 1000, of columns
 columns, with the phase function of particles.py.
 """
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from particles import crystal_moments, optics
 from solver import albedo_and_transmittance, reflectance
-
-from dataclasses import replace
 
 TARGET = Path(__file__).parents[1] / "ceres_pge/tables/snow_3p7.npz"
 WAVELENGTH = 3.75  # um

@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from ceres_pge.ancillary.grid import Grid, Window
-from ceres_pge.physics.arrays import Array, Field, Fields
+from ceres_pge.physics.arrays import Field, Fields
 from ceres_pge.physics.atmosphere import LAPSE_RATE, VAPOUR_SCALE_HEIGHT, pressure_after_climb
 
 # Every profile is on these levels, in hPa.
@@ -39,9 +39,6 @@ class Analysis:
     source: SkinSource
     surface: Field  # (SURFACE_ROWS, row, column)
     profiles: Field | None = None  # (temperature then humidity on LEVELS, row, column)
-
-    def interpolate(self, values: Field, latitude: Array, longitude: Array) -> Field:
-        return self.grid.interpolate(values, self.window, latitude, longitude)
 
 
 def stack_surface(fields: Fields, land_skin: Field, sea_skin: Field, land: Field | None) -> Field:

@@ -23,42 +23,38 @@ WIND_SPEED = 7.0  # m s-1, about the mean over the oceans; our own choice.
 FROZEN_SEA = (271.5, 272.3)
 
 
-def months_around(start: float, stop: float) -> range:
-    """The running numbers of the months whose middles bracket the times."""
-    return range(int(start / MONTH - 0.5), int(stop / MONTH - 0.5) + 2)
+def surface_at(latitude: Array, longitude: Array, time: Array) -> Field:
+    """`SURFACE_ROWS` at these points."""
+    return _between_months(latitude, longitude, time, slice(0, -1))
 
 
-class Climatology:
-    """Reads on construction; after that it is safe on any thread."""
+def sea_ice(latitude: Array, longitude: Array, time: Array) -> Field:
+    return _between_months(latitude, longitude, time, slice(-1, None))[0]
 
-    def __init__(self, start: float, stop: float) -> None:
-        self._months = {number: _month(number % 12) for number in months_around(start, stop)}
-        self._standard = _standard_atmospheres()
 
-    def surface(self, latitude: Array, longitude: Array, time: Array) -> Field:
-        """`SURFACE_ROWS` at these points."""
-        return self._between_months(latitude, longitude, time, slice(0, -1))
+def profiles(surface: Field) -> Field:
+    """Temperature then humidity: the standard atmosphere as warm as the month at sea level."""
+    standard = _standard_atmospheres()
+    warmth = at_elevation(surface, np.zeros_like(surface[0]))["air_temperature"]
+    order = np.arange(standard.shape[1])
+    position = np.interp(warmth, standard[LEVELS.size - 1], order).astype(np.float32)
+    colder = np.minimum(position.astype(int), order[-2])
+    share = position - colder.astype(np.float32)
+    return blend(standard[:, colder], standard[:, colder + 1], share)
 
-    def sea_ice(self, latitude: Array, longitude: Array, time: Array) -> Field:
-        return self._between_months(latitude, longitude, time, slice(-1, None))[0]
 
-    def profiles(self, surface: Field) -> Field:
-        """Temperature then humidity: the standard atmosphere as warm as the month at sea level."""
-        warmth = at_elevation(surface, np.zeros_like(surface[0]))["air_temperature"]
-        order = np.arange(self._standard.shape[1])
-        position = np.interp(warmth, self._standard[LEVELS.size - 1], order).astype(np.float32)
-        colder = np.minimum(position.astype(int), order[-2])
-        share = position - colder.astype(np.float32)
-        return blend(self._standard[:, colder], self._standard[:, colder + 1], share)
-
-    def _between_months(self, latitude: Array, longitude: Array, time: Array, rows: slice) -> Field:
-        position = np.clip(time / MONTH - 0.5, min(self._months), max(self._months))
-        total: Field = np.zeros((1, 1), np.float32)
-        for number, month in self._months.items():
-            weight = np.maximum(1 - np.abs(position - number), 0).astype(np.float32)
-            if weight.any():
-                total = total + month.interpolate(month.surface[rows], latitude, longitude) * weight
-        return total
+def _between_months(latitude: Array, longitude: Array, time: Array, rows: slice) -> Field:
+    position = time / MONTH - 0.5
+    total: Field = np.zeros((1, 1), np.float32)
+    for number in np.unique([np.floor(position), np.ceil(position)]).astype(int).tolist():
+        month = _month(number % 12)
+        weight = np.maximum(1 - np.abs(position - number), 0).astype(np.float32)
+        total = (
+            total
+            + month.grid.interpolate(month.surface[rows], month.window, latitude, longitude)
+            * weight
+        )
+    return total
 
 
 @cache

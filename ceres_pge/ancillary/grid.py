@@ -74,6 +74,21 @@ class Window:
         return row * self.width + column
 
 
+@dataclass(frozen=True)
+class Stencil:
+    corners: Array  # (4, point), into a flattened window.
+    weights: Field
+
+    def __call__(self, values: Field) -> Field:
+        """From (layer, row, column) to (layer, point)."""
+        flat = values.reshape(len(values), -1)
+        total = flat.take(self.corners[0], axis=1, mode="wrap") * self.weights[0]
+        for corner, weight in zip(self.corners[1:], self.weights[1:], strict=True):
+            part = flat.take(corner, axis=1, mode="wrap")
+            total += np.multiply(part, weight, out=part)
+        return total
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
     """Both axes rise. Longitude is evenly spaced and may pass 180; latitude may be Gaussian."""
@@ -96,6 +111,10 @@ class Grid:
     @property
     def whole(self) -> Window:
         return Window(slice(0, self.shape[0]), 0, self.shape[1], self.shape[1])
+
+    def is_same_as(self, other: "Grid") -> bool:
+        axes = ((self.latitude, other.latitude), (self.longitude, other.longitude))
+        return self.shape == other.shape and all(np.abs(a - b).max() < 1e-3 for a, b in axes)
 
     def points(self) -> tuple[Array, Array]:
         """Latitude and longitude of every grid point, row by row."""
@@ -128,30 +147,36 @@ class Grid:
                 x if abs(x) + 2 * reach < 90 else np.sign(x) * 90 for x in (south, north)
             )
         inside = (latitude >= south) & (latitude <= north)
-        return inside & (self.is_global | (self._column(longitude) <= self.longitude.size - 0.5))
+        return (
+            inside if self.is_global else inside & (self._column(longitude) <= self.shape[1] - 0.5)
+        )
 
-    def interpolate(
-        self, values: Field, window: Window, latitude: Array, longitude: Array
-    ) -> Field:
-        """Bilinear, from `values` (..., row, column) read through `window`, to (..., point)."""
+    def stencil(self, window: Window, latitude: Array, longitude: Array) -> Stencil:
+        """For bilinear interpolation of values read through `window`."""
         rows, columns = self.shape
         row = np.interp(latitude, self.latitude, np.arange(rows))
         column = self._column(longitude)
         if not self.is_global:
             column = np.clip(column, 0, columns - 1)
-        low, left = np.minimum(row.astype(int), rows - 2), np.floor(column).astype(int)
+        low, left = np.minimum(np.floor(row), rows - 2), np.floor(column)
         up, right = (row - low).astype(np.float32), (column - left).astype(np.float32)
-        flat = values.reshape(*values.shape[:-2], -1)
-        lower, upper = (
-            flat.take(window.flat_index(each, left), axis=-1) * (1 - right)
-            + flat.take(window.flat_index(each, left + 1), axis=-1) * right
-            for each in (low, low + 1)
+        pair = np.arange(2, dtype=np.int32)[:, None]
+        corners = window.flat_index(
+            low.astype(np.int32) + pair[:, None], left.astype(np.int32) + pair
         )
-        return lower + (upper - lower) * up
+        weights = np.array([1 - up, up])[:, None] * np.array([1 - right, right])
+        return Stencil(corners.reshape(4, -1).astype(np.intp), weights.reshape(4, -1))
+
+    def interpolate(
+        self, values: Field, window: Window, latitude: Array, longitude: Array
+    ) -> Field:
+        """From `values` (layer, row, column) read through `window`, to (layer, point)."""
+        return self.stencil(window, latitude, longitude)(values)
 
     def _column(self, longitude: Array) -> Array:
         """As a fraction, from -0.5 upwards."""
-        return (longitude - self.longitude[0] + self.step / 2) % 360 / self.step - 0.5
+        east = longitude - self.longitude[0] + self.step / 2
+        return (east - 360 * np.floor(east / 360)) / self.step - 0.5
 
 
 MAP_GRID = Grid(

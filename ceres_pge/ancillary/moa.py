@@ -17,6 +17,7 @@ from ceres_pge.toolkit.netcdf import (
     attributes,
     create_netcdf,
     open_netcdf,
+    packing,
     read_floats,
     read_times,
     reading,
@@ -79,7 +80,7 @@ class MoaFile:
     def _read_field(self, name: str, window: Window) -> Field:
         with reading(self.path):
             variable = self._dataset[name]
-            values = unpack(window.read(variable), attributes(variable))
+            values = unpack(window.read(variable), packing(variable))
         low, high = FIELDS[name]
         if not (values.min() >= low and values.max() <= high * 1.001):
             raise InputError(self.path, f"{name} is missing or outside {low} to {high}", _REMEDY)

@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from ceres_pge.ancillary import climatology
 from ceres_pge.ancillary.analysis import LEVELS, SURFACE_ROWS, Analysis, SkinSource
-from ceres_pge.ancillary.climatology import Climatology
 from ceres_pge.ancillary.grid import Rectangle
 from ceres_pge.ancillary.moa import MoaFile
-from ceres_pge.physics.arrays import Array, Field, Flags
+from ceres_pge.physics.arrays import Array, Field, Flags, distinct
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.times import format_time
@@ -34,10 +34,9 @@ class Sample:
 
 @dataclass(frozen=True)
 class Weather:
-    """What one chunk needs; safe on any thread."""
+    """What one chunk needs."""
 
     analyses: Sequence[Analysis]  # In time order.
-    climatology: Climatology
 
     def sample(
         self, latitude: Array, longitude: Array, time: Array, profiles: bool = False
@@ -45,12 +44,19 @@ class Weather:
         surface = np.zeros((len(SURFACE_ROWS), time.size), np.float32)
         aloft = np.zeros((2 * LEVELS.size if profiles else 0, time.size), np.float32)
         source, total = np.zeros(time.size, np.int8), np.zeros(time.size, np.float32)
-        weights = time_weights(np.array([each.time for each in self.analyses]), time)
-        for analysis, weight in zip(self.analyses, weights, strict=True):
-            weight *= analysis.grid.covers(latitude, longitude)
-            surface += analysis.interpolate(analysis.surface, latitude, longitude) * weight
+        first, step = distinct(time.astype(np.int64))
+        weights = time_weights(np.array([a.time for a in self.analyses]), time[first]).take(
+            step, axis=1
+        )
+        for number, (analysis, weight) in enumerate(zip(self.analyses, weights, strict=True)):
+            if not number or not analysis.grid.is_same_as(self.analyses[number - 1].grid):
+                stencil = analysis.grid.stencil(analysis.window, latitude, longitude)
+                covered = analysis.grid.covers(latitude, longitude)
+            weight *= covered
+            weighted = replace(stencil, weights=stencil.weights * weight)
+            surface += weighted(analysis.surface)
             if profiles and analysis.profiles is not None:
-                aloft += analysis.interpolate(analysis.profiles, latitude, longitude) * weight
+                aloft += weighted(analysis.profiles)
             source = np.maximum(source, (weight > 0) * np.int8(analysis.source))
             total += weight
         absent = total == 0
@@ -58,10 +64,10 @@ class Weather:
         surface /= total
         aloft /= total
         if absent.any():
-            usual = self.climatology.surface(latitude[absent], longitude[absent], time[absent])
+            usual = climatology.surface_at(latitude[absent], longitude[absent], time[absent])
             surface[:, absent], source[absent] = usual, SkinSource.CLIMATOLOGY
             if profiles:
-                aloft[:, absent] = self.climatology.profiles(usual)
+                aloft[:, absent] = climatology.profiles(usual)
         return Sample(surface, source, absent, aloft if profiles else None)
 
 
@@ -104,8 +110,7 @@ class Meteorology:
             self._report_age(np.unique(step_middles(times)), notices)
 
     def read(self, rectangle: Rectangle, times: Array) -> Weather:
-        analyses = [file.read(rectangle) for file in self._files_for(times)]
-        return Weather(analyses, Climatology(times.min() - TIME_STEP, times.max() + TIME_STEP))
+        return Weather([file.read(rectangle) for file in self._files_for(times)])
 
     def _files_for(self, times: Array) -> list[MoaFile]:
         needed = time_weights(self._valid, np.unique(step_middles(times))).any(axis=1)

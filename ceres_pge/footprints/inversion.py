@@ -64,11 +64,9 @@ def _matching_contrast(scene: Fields, observed: Field, models: AngularModels) ->
 def invert(scenes: Scenes, models: AngularModels) -> Fields:
     """A footprint without a scene, as without imager pixels, has no fluxes."""
     scene = identify(scenes, models)
-    known = np.isfinite(
-        scene["cloud_fraction"] + scene["view"] + scene["skin"] + scenes.surfaces[0]
-    )
+    known = np.isfinite(scene["cloud_fraction"] + scene["skin"] + scenes.surfaces[0])
     cos_sun = np.cos(scene["sun"] * RADIANS)
-    sunlit = (cos_sun > 0) & known & np.isfinite(scene["azimuth"])
+    sunlit = (cos_sun > 0) & known
     shortwave = np.where(sunlit, np.float32(0), np.nan)
     for surface, share in enumerate(scenes.surfaces):
         chosen = np.flatnonzero(sunlit & (share > 0))
@@ -77,6 +75,9 @@ def invert(scenes: Scenes, models: AngularModels) -> Fields:
         }
         shortwave[chosen] += share[chosen] * models.look_up("sw_model", some)
     longwave = np.where(known, models.look_up("lw_model", scene), np.nan)
+    # R averages 1 over all views, so that is the best estimate where the view is not known.
+    isotropic = known & np.isnan(scene["view"] + scene["azimuth"])
+    shortwave[isotropic & sunlit], longwave[isotropic] = 1, 1
     reflected = np.where(cos_sun <= 0, 0, np.pi * np.maximum(scenes["sw_radiance"], 0) / shortwave)
     incoming = np.maximum(cos_sun, 0) * np.float32(
         surface_fluxes.SOLAR_CONSTANT / sun_distance(scenes["time"]) ** 2
@@ -86,6 +87,7 @@ def invert(scenes: Scenes, models: AngularModels) -> Fields:
     )
     down = np.where(known, _downward_longwave(scenes, scene), np.nan)
     return {
+        "isotropy_assumed": isotropic,
         "sw_anisotropy": shortwave,
         "lw_anisotropy": longwave,
         "toa_sw_flux": reflected,

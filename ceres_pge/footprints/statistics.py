@@ -7,7 +7,7 @@ import numpy as np
 from ceres_pge.ancillary.surfmap import WATER
 from ceres_pge.footprints.convolution import Pairs
 from ceres_pge.imagers.instruments import SOLAR_ROLES, Instrument
-from ceres_pge.physics.arrays import Array, Field, Fields
+from ceres_pge.physics.arrays import Array, Field
 from ceres_pge.physics.geometry import sun_distance
 from ceres_pge.physics.planck import radiance
 from ceres_pge.stages.clear_sky.thermal import skin_behind

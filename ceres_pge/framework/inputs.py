@@ -18,6 +18,7 @@ from ceres_pge.physics.arrays import Array, Fields
 from ceres_pge.toolkit.logical_ids import Id
 from ceres_pge.toolkit.messages import Message, Notices
 
+Lines = tuple[Fields, Array, dict[str, Any]]
 USUAL_CHANNELS = ("refl_0p63", "bt_3p7", "bt_12")
 
 
@@ -49,7 +50,7 @@ class Inputs:
         given = {*GEOMETRY, *self.swath.instrument.bands, *self.swath.ancillaries}
         return given | ({"history"} if self._history else set())
 
-    def read(self, start: int, stop: int) -> tuple[Fields, Array, dict[str, Any]]:
+    def read(self, start: int, stop: int) -> Lines:
         """The lines, their times, and the bounding rectangle of each map."""
         fields, times = self.swath.read(start, stop), self.swath.times[start:stop]
         rectangle = bounding_rectangle(fields["latitude"], fields["longitude"])

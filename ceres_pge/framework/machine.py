@@ -1,10 +1,13 @@
 """Fitting the process to the machine."""
 
 import ctypes
+import multiprocessing
 import os
+import signal
+import threading
 from contextlib import suppress
 
-MOST_THREADS = 4  # By default; beyond it the one I/O thread cannot keep the workers fed.
+MOST_CORES = 4  # By default; beyond it one process cannot read and write fast enough for the rest.
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # glibc's mallopt parameters.
 
 
@@ -16,7 +19,19 @@ def usable_cores() -> int:
 
 
 def usable_threads(asked: int | None) -> int:
-    return asked or min(usable_cores(), MOST_THREADS)
+    return asked or min(usable_cores(), MOST_CORES)
+
+
+def stop_with_parent() -> None:
+    """In a child process: do not outlive a parent that was killed, holding its locks."""
+    parent = multiprocessing.parent_process()
+
+    def follow() -> None:
+        if parent:
+            parent.join()
+            os.kill(os.getpid(), signal.SIGTERM)
+
+    threading.Thread(target=follow, daemon=True).start()
 
 
 def keep_freed_memory() -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from ceres_pge.framework.chunk import chunk_lines
 from ceres_pge.framework.inputs import Inputs
 from ceres_pge.framework.job import Job, read_job
-from ceres_pge.framework.loop import process
+from ceres_pge.framework.loop import process, timed
 from ceres_pge.framework.machine import keep_freed_memory, usable_threads
 from ceres_pge.products.metadata import inventory_metadata, met_path
 from ceres_pge.products.product import Run
@@ -84,7 +84,8 @@ def run_job(job: Job, notices: Notices, threads: int | None = None) -> dict[str,
                 raise _nothing_usable(job, total, notices)
             run.report.update(summarise(total, run))
             for product in (product for product in products if not product.is_report):
-                product.finish()
+                with timed(seconds, product.label):
+                    product.finish()
             run.report.update(judge(run))
             run.report["timing"] = {
                 "wall_seconds": round(time.perf_counter() - started, 3),

@@ -30,14 +30,33 @@ def blend(first: Field | float, second: Field | float, share: Field) -> Field:
 
 
 def distinct(keys: NDArray[np.int64]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """Where each distinct key first stands in the flattened array, and each element's rank.
+    """Where each distinct key stands in the flattened array, and each element's rank.
 
     Neighbouring pixels mostly share a key, so only the first of each run is sorted.
     """
-    flat = keys.ravel()
-    starts = np.flatnonzero(np.concatenate([[True], flat[1:] != flat[:-1]]))
-    _, first, ranks = np.unique(flat[starts], return_index=True, return_inverse=True)
-    return starts[first], np.repeat(ranks, np.diff(starts, append=flat.size)).reshape(keys.shape)
+    flat = keys.ravel().astype(np.int64, copy=False)
+    starts = np.flatnonzero(_differs(flat))
+    order = _order(flat.take(starts))
+    is_new = _differs(flat.take(starts.take(order)))
+    ranks = np.empty_like(order)
+    ranks[order] = np.cumsum(is_new) - 1
+    lengths = np.diff(starts, append=flat.size)
+    return starts.take(order[is_new]), np.repeat(ranks, lengths).reshape(keys.shape)
+
+
+def _order(keys: NDArray[np.int64]) -> NDArray[np.intp]:
+    """argsort; ten times as fast where each index fits in the low bits of its key."""
+    bits = keys.size.bit_length()
+    if not keys.size or np.ptp(keys) >> (62 - bits):
+        return np.argsort(keys)
+    return np.sort((keys - keys.min()) << bits | np.arange(keys.size)) & (2**bits - 1)
+
+
+def _differs(values: Array) -> Flags:
+    """From the one before."""
+    differs = np.ones(values.size, bool)
+    np.not_equal(values[1:], values[:-1], out=differs[1:])
+    return differs
 
 
 def pack_bits(flags: Mapping[int, Flags], shape: tuple[int, ...]) -> NDArray[np.int32]:

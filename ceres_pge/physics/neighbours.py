@@ -1,6 +1,6 @@
 """Statistics over a pixel's neighbours. Beyond an edge, the edge is repeated.
 
-Each sum adds the same numbers in the same order wherever a chunk begins, as a running sum would not.
+Each sum adds the same numbers in the same order wherever a chunk begins; a running sum would not.
 """
 
 import numpy as np
@@ -10,18 +10,20 @@ from ceres_pge.physics.arrays import Array, Field
 
 def three_by_three(values: Array, spacing: int = 1) -> Array:
     """The sum of nine pixels, `spacing` apart."""
-    for axis in (0, 1):
-        total, step = values.copy(), min(spacing, values.shape[axis] - 1)
-        source, target = values.swapaxes(0, axis), total.swapaxes(0, axis)
-        if step:
-            target[step:] += source[:-step]
-            target[:step] += source[:1]
-            target[:-step] += source[step:]
-            target[-step:] += source[-1:]
-        else:
-            target *= 3
-        values = total
-    return values
+    lines, width = values.shape
+    row = width + 2 * spacing
+    padded = np.empty((lines + 2 * spacing + 1, row), values.dtype)  # The last row is slack.
+    inner = padded[spacing : spacing + lines]
+    inner[:, spacing:-spacing] = values
+    inner[:, :spacing], inner[:, -spacing:] = values[:, :1], values[:, -1:]
+    padded[:spacing], padded[spacing + lines :] = inner[0], inner[-1]
+    # As one long row, which numpy adds several times faster than many short ones.
+    flat = padded.ravel()
+    for step in (spacing * row, spacing):
+        total = flat[: -2 * step] + flat[step:-step]
+        total += flat[2 * step :]
+        flat = total
+    return flat[: lines * row].reshape(lines, row)[:, :width].copy()
 
 
 def nine_by_nine(values: Array) -> Array:
@@ -32,4 +34,4 @@ def local_deviation(values: Field, typical: float) -> Field:
     """Over 3 x 3; NaN beside a missing pixel. `typical` is taken off first, to keep precision."""
     centred = values - typical
     mean = three_by_three(centred) * (1 / 9)
-    return np.sqrt(np.maximum(three_by_three(centred * centred) * (1 / 9) - mean * mean, 0))
+    return np.sqrt(np.abs(three_by_three(centred * centred) * (1 / 9) - mean * mean))

@@ -9,7 +9,7 @@ from ceres_pge.ancillary.grid import COLUMNS, ROWS, cell_centre
 from ceres_pge.ancillary.history.classes import classify
 from ceres_pge.ancillary.history.file import DAY, SYNOPTIC_STEP
 from ceres_pge.ancillary.history.update import QUANTITIES, SEA_QUANTITIES, write_update
-from ceres_pge.physics.arrays import Array, Fields
+from ceres_pge.physics.arrays import Array, Fields, distinct
 from ceres_pge.products.product import Product, Run
 from ceres_pge.stages.stage import MasterPixels
 from ceres_pge.toolkit.netcdf import create_netcdf
@@ -70,9 +70,9 @@ class HistoryUpdate(Product):
             self._sums[name].append((rows + earlier, totals))
 
     def finish(self) -> None:
-        keys, first, rank = np.unique(
-            np.concatenate(self._keys), return_index=True, return_inverse=True
-        )
+        all_keys = np.concatenate(self._keys)
+        first, rank = distinct(all_keys)
+        keys = all_keys[first]
         half_step, cell = np.divmod(keys, ROWS * COLUMNS)
         rows: Fields = {
             "cell": cell,
@@ -99,16 +99,15 @@ def _step(name: str) -> float:
 
 
 def _statistics(name: str, parts: list[tuple[Array, Array]], rank: Array, size: int) -> Fields:
-    powers = np.zeros((3, size))
+    mean, spread = np.full((2, size), np.nan, np.float32)
+    pixels = np.zeros(size, np.float32)
     if parts:
         rows, sums = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
-        for power, values in enumerate(sums):
-            powers[power] = np.bincount(rank[rows], values, size)
-    count, total, square = powers
-    mean = total / count
-    spread = np.sqrt(np.maximum(square / count - mean**2, 0))
-    return {
-        f"{name}_mean": mean * _step(name),
-        f"{name}_spread": spread * _step(name),
-        f"{name}_pixels": count,
-    }
+        rows = rank.take(rows)
+        first, own_rank = distinct(rows)
+        count, total, *square = (np.bincount(own_rank, values) for values in sums)
+        rows, total = rows.take(first), total / count
+        pixels[rows], mean[rows] = count, total * _step(name)
+        if square:
+            spread[rows] = np.sqrt(np.abs(square[0] / count - total**2)) * _step(name)
+    return {f"{name}_mean": mean, f"{name}_spread": spread, f"{name}_pixels": pixels}

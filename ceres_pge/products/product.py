@@ -55,7 +55,7 @@ class Run:
 
 
 class Product:
-    """An output. Only `digest` runs on worker threads; the rest runs on the I/O thread."""
+    """An output. `digest` may run in a helper process, on a copy of the product as constructed."""
 
     short_name: ClassVar[str] = ""  # A product that has one gets a .met file.
     needs: ClassVar[tuple[str, ...]] = ()  # The stages that add these fields will run.
@@ -65,6 +65,11 @@ class Product:
         """Write to `draft`. `resources` is closed after `finish`, or on failure."""
         self.draft = draft
         self.run = run
+
+    @property
+    def label(self) -> str:
+        """Under which its time is reported."""
+        return f"output {type(self).__module__.rpartition('.')[2]}"
 
     def digest(self, pixels: MasterPixels) -> Any:
         """Pack or reduce one chunk, whose halo is gone. Must not change the product."""

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
+from ceres_pge.ancillary import climatology
 from ceres_pge.ancillary.analysis import LEVELS, at_elevation
-from ceres_pge.ancillary.climatology import Climatology
 from ceres_pge.ancillary.grid import CELLS_PER_DEGREE, MAP_GRID, Grid
 from ceres_pge.ancillary.moa import write_moa
 from ceres_pge.ancillary.surfmap import read_built_in, write_surfmap
@@ -32,11 +32,8 @@ class World:
         self._land = 1 - water / 100
 
     def write_surfmap(self, path: Path) -> None:
-        climatology, place = (
-            Climatology(START, START),
-            (*GRID.points(), np.full(self._land.size, START)),
-        )
-        air = at_elevation(climatology.surface(*place), np.zeros(self._land.size, np.float32))[
+        place = (*GRID.points(), np.full(self._land.size, START))
+        air = at_elevation(climatology.surface_at(*place), np.zeros(self._land.size, np.float32))[
             "air_temperature"
         ]
         coarse = np.stack([air, climatology.sea_ice(*place)]).reshape(2, *GRID.shape)
@@ -53,8 +50,7 @@ class World:
 
     def _weather(self, time: float) -> Fields:
         latitude, longitude = (x.reshape(GRID.shape).astype(np.float32) for x in GRID.points())
-        climatology = Climatology(time, time)
-        surface = climatology.surface(*GRID.points(), np.full(latitude.size, time))
+        surface = climatology.surface_at(*GRID.points(), np.full(latitude.size, time))
         usual = at_elevation(surface.reshape(-1, *GRID.shape), self._elevation)
         temperature, humidity = np.split(climatology.profiles(surface).reshape(-1, *GRID.shape), 2)
         wave: Array = np.sin(np.radians(5 * longitude - 72 * (time - START) / DAY + 3 * latitude))

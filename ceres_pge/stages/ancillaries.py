@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ceres_pge.ancillary import surfmap
+from ceres_pge.ancillary import climatology, surfmap
 from ceres_pge.ancillary.analysis import SkinSource, at_elevation
 from ceres_pge.ancillary.grid import COLUMNS, ROWS, cell_centre, map_cell
 from ceres_pge.ancillary.map_file import MapPatch
-from ceres_pge.ancillary.weather import TIME_STEP, Weather
+from ceres_pge.ancillary.weather import TIME_STEP
 from ceres_pge.physics.arrays import Array, Field, Fields, blend, distinct, filled
 from ceres_pge.stages.clear_sky.surface_types import SNOW, by_type
 from ceres_pge.stages.stage import MasterPixels, stage
@@ -46,7 +46,7 @@ def attach_surface(pixels: MasterPixels) -> Fields:
     first, visit = distinct(keys)
     steps, cells = np.divmod(keys.take(first), ROWS * COLUMNS)
     visits = pixels.tables["visits"] = Visits(cells, (steps + 0.5) * TIME_STEP)
-    mapped = _sample_map(pixels.tables["surfmap"], pixels.tables["weather"], visits)
+    mapped = _sample_map(pixels.tables["surfmap"], visits)
     pixels.tables["mapped"] = mapped
     fields = {name: values.take(visit) for name, values in mapped.items()}
     if "snow_fraction" in pixels:
@@ -55,7 +55,7 @@ def attach_surface(pixels: MasterPixels) -> Fields:
     return fields | {"visit": visit}
 
 
-def _sample_map(patch: MapPatch, weather: Weather, visits: Visits) -> Fields:
+def _sample_map(patch: MapPatch, visits: Visits) -> Fields:
     index = patch.index(visits.cell)
     igbp, water, elevation, roughness = (filled(patch.at(n, index), 0) for n in surfmap.FIXED)
     igbp = np.where((igbp >= 1) & (igbp < surfmap.WATER), igbp, surfmap.WATER).astype(np.int8)
@@ -67,7 +67,7 @@ def _sample_map(patch: MapPatch, weather: Weather, visits: Visits) -> Fields:
     known = np.isfinite(np.where(water < 0.5, snow, ice)) | (igbp == surfmap.PERMANENT_ICE)
     snow = np.where(igbp == surfmap.PERMANENT_ICE, 1, filled(snow, 0))
     if (guess := np.isnan(ice) & (water > 0)).any():
-        ice[guess] = weather.climatology.sea_ice(*(x[guess] for x in visits.place_and_time))
+        ice[guess] = climatology.sea_ice(*(x[guess] for x in visits.place_and_time))
     is_polar = np.abs(cell_centre(visits.cell)[0]) > TUNDRA_LATITUDE
     is_tundra = is_polar & np.isin(igbp, (surfmap.OPEN_SHRUBLAND, surfmap.BARREN))
     return {

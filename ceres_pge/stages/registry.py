@@ -8,8 +8,8 @@ from ceres_pge.stages import ancillaries, angles
 from ceres_pge.stages.calibration import calibration
 from ceres_pge.stages.clear_sky import columns, solar, thermal
 from ceres_pge.stages.composite import composite
-from ceres_pge.stages.history import attach_history
 from ceres_pge.stages.edit_checks import CHECKED, edit_checks
+from ceres_pge.stages.history import attach_history
 from ceres_pge.stages.mask import release2, release3
 from ceres_pge.stages.properties import aerosol, neighbourhood, retrieval
 from ceres_pge.stages.pseudo_reflectance import pseudo_reflectance

@@ -67,7 +67,7 @@ class _Gathered(Fields):
 
 @dataclass(frozen=True)
 class Stage:
-    """An algorithm. It opens no file, changes no array it is given, and runs on any thread."""
+    """An algorithm. It opens no file, changes no array it is given, and may run in any process."""
 
     function: Callable[[MasterPixels], Fields]
     needs: tuple[str, ...]  # Without one of these the stage is skipped.

@@ -89,7 +89,7 @@ class Notice:
 
 
 class Notices:
-    """Collects notices, and passes each to `listener` as it happens. Not for worker threads."""
+    """Collects notices, and passes each to `listener` as it happens. Not for stages."""
 
     def __init__(self, listener: Callable[[Notice], None] | None = None) -> None:
         self.occurrences: Counter[Notice] = Counter()

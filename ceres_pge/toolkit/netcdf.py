@@ -1,4 +1,4 @@
-"""Opening, unpacking and creating netCDF files. Call these from the I/O thread only."""
+"""Opening, unpacking and creating netCDF files."""
 
 import errno
 import fcntl
@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -84,9 +85,15 @@ def attributes(item: "Dataset | Variable") -> dict[str, Any]:
     return {name: item.getncattr(name) for name in item.ncattrs()}
 
 
+@lru_cache(maxsize=128)
+def packing(variable: Variable) -> dict[str, Any]:
+    """Kept, because asking the library again for every chunk costs as much as unpacking."""
+    return attributes(variable)
+
+
 def read_floats(variable: Variable, index: Any = ..., dtype: type = np.float32) -> NDArray[Any]:
     """`variable[index]` with CF packing undone, and NaN for fill and invalid values."""
-    return unpack(np.asarray(variable[index]), attributes(variable), dtype)
+    return unpack(np.asarray(variable[index]), packing(variable), dtype)
 
 
 def unpack(raw: NDArray[Any], attrs: dict[str, Any], dtype: type = np.float32) -> NDArray[Any]:
@@ -110,7 +117,8 @@ def unpack(raw: NDArray[Any], attrs: dict[str, Any], dtype: type = np.float32) -
         if isinstance(limit, int | float | np.number):
             # Some archives state the range of packed integers in physical units.
             missing |= beyond(values if isinstance(limit, float | np.floating) else raw, limit)
-    np.copyto(values, np.nan, where=missing)
+    if missing.any():
+        np.copyto(values, np.nan, where=missing)
     return values
 
 

@@ -12,8 +12,8 @@ from ceres_pge.ancillary.history.file import BY_SLOT, DAY, LONGEST_LIFE, WholeHi
 from ceres_pge.ancillary.history.ocean import fit_by_region
 from ceres_pge.ancillary.history.update import COLUMN_NAMES, Hour, Update
 from ceres_pge.physics.arrays import Fields, Flags
-from ceres_pge.toolkit.publish import refuse_overwriting
 from ceres_pge.toolkit.messages import Message, Notices
+from ceres_pge.toolkit.publish import refuse_overwriting
 from ceres_pge.toolkit.times import format_time
 from ceres_pge.toolkit.variables import definition
 

@@ -12,9 +12,9 @@ import numpy as np
 from ceres_pge.ancillary.analysis import SkinSource
 from ceres_pge.ancillary.grid import COLUMNS, ROWS, Rectangle
 from ceres_pge.ancillary.history.classes import bounds
-from ceres_pge.physics.arrays import Array, Field, Fields
+from ceres_pge.physics.arrays import Array, Fields
 from ceres_pge.toolkit.errors import InputError
-from ceres_pge.toolkit.netcdf import Dataset, open_netcdf, reading, require_version, unpack
+from ceres_pge.toolkit.netcdf import Dataset, open_netcdf, reading, require_version
 from ceres_pge.toolkit.variables import definition, store
 
 UPDATE_VERSION = 1

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from ceres_pge.ancillary import climatology
 from ceres_pge.ancillary.analysis import LEVELS, SkinSource, at_elevation
-from ceres_pge.ancillary.climatology import Climatology
 from ceres_pge.ancillary.grid import CELLS_PER_DEGREE, MAP_GRID, Grid
 from ceres_pge.ancillary.importing.records import Record, regrid
 from ceres_pge.ancillary.importing.sources import scan
@@ -158,8 +158,7 @@ class _Moment:
     def _climatology(self, elevation: Field) -> tuple[Fields, Field]:
         shape = self._grid.shape
         latitude, longitude = self._grid.points()
-        climatology = Climatology(self._time, self._time)
-        surface = climatology.surface(latitude, longitude, np.full(latitude.size, self._time))
+        surface = climatology.surface_at(latitude, longitude, np.full(latitude.size, self._time))
         usual = at_elevation(surface.reshape(-1, *shape), elevation)
         return usual, climatology.profiles(surface).reshape(-1, *shape)
 

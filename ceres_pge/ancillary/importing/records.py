@@ -66,8 +66,7 @@ class Record:
 
 def regrid(values: Field, own: Grid, grid: Grid) -> Field:
     """Bilinear over the neighbours that are present; NaN beyond the field's `own` grid."""
-    axes = zip((own.latitude, own.longitude), (grid.latitude, grid.longitude), strict=True)
-    if own.shape == grid.shape and all(np.allclose(a, b, atol=1e-3) for a, b in axes):
+    if own.is_same_as(grid):
         return values
     stacked = np.stack([np.nan_to_num(values), np.isfinite(values)])
     total, weight = own.interpolate(stacked, own.whole, *grid.points())

@@ -3,13 +3,13 @@
 import multiprocessing
 import os
 import signal
-import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, Protocol, TypeVar
 
+from ceres_pge.framework.machine import stop_with_parent
 from ceres_pge.toolkit.errors import (
     InputError,
     Interrupted,
@@ -129,11 +129,4 @@ def _call(task: Callable[..., Any], *arguments: Any) -> Any:
 def _start_worker() -> None:
     warnings.simplefilter("ignore")
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    parent = multiprocessing.parent_process()
-
-    def follow_parent() -> None:
-        if parent:
-            parent.join()
-            os.kill(os.getpid(), signal.SIGTERM)
-
-    threading.Thread(target=follow_parent, daemon=True).start()
+    stop_with_parent()

@@ -93,7 +93,7 @@ def atmospheric_columns(pixels: MasterPixels) -> Fields:
     visits = pixels.tables["visits"]
     row, column = (index // BOX for index in np.divmod(visits.cell, COLUMNS))
     step = np.floor(visits.time / TIME_STEP).astype(np.int64)
-    _, box = np.unique((step * 1024 + row) * 1024 + column, return_inverse=True)
+    _, box = distinct((step * 1024 + row) * 1024 + column)
     bins = {
         "secant": np.log(pixels["cos_view"]) / -SECANT_STEP,
         "pressure": pixels["surface_pressure"] / PRESSURE_STEP,

@@ -1,7 +1,6 @@
 """A mask test: a named numexpr expression over fields and thresholds."""
 
 import ast
-import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +12,7 @@ import numpy as np
 from ceres_pge.physics.arrays import Array
 
 _FUNCTIONS = {"abs", "exp", "log", "sqrt", "tanh", "where"}
-_compiled = threading.local()  # A compiled expression holds scratch space, so threads share none.
+_programs: dict[str, Any] = {}
 numexpr.set_num_threads(1)  # The chunk loop owns the cores.
 
 
@@ -33,11 +32,10 @@ class Rule:
 
     def evaluate(self, values: Mapping[str, Any]) -> Array:
         """The expression's value; `values` holds a float32 or bool for each of `names`."""
-        programs = vars(_compiled)
-        if self.expression not in programs:
+        if self.expression not in _programs:
             signature = [
                 (name, bool if np.asarray(values[name]).dtype == bool else float)
                 for name in self.names
             ]  # To numexpr, `float` is single precision.
-            programs[self.expression] = numexpr.NumExpr(self.expression, signature)
-        return programs[self.expression](*(values[name] for name in self.names))
+            _programs[self.expression] = numexpr.NumExpr(self.expression, signature)
+        return _programs[self.expression](*(values[name] for name in self.names))
