@@ -20,18 +20,17 @@ SEED_SPACING = 6  # Pixels between those from which the search for a centre star
 NEWTON_ROUNDS = 2
 BASELINE = 10  # Lines over which their spacing is measured: one MODIS scan, whose edges overlap.
 LONGEST_REACH = 160  # Lines or pixels; far beyond any real footprint.
-BATCH_PAIRS = 2**18  # Pairs of footprint and pixel at a time.
+BATCH_PAIRS = 2**17  # Pairs of footprint and pixel at a time.
 
 
 @dataclass(frozen=True)
 class Views:
-    """For each footprint, as (3, footprint): where it is and how it is seen, in km."""
+    """How the scanner sees each footprint."""
 
-    centre: Field
-    satellite: Field
-    look: Field
-    along: Field  # Towards the tail of the point spread function, in degrees per radian.
-    across: Field
+    centre: Field  # (3, footprint), in km.
+    # (footprint, 3, 4): from a ground point and a 1 to its distance along the look, and to that
+    # times its angle along the scan (towards the tail) and across it, in degrees.
+    projection: Field
 
     @classmethod
     def of(cls, ies: Fields) -> "Views":
@@ -47,27 +46,15 @@ class Views:
         inwards = np.cross(across, look, axis=0)  # Towards nadir; at nadir, the way the scan goes.
         tail = np.where(ies["cone_angle_rate"] >= 0, np.float32(1), np.float32(-1))
         tail[at_nadir] = -1
-        degrees = np.float32(180 / np.pi)
-        return cls(
-            centre, up * ies["satellite_radius"], look, inwards * tail * degrees, across * degrees
-        )
+        axes = np.array([look, np.degrees(inwards * tail), np.degrees(across)])
+        origin = (axes * (up * ies["satellite_radius"])).sum(axis=1, keepdims=True, dtype=float)
+        projection = np.concatenate([axes, -origin], axis=1, dtype=np.float32)
+        return cls(centre, np.ascontiguousarray(projection.transpose(2, 0, 1)))
 
-    def angles(self, chosen: Array, x: Field, y: Field, z: Field) -> tuple[Field, Field]:
-        """Along and across the scan, of ground points (..., footprint)."""
-        x, y, z = (
-            axis - origin.take(chosen) for axis, origin in zip((x, y, z), self.centre, strict=True)
-        )
-        # Measured from the centre, whose own distance is added back, to keep float32 exact enough.
-        look, along, across = (
-            vector.take(chosen, axis=1) for vector in (self.look, self.along, self.across)
-        )
-        distance = np.linalg.norm(
-            self.centre.take(chosen, axis=1) - self.satellite.take(chosen, axis=1), axis=0
-        )
-        depth = x * look[0] + y * look[1] + z * look[2] + distance
-        return (x * along[0] + y * along[1] + z * along[2]) / depth, (
-            x * across[0] + y * across[1] + z * across[2]
-        ) / depth
+    def angles(self, chosen: Array, points: Field) -> tuple[Field, Field]:
+        """Along and across the scan, of ground points (footprint, x y z 1, point)."""
+        depth, along, across = (self.projection[chosen] @ points).transpose(1, 0, 2)
+        return along / depth, across / depth
 
 
 @dataclass(frozen=True)
@@ -95,7 +82,7 @@ class Pairs:
 
 
 def find_windows(views: Views, candidates: Array, ground: Field, overlap: int) -> Windows:
-    """For those candidates that are on or beside the image `ground` (3, line, pixel), in km.
+    """For those candidates that are on or beside the image `ground` (x y z 1, line, pixel).
 
     `overlap` is by how many lines one scan may reach over the next.
     """
@@ -110,7 +97,7 @@ def find_windows(views: Views, candidates: Array, ground: Field, overlap: int) -
     seeds = seeds.reshape(2, -1)[:, np.isfinite(ground[0][seeds[0], seeds[1]]).ravel()]
     if not seeds.size or shape.min() < 2:
         return Windows(candidates[:0], seeds[:, :0], seeds[:, :0], np.zeros(0, np.float32))
-    tree = KDTree(ground[:, seeds[0], seeds[1]].T, balanced_tree=False, compact_nodes=False)
+    tree = KDTree(ground[:3, seeds[0], seeds[1]].T, balanced_tree=False, compact_nodes=False)
     _, nearest = tree.query(
         views.centre[:, candidates].T, distance_upper_bound=0.025 * EARTH_RADIUS
     )
@@ -120,7 +107,8 @@ def find_windows(views: Views, candidates: Array, ground: Field, overlap: int) -
         first = np.clip(centre - baseline // 2, 0, shape - 1 - baseline)
         line = np.stack([centre[0], first[0], first[0] + baseline[0], centre[0], centre[0]])
         pixel = np.stack([centre[1], centre[1], centre[1], first[1], first[1] + baseline[1]])
-        along, across = views.angles(footprint, *ground[:, line, pixel])
+        points = ground[:, line, pixel].transpose(2, 0, 1)
+        along, across = (each.T for each in views.angles(footprint, points))
         (a, b), (c, d) = (
             (each[2::2] - each[1::2]) / baseline.astype(np.float32) for each in (along, across)
         )
@@ -147,20 +135,16 @@ def weigh(views: Views, windows: Windows, ground: Field, usable: Array) -> Itera
     lines, width = ground.shape[1:]
     size = np.minimum(2 * windows.reach + 1, [[lines], [width]])
     corner = np.clip(windows.centre - windows.reach, 0, [[lines], [width]] - size)
-    known = np.where(usable, ground, np.nan)
+    known = ground if usable.all() else np.where(usable, ground, np.nan)
     kinds = size[0] * (width + 1) + size[1]
     order = np.argsort(kinds, kind="stable")
     for group in np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1) if order.size else []:
         shape = tuple(size[:, group[0]])
         offsets = (np.arange(shape[0])[:, None] * width + np.arange(shape[1])).ravel()
+        blocks = sliding_window_view(known, shape, axis=(1, 2)).transpose(1, 2, 0, 3, 4)
         for batch in np.array_split(group, -(-group.size * offsets.size // BATCH_PAIRS)):
-            points = (
-                sliding_window_view(axis, shape)[corner[0, batch], corner[1, batch]]
-                for axis in known
-            )
-            angles = views.angles(
-                windows.footprint[batch, None], *(p.reshape(batch.size, -1) for p in points)
-            )
+            points = blocks[corner[0, batch], corner[1, batch]].reshape(batch.size, len(known), -1)
+            angles = views.angles(windows.footprint[batch], points)
             along, across = (
                 np.fmin(np.fmax(np.rint(x * (1 / TABLE_STEP)) + len(table) // 2, 0), len(table) - 1)
                 for x in angles

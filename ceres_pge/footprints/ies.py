@@ -23,6 +23,7 @@ from ceres_pge.toolkit.variables import store
 
 IES_VERSION = 1
 MAX_FOOTPRINTS = 2_000_000  # An hour has 260,000.
+DARK = 100  # Degrees of solar zenith; beyond it the shortwave channel holds only noise.
 UNIX_EPOCH = 2440587.5  # As a Julian date.
 # Our names, and the fields of Table A-6 that they come from.
 REQUIRED = {
@@ -85,6 +86,15 @@ def read_ies(paths: Sequence[Path], window: tuple[float, float]) -> Fields:
         table[name] = values if name in EXACT else values.astype(np.float32)
     table["relative_azimuth"] = np.abs(table["relative_azimuth"])
     return table
+
+
+def unfiltered_radiances(ies: Fields, response: Mapping[str, float]) -> Fields:
+    """Each channel is taken as grey; the longwave is the total less the shortwave."""
+    shortwave = np.where(
+        ies["solar_zenith"] < DARK, ies["sw_filtered_radiance"] / response["shortwave"], 0
+    )
+    emitted = ies["total_filtered_radiance"] - response["total_shortwave"] * shortwave
+    return {"sw_radiance": shortwave, "lw_radiance": emitted / response["total_longwave"]}
 
 
 def write_ies(path: Path, notes: Mapping[str, str], table: Fields) -> None:

@@ -5,17 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ceres_pge.footprints.convolution import Views, find_windows, weigh
+from ceres_pge.footprints.convolution import Views, Windows, find_windows, weigh
 from ceres_pge.footprints.parameters import parameters_of
 from ceres_pge.footprints.statistics import Features, Sums, add_up, features_of
 from ceres_pge.physics.arrays import Array, Field, Fields
 from ceres_pge.physics.geometry import EARTH_RADIUS, unit_vectors
 from ceres_pge.stages.stage import MasterPixels
+from ceres_pge.toolkit.variables import definition
 
 GAP = 10.0  # s between lines, beyond which they are not one image.
 MARGIN = 300.0  # km; no footprint reaches so far beyond the image.
 FEWEST_PIXELS = 2**15  # Gathered before a pass, however small the chunks.
 FEWEST_KEPT = 24  # Lines.
+LONGEST_SCAN = 16  # Lines; more with one time are a whole scene.
 
 
 @dataclass(frozen=True)
@@ -23,21 +25,33 @@ class Strip:
     """Scan lines, ready to be summed."""
 
     time: Array
-    ground: Field  # (3, line, pixel), in km.
+    ground: Field  # (x y z in km and a 1, line, pixel)
     usable: Array
     features: Features
 
     @classmethod
     def of(cls, pixels: MasterPixels) -> "Strip":
-        ground = np.array(unit_vectors(pixels["latitude"], pixels["longitude"])) * EARTH_RADIUS
+        place = (
+            axis * EARTH_RADIUS for axis in unit_vectors(pixels["latitude"], pixels["longitude"])
+        )
+        ground = np.array([*place, np.ones(pixels.shape, np.float32)])
         return cls(pixels.time, ground, pixels["usable"], features_of(pixels))
 
-    def since(self, line: int) -> "Strip":
-        first, own = line * self.usable.shape[1], self.features
+    def lines(self, start: int, stop: int) -> "Strip":
+        width, own = self.usable.shape[1], self.features
+        flat = slice(start * width, stop * width)
         features = replace(
-            own, matrix=own.matrix[first:], kind=own.kind[first:], bins=own.bins[:, first:]
+            own, matrix=own.matrix[flat], kind=own.kind[flat], bins=own.bins[:, flat]
         )
-        return Strip(self.time[line:], self.ground[:, line:], self.usable[line:], features)
+        return Strip(
+            self.time[start:stop], self.ground[:, start:stop], self.usable[start:stop], features
+        )
+
+
+@dataclass(frozen=True)
+class Convolved:
+    footprints: Array
+    parameters: Fields  # Packed for storage, with the footprints along the last axis.
 
 
 def _joined(strips: list[Strip]) -> Strip:
@@ -55,58 +69,99 @@ def _joined(strips: list[Strip]) -> Strip:
     return Strip(join("time"), join("ground", 1), join("usable"), features)
 
 
-class Sweep:
-    """A footprint waits until every line under it has come, so chunk edges leave no mark."""
+def _lines_to_keep(windows: Windows) -> int:
+    return max(2 * int(windows.reach[0].max(initial=0)) + 4, FEWEST_KEPT)
 
-    def __init__(self, ies: Fields, channels: list[str], farthest_time: float) -> None:
+
+class Sweep:
+    """A footprint within one chunk is done there. One across an edge waits until every line under
+    it has come, so chunk edges leave no mark."""
+
+    def __init__(
+        self, ies: Fields, channels: list[str], farthest_time: float, in_time_order: bool
+    ) -> None:
+        self._in_time_order = in_time_order
         self._views, self._time = Views.of(ies), ies["time"]
         self._channels, self._farthest_time = channels, farthest_time
-        self.located = np.isfinite(self._views.along.sum(axis=0))
-        self._waiting = self.located.copy()
+        self.located = np.isfinite(self._views.projection.sum(axis=(1, 2)))
+        self.waiting = self.located.copy()
         self._strips: list[Strip] = []
         self._fresh_pixels = 0
 
-    def add(self, strip: Strip) -> Iterator[tuple[Array, Fields]]:
-        """The footprints that are now complete, and their parameters."""
-        if self._strips and abs(strip.time[0] - self._strips[-1].time[-1]) > GAP:
+    def within(self, strip: Strip) -> tuple[list[Convolved], list[Strip]]:
+        """A chunk's own footprints, and its two edges; or just itself, if it is all edge."""
+        lines = strip.time.size
+        if lines < 4 * FEWEST_KEPT or np.abs(np.diff(strip.time)).max() > GAP:
+            return [], [strip]
+        windows = self._windows(strip, self.located)
+        edge = _lines_to_keep(windows)
+        if lines <= 2 * edge:
+            return [], [strip]
+        line, reach = windows.centre[0], windows.reach[0]
+        inside = windows.only((line - reach > 0) & (line + reach < lines - 1))
+        return list(self._convolve(strip, inside)), [
+            strip.lines(0, edge),
+            strip.lines(lines - edge, lines),
+        ]
+
+    def add(self, done: list[Convolved], edges: list[Strip]) -> Iterator[Convolved]:
+        """Takes what `within` gave, in line order, and yields what is now complete."""
+        if self._strips and abs(edges[0].time[0] - self._strips[-1].time[-1]) > GAP:
             yield from self.finish()
-        self._strips.append(strip)
-        self._fresh_pixels += strip.usable.size
-        if self._fresh_pixels >= FEWEST_PIXELS:
+        for each in done:
+            new = self.waiting[each.footprints]
+            self.waiting[each.footprints] = False
+            yield (
+                each
+                if new.all()
+                else Convolved(
+                    each.footprints[new],
+                    {name: values[..., new] for name, values in each.parameters.items()},
+                )
+            )
+        self._strips.append(edges[0])
+        if self._in_time_order:  # No line still to come can serve these.
+            self.waiting &= self._time >= self._strips[0].time.min() - self._farthest_time
+        self._fresh_pixels += edges[0].usable.size
+        if len(edges) > 1:
+            yield from self.finish()
+            self._strips = edges[1:]
+        elif self._fresh_pixels >= FEWEST_PIXELS:
             yield from self._pass(is_last=False)
 
-    def finish(self) -> Iterator[tuple[Array, Fields]]:
+    def finish(self) -> Iterator[Convolved]:
         if self._strips:
             yield from self._pass(is_last=True)
         self._strips = []
 
-    def _pass(self, is_last: bool) -> Iterator[tuple[Array, Fields]]:
+    def _pass(self, is_last: bool) -> Iterator[Convolved]:
         image, self._fresh_pixels = _joined(self._strips), 0
-        lines = image.time.size
-        # Lines that share their time are one scan, and scans overlap towards the swath's edges.
-        scans = np.unique(image.time).size
-        overlap = round(lines / scans) // 2 if scans > 1 else 0
-        windows = find_windows(self._views, self._candidates(image), image.ground, overlap)
-        ready = is_last | (windows.centre[0] + windows.reach[0] < lines - 1)
-        longest = int(windows.reach[0].max(initial=0))
-        self._strips = [image.since(max(lines - max(2 * longest + 4, FEWEST_KEPT), 0))]
-        windows = windows.only(ready)
-        self._waiting[windows.footprint] = False
-        batches = [
-            add_up(pairs, image.features)
-            for pairs in weigh(self._views, windows, image.ground, image.usable)
-        ]
-        if batches:
-            sums = Sums(
-                *map(np.concatenate, zip(*(vars(batch).values() for batch in batches), strict=True))
-            )
-            yield sums.footprint, parameters_of(sums, image.features.columns, self._channels)
+        lines, windows = image.time.size, self._windows(image, self.waiting)
+        self._strips = [image.lines(max(lines - _lines_to_keep(windows), 0), lines)]
+        ready = windows.only(is_last | (windows.centre[0] + windows.reach[0] < lines - 1))
+        self.waiting[ready.footprint] = False
+        return self._convolve(image, ready)
 
-    def _candidates(self, image: Strip) -> Array:
+    def _windows(self, image: Strip, wanted: Array) -> Windows:
+        # Lines that share their time are one scan, and scans overlap towards the swath's edges.
+        _, sizes = np.unique(image.time, return_counts=True)
+        overlap = int(sizes.max()) // 2 if sizes.max() <= LONGEST_SCAN else 0
+        return find_windows(self._views, self._candidates(image, wanted), image.ground, overlap)
+
+    def _convolve(self, image: Strip, windows: Windows) -> Iterator[Convolved]:
+        pairs = weigh(self._views, windows, image.ground, image.usable)
+        if batches := [vars(add_up(batch, image.features)).values() for batch in pairs]:
+            sums = Sums(*map(np.concatenate, zip(*batches, strict=True)))
+            found = parameters_of(sums, image.features.columns, self._channels)
+            yield Convolved(
+                sums.footprint, {name: definition(name).pack(v) for name, v in found.items()}
+            )
+
+    def _candidates(self, image: Strip, wanted: Array) -> Array:
         early, late = image.time.min() - self._farthest_time, image.time.max() + self._farthest_time
-        chosen = np.flatnonzero(self._waiting & (self._time >= early) & (self._time <= late))
+        chosen = np.flatnonzero(wanted & (self._time >= early) & (self._time <= late))
         # Within a box round the image, whose sides run along and across it.
-        points = image.ground[:, ::4, ::8].reshape(3, -1)
+        points = image.ground[:3, ::4, ::8].reshape(3, -1)
         points = points[:, np.isfinite(points[0])]
         if points.shape[1] < 3:
             return chosen

@@ -1,5 +1,6 @@
 """Output 2030: the Single Satellite Footprint product."""
 
+from collections import Counter
 from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
@@ -7,14 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from ceres_pge.footprints import models
-from ceres_pge.footprints.ies import read_ies
+from ceres_pge.footprints.ies import read_ies, unfiltered_radiances
 from ceres_pge.footprints.inversion import FLUXES, invert
 from ceres_pge.footprints.invert import COORDINATES, DISCLAIMER
 from ceres_pge.footprints.parameters import axes_of
 from ceres_pge.footprints.scenes import FROM_OUR_SSF, SSF_VERSION, scenes_of
 from ceres_pge.footprints.statistics import PERCENTILES, channels_of
-from ceres_pge.footprints.sweep import Strip, Sweep
-from ceres_pge.physics.arrays import Array, Fields, pack_bits
+from ceres_pge.footprints.sweep import Convolved, Strip, Sweep
+from ceres_pge.physics.arrays import Fields, pack_bits
 from ceres_pge.physics.geometry import sun_distance
 from ceres_pge.products.product import Product, Run
 from ceres_pge.stages.properties.retrieval import PROPERTIES
@@ -26,7 +27,7 @@ from ceres_pge.toolkit.netcdf import create_netcdf
 from ceres_pge.toolkit.publish import writing
 from ceres_pge.toolkit.variables import bit, definition, store
 
-FOOTPRINTS_PER_BLOCK = 2**16
+BLOCK = 2**14  # Footprints that are inverted and written together.
 
 
 class FootprintProduct(Product):
@@ -49,112 +50,119 @@ class FootprintProduct(Product):
         self._models_path = run.inputs.get(Id.ANGULAR_MODELS, (models.BUILT_IN,))[0]
         self._models = models.AngularModels.read(self._models_path)
         self._channels = channels_of(run.instrument)
+        farthest = float(run.thresholds["ssf.coverage"]["farthest_time"])
         self._sweep = Sweep(
-            self._ies, self._channels, float(run.thresholds["ssf.coverage"]["farthest_time"])
+            self._ies, self._channels, farthest, bool((np.diff(run.times) >= 0).all())
         )
-        self._stored: Fields = {}
+        self._size = self._ies["time"].size
+        self._convolved: Fields = {}
+        self._unwritten = [slice(start, start + BLOCK) for start in range(0, self._size, BLOCK)]
+        self._flag_counts: Counter[str] = Counter()
+        self._flux_sums = np.zeros((len(FLUXES), 2))
         self._dataset = resources.enter_context(
             create_netcdf(draft, "Single Satellite Footprint (SSF)")
         )
 
-    def digest(self, pixels: MasterPixels) -> Strip:
-        return Strip.of(pixels)
+    def digest(self, pixels: MasterPixels) -> tuple[list[Convolved], list[Strip]]:
+        return self._sweep.within(Strip.of(pixels))
 
-    def append(self, digest: Strip) -> None:
-        self._keep(self._sweep.add(digest))
+    def append(self, digest: tuple[list[Convolved], list[Strip]]) -> None:
+        self._keep(self._sweep.add(*digest))
+        while (
+            self._convolved
+            and self._unwritten
+            and not self._sweep.waiting[self._unwritten[0]].any()
+        ):
+            self._write(self._unwritten.pop(0))
 
     def finish(self) -> None:
         self._keep(self._sweep.finish())
-        if not self._stored:
+        if not self._convolved:
             cause = "has no footprint at the time and place of the imager data"
             raise EmptyWindowError(
                 self.run.inputs[Id.IES][0], cause, "Name the IES of this hour and satellite"
             )
-        given = self._ies | self._unfiltered()
-        stored = self._stored | {
-            name: definition(name).pack(values) for name, values in given.items()
-        }
-        # From the stored values, so that `ceres-pge invert` finds exactly the same fluxes.
-        fluxes = invert(
-            scenes_of({n: definition(n).unpack(stored[n]) for n in ("time", *FROM_OUR_SSF)}),
-            self._models,
-        )
-        flags = self._flags(given)
-        stored |= fluxes | {
-            "footprint_flags": pack_bits(
-                {bit("footprint_flags", n): f for n, f in flags.items()}, given["time"].shape
-            )
-        }
-        self._report(flags, fluxes)
+        for block in self._unwritten:
+            self._write(block)
+        self._report()
+        wavelengths = [self.run.instrument.bands[role].wavelength for role in self._channels]
         with writing(self.draft):
-            self._write(stored)
+            store(self._dataset, "imager_wavelength", ("channel",), np.array(wavelengths))
+            store(self._dataset, "percentile", ("percentile",), PERCENTILES)
+            self._dataset.setncatts({
+                "ssf_version": np.int32(SSF_VERSION),
+                "short_name": self.short_name,
+                "earth_sun_distance": float(sun_distance(self.run.times.mean())),
+                "comment": DISCLAIMER,
+                **self.run.provenance(),
+            })  # fmt: skip
 
-    def _keep(self, results: Iterable[tuple[Array, Fields]]) -> None:
-        for footprints, parameters in results:
-            for name, values in parameters.items():
-                stored = definition(name)
-                if name not in self._stored:
-                    self._stored[name] = np.full(
-                        (*values.shape[:-1], self._ies["time"].size), stored.fill
+    def _keep(self, results: Iterable[Convolved]) -> None:
+        for each in results:
+            order = np.argsort(each.footprints)  # Neighbours in memory are quicker to write to.
+            for name, values in each.parameters.items():
+                if name not in self._convolved:
+                    empty = (
+                        0 if name in ("imager_pixels", "imager_coverage") else definition(name).fill
                     )
-                self._stored[name][..., footprints] = stored.pack(values)
+                    self._convolved[name] = np.full(
+                        (*values.shape[:-1], self._size), empty, values.dtype
+                    )
+                self._convolved[name][..., each.footprints[order]] = values.take(order, axis=-1)
 
-    def _unfiltered(self) -> Fields:
-        response = self.run.thresholds["ssf.response"]
-        shortwave = np.where(
-            self._ies["solar_zenith"] < 95,
-            self._ies["sw_filtered_radiance"] / response["shortwave"],
-            0,
-        )
-        emitted = self._ies["total_filtered_radiance"] - response["total_shortwave"] * shortwave
-        return {"sw_radiance": shortwave, "lw_radiance": emitted / response["total_longwave"]}
-
-    def _flags(self, given: Fields) -> Fields:
-        for name in ("imager_pixels", "imager_coverage"):
-            np.maximum(self._stored[name], 0, out=self._stored[name])
-        return {
-            "poorly_covered": self._stored["imager_coverage"]
+    def _write(self, block: slice) -> None:
+        """Inverts these footprints and writes all that is known of them."""
+        given = {name: values[block] for name, values in self._ies.items()}
+        given |= unfiltered_radiances(given, self.run.thresholds["ssf.response"])
+        stored = {name: definition(name).pack(values) for name, values in given.items()}
+        stored |= {name: values[..., block] for name, values in self._convolved.items()}
+        # From the stored values, so that `ceres-pge invert` finds exactly the same fluxes.
+        ssf = {name: definition(name).unpack(stored[name]) for name in ("time", *FROM_OUR_SSF)}
+        fluxes = invert(scenes_of(ssf), self._models)
+        flags = {
+            "poorly_covered": stored["imager_coverage"]
             < self.run.thresholds["ssf.coverage"]["least"],
-            "no_imager_pixel": self._stored["imager_pixels"] == 0,
-            "no_geometry": ~self._sweep.located,
+            "no_imager_pixel": stored["imager_pixels"] == 0,
+            "no_geometry": ~self._sweep.located[block],
             "no_radiance": np.isnan(given["lw_radiance"]),
         }
+        self._flag_counts.update({name: int(holds.sum()) for name, holds in flags.items()})
+        self._flux_sums += [
+            (np.nansum(fluxes[n], dtype=float), np.isfinite(fluxes[n]).sum()) for n in FLUXES
+        ]
+        masks = {bit("footprint_flags", name): holds for name, holds in flags.items()}
+        fluxes["footprint_flags"] = pack_bits(masks, given["time"].shape)
+        stored |= {name: definition(name).pack(values) for name, values in fluxes.items()}
+        with writing(self.draft):
+            for name, values in stored.items():
+                if name not in self._dataset.variables:
+                    self._create(name, values.shape[:-1])
+                self._dataset[name][..., block] = values
 
-    def _report(self, flags: Fields, fluxes: Fields) -> None:
-        if (poor := flags["poorly_covered"].mean()) > self.run.thresholds["ssf.coverage"][
-            "suspect_share"
-        ]:
-            self.run.notices.add(
-                Message.FOOTPRINTS_UNCOVERED,
-                f"the imager covers {poor:.0%} of the footprints poorly",
-            )
-        known = {name: fluxes[name][np.isfinite(fluxes[name])] for name in FLUXES}
+    def _create(self, name: str, leading: tuple[int, ...]) -> None:
+        axes = dict(zip((*axes_of(name), "footprint"), (*leading, self._size), strict=True))
+        for axis in (axis for axis in axes if axis not in self._dataset.dimensions):
+            self._dataset.createDimension(axis, axes[axis])
+        variable = definition(name).create(
+            self._dataset, tuple(axes), (*leading, min(self._size, BLOCK))
+        )
+        variable.set_var_chunk_cache(1)  # Each block is compressed at once, not at the end.
+        if name not in COORDINATES:
+            variable.setncattr("coordinates", " ".join(COORDINATES))
+
+    def _report(self) -> None:
+        poor = self._flag_counts["poorly_covered"] / self._size
+        if poor > self.run.thresholds["ssf.coverage"]["suspect_share"]:
+            text = f"the imager covers {poor:.0%} of the footprints poorly"
+            self.run.notices.add(Message.FOOTPRINTS_UNCOVERED, text)
+        means = [
+            round(float(total / count), 2) if count else None for total, count in self._flux_sums
+        ]
         self.run.report["footprints"] = {
-            "count": self._ies["time"].size,
-            "flags": {name: int(holds.sum()) for name, holds in flags.items()},
-            "mean_fluxes": {
-                n: round(float(v.mean(dtype=float)), 2) if v.size else None
-                for n, v in known.items()
-            },
+            "count": self._size,
+            "flags": dict(self._flag_counts),
+            "mean_fluxes": dict(zip(FLUXES, means, strict=True)),
             "angular_models": "built in"
             if self._models_path == models.BUILT_IN
             else self._models_path.name,
         }
-
-    def _write(self, stored: Fields) -> None:
-        self._dataset.setncatts({
-            "ssf_version": np.int32(SSF_VERSION),
-            "short_name": self.short_name,
-            "earth_sun_distance": float(sun_distance(self.run.times.mean())),
-            "comment": DISCLAIMER,
-            **self.run.provenance(),
-        })  # fmt: skip
-        wavelengths = [self.run.instrument.bands[role].wavelength for role in self._channels]
-        store(self._dataset, "imager_wavelength", ("channel",), np.array(wavelengths))
-        store(self._dataset, "percentile", ("percentile",), PERCENTILES)
-        for name, values in stored.items():
-            block = (*[1] * (values.ndim - 1), min(values.shape[-1], FOOTPRINTS_PER_BLOCK))
-            variable = store(self._dataset, name, (*axes_of(name), "footprint"), values, block)
-            variable.set_var_chunk_cache(0)
-            if name not in COORDINATES:
-                variable.setncattr("coordinates", " ".join(COORDINATES))

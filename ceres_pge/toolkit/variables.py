@@ -13,16 +13,21 @@ from ceres_pge.toolkit.tables import load_toml
 
 @dataclass(frozen=True)
 class Definition:
-    """`type`, `scale`, `offset`, `classes`, `first_class` and `bits` in the table say how values
-    are stored; every other key becomes a netCDF attribute."""
+    """An entry of the table; `tables/variables/coordinates.toml` explains its keys."""
 
     name: str
     dtype: np.dtype[Any]
     fill: Any  # None for a set of bits, which is never missing.
     attributes: dict[str, Any]
+    mantissa: int = 0  # Bits of a float32 to keep; 0 for all.
 
     def pack(self, values: NDArray[Any]) -> NDArray[Any]:
         """`values` as stored. NaN becomes fill; what the type cannot hold stops at its end."""
+        if self.mantissa:  # Zeros in place of meaningless digits, which would not compress.
+            dropped = np.uint32(1 << 23 - self.mantissa)
+            return (values.astype(np.float32).view(np.uint32) + dropped // 2 & ~(dropped - 1)).view(
+                np.float32
+            )
         if values.dtype.kind != "f" or self.dtype.kind == "f":
             return values.astype(self.dtype, copy=False)
         scaled = values - self.attributes.get("add_offset", 0)
@@ -71,7 +76,8 @@ def definition(name: str, bits: tuple[str, ...] = ()) -> Definition:
         fill = None
     if entry.get("units") == "K":
         entry.setdefault("units_metadata", "temperature: on_scale")
-    return Definition(name, dtype, fill, entry)
+    mantissa = entry.pop("mantissa", 0)
+    return Definition(name, dtype, fill, entry, mantissa)
 
 
 def is_defined(name: str) -> bool:
