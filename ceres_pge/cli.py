@@ -5,8 +5,9 @@ import gc
 import os
 import sys
 import warnings
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import click
 
@@ -15,17 +16,18 @@ from ceres_pge.toolkit.errors import Interrupted, as_pge_error, raise_on_signals
 from ceres_pge.toolkit.messages import Notices
 from ceres_pge.toolkit.terminal import complain, tell, warn
 
+Command = TypeVar("Command", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path, readable=False)  # The commands give their own exit codes.
 PCF = click.argument("pcf", type=PATH, envvar="PGS_PC_INFO_FILE")
 FILES = click.argument("files", nargs=-1, required=True, type=PATH, metavar="FILE...")
 COUNT = click.IntRange(min=1, max=1024)
 
 
-def out(kind: str, text: str) -> Any:
+def out(kind: str, text: str) -> Callable[[Command], Command]:
     return click.option("--out", required=True, type=PATH, metavar=kind, help=text)
 
 
-def files_option(name: str, text: str) -> Any:
+def files_option(name: str, text: str) -> Callable[[Command], Command]:
     return click.option(name, multiple=True, type=PATH, metavar="FILE", help=text)
 
 
@@ -142,11 +144,7 @@ def merge(updates: tuple[Path, ...], previous: Path | None, out: Path) -> None:
 @cli.command()
 @click.argument("template", type=PATH)
 @click.option("--month", metavar="YYYY-MM", help="The period: a whole month,")
-@click.option(
-    "--start",
-    metavar="TIME",
-    help="or from this hour",
-)
+@click.option("--start", metavar="TIME", help="or from this hour")
 @click.option("--stop", metavar="TIME", help="up to, but not including, this one.")
 @click.option("--workers", type=COUNT, help="Local processes, of one core each.  [default: cores]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler instead.")
@@ -219,13 +217,8 @@ def adm(files: tuple[Path, ...], out: Path) -> None:
 
 def main() -> None:
     """Turns every failure into one message and its exit code."""
-    for pool in (
-        "OPENBLAS_NUM_THREADS",
-        "OMP_NUM_THREADS",
-        "NUMEXPR_MAX_THREADS",
-        "NUMEXPR_NUM_THREADS",
-    ):
-        os.environ[pool] = "1"  # The chunk loop owns the cores.
+    for pool in ("OPENBLAS_NUM", "OMP_NUM", "NUMEXPR_MAX", "NUMEXPR_NUM"):
+        os.environ[f"{pool}_THREADS"] = "1"  # The chunk loop owns the cores.
     if not sys.warnoptions:
         warnings.simplefilter("ignore")  # Libraries' warnings are for developers.
     raise_on_signals()

@@ -3,7 +3,7 @@
 Shortwave: PythonicDISORT in four broad bands, for a cloud between two layers of air over each
 surface. Longwave: LOWTRAN 7 spectra of the AFGL atmospheres, with a cloud whose angular
 transmittance is the solver's. Partly cloudy scenes are sums of clear and overcast radiance, and
-optical depth varies lognormally within a footprint. Every model is then divided by its own integral.
+optical depth varies lognormally within a footprint. Every model is then divided by its integral.
 """
 
 import numpy as np
@@ -126,7 +126,10 @@ def shortwave_radiances() -> np.ndarray:
     surfaces, depths = range(AXES["surface"].size), np.exp(AXES["log_depth"])
     clear = np.array([[shortwave(s, None, 0, sun) for sun in AXES["sun"]] for s in surfaces])
     overcast = np.array([
-        [[[shortwave(s, cloud, depth, sun) for sun in AXES["sun"]] for depth in depths] for cloud in CLOUDS]
+        [
+            [[shortwave(s, cloud, depth, sun) for sun in AXES["sun"]] for depth in depths]
+            for cloud in CLOUDS
+        ]
         for s in surfaces
     ])  # fmt: skip
     fraction = AXES["cloud_fraction"][:, None, None, None, None]

@@ -45,9 +45,9 @@ def stack_surface(fields: Fields, land_skin: Field, sea_skin: Field, land: Field
     """`Analysis.surface`. Without a `land` fraction both skin temperatures hold everywhere."""
     land_weight = sea_weight = np.ones_like(land_skin)
     if land is not None:  # A mixed cell tells little about either.
-        land_weight, sea_weight = (share**4 + LEAST_WEIGHT for share in (land, 1 - land))
+        land_weight, sea_weight = land**4 + LEAST_WEIGHT, (1 - land) ** 4 + LEAST_WEIGHT
     reduction = fields["elevation"] * LAPSE_RATE
-    rows = fields | {
+    rows: Fields = fields | {
         "land_skin": (land_skin + reduction) * land_weight,
         "land_weight": land_weight,
         "sea_skin": (sea_skin + reduction) * sea_weight,

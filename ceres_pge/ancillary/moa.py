@@ -88,8 +88,8 @@ class MoaFile:
 
     def _check_layout(self, dataset: Dataset) -> None:
         axes = (self.grid.latitude, self.grid.longitude)
-        shapes = {name: self.grid.shape for name in SURFACE_FIELDS}
-        shapes |= {name: (LEVELS.size, *self.grid.shape) for name in PROFILE_FIELDS}
+        shapes: dict[str, tuple[int, ...]] = dict.fromkeys(SURFACE_FIELDS, self.grid.shape)
+        shapes |= dict.fromkeys(PROFILE_FIELDS, (LEVELS.size, *self.grid.shape))
         if not (
             np.isfinite(self.time)
             and all(axis.ndim == 1 and axis.size > 1 and (np.diff(axis) > 0).all() for axis in axes)

@@ -113,7 +113,7 @@ class Meteorology:
         return Weather([file.read(rectangle) for file in self._files_for(times)])
 
     def _files_for(self, times: Array) -> list[MoaFile]:
-        needed = time_weights(self._valid, np.unique(step_middles(times))).any(axis=1)
+        needed = time_weights(self._valid, np.unique(step_middles(times))).sum(axis=1)
         return [file for file, is_needed in zip(self._files, needed, strict=True) if is_needed]
 
     def _report_age(self, times: Array, notices: Notices) -> None:

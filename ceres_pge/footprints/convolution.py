@@ -41,7 +41,9 @@ class Views:
         # Straight down, the scan plane is that of the footprint before.
         at_nadir = np.flatnonzero(np.linalg.norm(normal, axis=0) < NADIR)
         normal[:, at_nadir] = np.cross(look[:, at_nadir - 1], look[:, at_nadir], axis=0)
-        normal[:, at_nadir] += np.cross(look[:, at_nadir], np.float32([[0], [0], [1e-7]]), axis=0)
+        normal[:, at_nadir] += np.cross(
+            look[:, at_nadir], np.array([[0], [0], [1e-7]], "f4"), axis=0
+        )
         across = _unit(normal)
         inwards = np.cross(across, look, axis=0)  # Towards nadir; at nadir, the way the scan goes.
         tail = np.where(ies["cone_angle_rate"] >= 0, np.float32(1), np.float32(-1))

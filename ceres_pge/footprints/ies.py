@@ -61,9 +61,9 @@ OPTIONAL = {
 LIMITS = {
     "latitude": (-90, 90), "longitude": (-360, 360), "satellite_latitude": (-90, 90),
     "satellite_longitude": (-360, 360), "sensor_zenith": (0, 90), "solar_zenith": (0, 180),
-    "relative_azimuth": (-360, 360), "satellite_radius": (6400, 8000), "cone_angle_rate": (-300, 300),
+    "relative_azimuth": (-360, 360), "satellite_radius": (6400, 8000),
     "total_filtered_radiance": (0, 700), "sw_filtered_radiance": (-10, 510),
-    "window_filtered_radiance": (0, 50),
+    "window_filtered_radiance": (0, 50), "cone_angle_rate": (-300, 300),
 }  # fmt: skip
 EXACT = ("time", "ies_quality_flags")  # Too many digits for float32.
 _FORMAT = "See the IES format in docs/footprints.md"

@@ -79,7 +79,7 @@ class AngularModels:
                 store(dataset, name, tuple(f"model_{axis}" for axis in axes), values)
 
     def weights(self, name: str) -> Array:
-        """Of the angular nodes in the integral of R cos(view) over the hemisphere, divided by pi."""
+        """Of the angular nodes in the integral of R cos(view) over the hemisphere, over pi."""
         view = _shares(self.axes["view"], 90, lambda angle: np.sin(np.radians(2 * angle)))
         return (
             view[:, None] * _shares(self.axes["azimuth"], 180, np.ones_like)

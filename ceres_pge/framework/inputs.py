@@ -94,7 +94,7 @@ def _describe(swath: Swath, notices: Notices) -> None:
     if any(granule.simulated for granule in swath.granules):
         notices.add(Message.SIMULATED_INPUT, "the imager data are simulated")
     if not instrument.known:
-        text = f"'{instrument.name}' has bands that are not in the table; they follow from their wavelengths"
+        text = f"'{instrument.name}' has bands not in the table; their wavelengths stand in"
         notices.add(Message.UNKNOWN_INSTRUMENT, text)
     if missing := [role for role in USUAL_CHANNELS if role not in instrument.bands]:
         notices.add(

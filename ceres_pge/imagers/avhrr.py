@@ -64,7 +64,8 @@ class AvhrrGranule(Granule):
             self._bad_line = reader.mask
             is_klm = hasattr(reader, "get_ch3_switch")
             self._switch = reader.get_ch3_switch() if is_klm else np.zeros(scans, int)
-            self._locate(*reader._get_lonlat_from_file(), reader.lonlat_sample_points)
+            longitude, latitude = reader._get_lonlat_from_file()
+            self._locate(longitude, latitude, reader.lonlat_sample_points)
             self._calibrate(reader)
 
     def read(self, start: int, stop: int) -> Fields:
@@ -148,7 +149,7 @@ class AvhrrGranule(Granule):
         self.instrument = find_instrument("AVHRR", platform_name(reader.spacecraft_name), roles)
         constants = Calibrator(reader.spacecraft_name)
         start = float(np.nanmin(self.times))
-        date = to_datetime(start).timetuple()
+        date, distance = to_datetime(start).timetuple(), sun_distance(np.array(start))
         thermometers, blackbody, space = reader.get_telemetry()
         line_numbers = reader.scans["scan_line_number"].astype(int)
         self._calibration: dict[str, Array] = {}
@@ -159,7 +160,7 @@ class AvhrrGranule(Granule):
                     counts, SOLAR[role], date.tm_year, date.tm_yday, constants
                 )
                 percent[: int(constants.dark_count[SOLAR[role]]) + 1] = 0  # Not missing, but dark.
-                self._calibration[role] = np.float32(percent / 100 * sun_distance(start) ** 2)
+                self._calibration[role] = (percent / 100 * distance**2).astype(np.float32)
                 continue
             channel = THERMAL[role] - 2
             self.instrument = self.instrument.amended(

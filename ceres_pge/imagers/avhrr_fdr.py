@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ceres_pge.physics.arrays import Fields
 from ceres_pge.physics.geometry import relative_azimuth
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.messages import Notices
-from ceres_pge.toolkit.netcdf import Dataset, open_netcdf, read_floats, read_times, reading
+from ceres_pge.toolkit.netcdf import Dataset, open_by_lines, read_floats, read_times, reading
 
 ROLE_OF_VARIABLE = {
     "reflectance_channel_1": "refl_0p63",
@@ -45,7 +46,9 @@ class FdrGranule(Granule):
             platform = re.split(r"\s*>\s*", dataset.getncattr("platform"))[-1]
             self.instrument = find_instrument("AVHRR", platform, self._names)
             self.times, self.repaired = repair_times(read_times(dataset["acq_time"], path))
-            self._bad_line = (read_floats(dataset["qual_flags"])[:, FATAL_FLAGS] > 0).any(axis=1)
+            self._bad_line: Any = (read_floats(dataset["qual_flags"])[:, FATAL_FLAGS] > 0).any(
+                axis=1
+            )
         self.read(0, 1)  # So that a missing variable shows now.
 
     def read(self, start: int, stop: int) -> Fields:
@@ -65,4 +68,4 @@ class FdrGranule(Granule):
         return fields
 
     def _open(self, resources: ExitStack) -> Dataset:
-        return resources.enter_context(open_netcdf(self.path))
+        return resources.enter_context(open_by_lines(self.path))

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ceres_pge.imagers.granule import Granule, attempt
 from ceres_pge.toolkit.errors import InputError
-from ceres_pge.toolkit.netcdf import Dataset, open_netcdf, reading
+from ceres_pge.toolkit.netcdf import Dataset, open_by_lines, open_netcdf, reading
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class BandScene(Granule):
         return self.files[role].shape[1] // self.pixel_count
 
     def _open(self, resources: ExitStack) -> dict[str, Dataset]:
-        return {r: resources.enter_context(open_netcdf(f.path)) for r, f in self.files.items()}
+        return {r: resources.enter_context(open_by_lines(f.path)) for r, f in self.files.items()}
 
 
 def open_scenes(

@@ -22,7 +22,7 @@ from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.netcdf import (
     Dataset,
     attributes,
-    open_netcdf,
+    open_by_lines,
     read_floats,
     read_times,
     reading,
@@ -90,7 +90,7 @@ class CidGranule(Granule):
             }
 
     def _open(self, resources: ExitStack) -> Dataset:
-        return resources.enter_context(open_netcdf(self.path))
+        return resources.enter_context(open_by_lines(self.path))
 
     def _read(self, name: str, lines: slice) -> Field:
         variable = self.source[name]

@@ -77,8 +77,9 @@ def _reader_of(path: Path) -> str:
     for reader, marks in formats:
         if marks <= names:
             return reader
+    held = ", ".join(sorted(names)[:4]) or "no data"
     raise InputError(
         path,
-        f"holds no imager swath in a known format (it has {', '.join(sorted(names)[:4]) or 'no data'})",
+        f"holds no imager swath in a known format (it has {held})",
         "Name a file of a format in docs/inputs.md, or convert this one to CID",
     )

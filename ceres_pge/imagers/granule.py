@@ -68,7 +68,7 @@ class Granule(ABC):
         if lines > MAX_LINES or not 0 < pixels <= MAX_PIXELS:
             raise InputError(
                 self.path,
-                f"has {lines} lines of {pixels} pixels; the limits are {MAX_LINES} and {MAX_PIXELS}",
+                f"has {lines} lines of {pixels} pixels; the limit is {MAX_LINES} of {MAX_PIXELS}",
                 "Split the file",
             )
         self.pixel_count = pixels

@@ -65,7 +65,7 @@ class Hdf4File:
         return self._whole[name, band][lines]
 
     def table(self, name: str, most: int = 100_000, only: str = "") -> Fields | None:
-        """The one-valued number fields of a Vdata, or `only` one; None if there is no such table."""
+        """The one-valued number fields of a Vdata, or `only` one; None if it is absent."""
         with self._reading(), ExitStack() as stack:
             file = HDF(str(self.path))
             stack.callback(file.close)
@@ -85,7 +85,7 @@ class Hdf4File:
             }
             table.setfields(*types)
             record = np.dtype(list(types.items()))
-            # pyhdf's own read makes a Python object of every value: many seconds for an hour of IES.
+            # pyhdf's own read makes a Python object of every value: seconds for an hour of IES.
             buffer = hdfext.array_byte(max(count, 1) * record.itemsize)
             if count and hdfext.VSread(table._id, buffer, count, HC.FULL_INTERLACE) != count:
                 raise HDF4Error(f"cannot read {name}")

@@ -50,7 +50,7 @@ def find_instrument(
     """The table's bands for `roles` (default: all); the others are made from their wavelengths."""
     tables = load_toml("instruments")
     table: dict[str, Any] = next((tables[key] for key in tables if key in _plain(name)), {})
-    amendments = next(
+    amendments: dict[str, Any] = next(
         (bands for key, bands in table.get("platforms", {}).items() if key in _plain(platform)), {}
     )
     bands, known = {}, True

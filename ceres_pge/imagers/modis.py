@@ -22,7 +22,8 @@ from ceres_pge.toolkit.times import parse_time
 ROLE_OF_BAND = {
     "1": "refl_0p63", "2": "refl_0p86", "19": "refl_0p94", "26": "refl_1p38", "6": "refl_1p6",
     "7": "refl_2p1", "20": "bt_3p7", "22": "bt_4", "27": "bt_6p7", "28": "bt_7p3", "29": "bt_8p5",
-    "31": "bt_11", "32": "bt_12", "33": "bt_13p3", "34": "bt_13p6", "35": "bt_13p9", "36": "bt_14p2",
+    "31": "bt_11", "32": "bt_12", "33": "bt_13p3", "34": "bt_13p6", "35": "bt_13p9",
+    "36": "bt_14p2",
 }  # fmt: skip
 IMAGES = ("EV_250_Aggr1km_RefSB", "EV_500_Aggr1km_RefSB", "EV_1KM_RefSB", "EV_1KM_Emissive")
 LOCATION = ("Latitude", "Longitude", "SolarZenith", "SensorZenith", "SolarAzimuth", "SensorAzimuth")
@@ -98,7 +99,8 @@ class ModisGranule(Granule):
             scans = header.start + SCAN_SECONDS * np.arange(lines // LINES_PER_SCAN)
         else:
             scans = utc_from_tai93(table.ravel())
-        self.times, self.repaired = (np.repeat(x, LINES_PER_SCAN) for x in repair_times(scans))
+        times, repaired = repair_times(scans)
+        self.times, self.repaired = times.repeat(LINES_PER_SCAN), repaired.repeat(LINES_PER_SCAN)
 
     def read(self, start: int, stop: int) -> Fields:
         images, places = self.source
@@ -151,7 +153,7 @@ class ModisGranule(Granule):
         apart = (sun_azimuth - view_azimuth) * RADIANS
         along, across = expand(view * np.cos(apart)), expand(view * np.sin(apart))
         relative = 180 - np.abs(np.arctan2(across, along)) / RADIANS
-        return *position, expand(sun), np.sqrt(along * along + across * across), relative
+        return *position, expand(sun), np.hypot(along, across), relative
 
 
 def _read_location(file: Hdf4File, lines: slice) -> Iterator[Field]:

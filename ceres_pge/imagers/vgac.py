@@ -13,7 +13,7 @@ from ceres_pge.physics.arrays import Fields
 from ceres_pge.physics.geometry import relative_azimuth
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.messages import Notices
-from ceres_pge.toolkit.netcdf import Dataset, open_netcdf, read_floats, reading
+from ceres_pge.toolkit.netcdf import Dataset, open_by_lines, read_floats, reading
 from ceres_pge.toolkit.times import parse_time
 
 # M13 is left out: its counts are steps of several kelvin.
@@ -69,4 +69,4 @@ class VgacGranule(Granule):
         return fields
 
     def _open(self, resources: ExitStack) -> Dataset:
-        return resources.enter_context(open_netcdf(self.path))
+        return resources.enter_context(open_by_lines(self.path))

@@ -6,7 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-Field: TypeAlias = NDArray[np.float32]  # NaN where missing
+# float32, NaN where missing. numpy's stubs widen every quotient, so the precision is left open.
+Field: TypeAlias = NDArray[np.floating[Any]]
 Flags: TypeAlias = NDArray[np.bool_]
 Array: TypeAlias = NDArray[Any]
 Fields: TypeAlias = dict[str, Array]

@@ -22,6 +22,6 @@ def anisotropy(
 
 
 def grazing_emissivity(nadir: Field | float, cos_view: Field) -> Field:
-    """Of a smooth surface, by Schlick's approximation to Fresnel; waves leave 0.6 (our own choice)."""
+    """Of water, by Schlick's approximation to Fresnel; waves leave 0.6 (our own choice)."""
     slant = np.square(np.square(1 - cos_view)) * (1 - cos_view)
     return nadir * (1 - 0.6 * slant)

@@ -7,7 +7,7 @@ from ceres_pge.physics.arrays import Array
 REACH = 1.32  # Along and across the scan; the square holds 96.4 % of the function.
 CENTROID_LAG = 0.96
 HALF_WIDTH, HALF_LENGTH = 0.65, 1.3  # Of the hexagonal field stop, along and across the scan.
-# The step response of the bolometer and its filter: (amplitude of cosine, of sine, decay, frequency).
+# The step response of the bolometer and its filter: (cosine, sine, decay, frequency).
 DECAY = 1.98412
 RINGING = ((1.84205, 1.47034, 6.35465, 1.90282), (-0.22502, 0.45904, 4.61598, 5.83072))
 

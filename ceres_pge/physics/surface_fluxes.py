@@ -9,7 +9,7 @@ STEFAN_BOLTZMANN = 5.670374e-8  # W m-2 K-4 (CODATA 2018)
 
 
 def net_shortwave(incoming: Field, reflected: Field, cos_sun: Field, water: Field) -> Field:
-    """Li and Leighton: incoming x (alpha - beta x albedo). `water` in cm; for a Sun above the horizon."""
+    """Li and Leighton: incoming x (alpha - beta x albedo). `water` in cm; by day only."""
     root = np.sqrt(water)
     alpha = 1 + 0.01124 / cos_sun - 0.1487 / np.sqrt(cos_sun)
     alpha += (1 - np.exp(-cos_sun)) / cos_sun * (0.0699 - 0.0683 * root)
@@ -18,7 +18,7 @@ def net_shortwave(incoming: Field, reflected: Field, cos_sun: Field, water: Fiel
 
 
 def clear_downward_longwave(surface: Field, lower: Field, upper: Field, water: Field) -> Field:
-    """Gupta. Temperatures (K) of the surface and of the layers up to 800 and 680 hPa; `water` in cm."""
+    """Gupta. K of the surface and of the layers up to 800 and 680 hPa; `water` in cm."""
     vapour = np.log(np.maximum(10 * water, 0.1))
     emitting = 0.60 * surface + 0.35 * lower + 0.05 * upper
     return (

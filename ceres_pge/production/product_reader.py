@@ -10,7 +10,7 @@ from ceres_pge.products.pixel_file import FORMAT_VERSION
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.netcdf import (
     attributes,
-    open_netcdf,
+    open_by_lines,
     read_floats,
     read_times,
     reading,
@@ -24,7 +24,7 @@ class PixelProduct:
     """A cloud mask (2000) or cloud properties (2001) file."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self._dataset = path, open_netcdf(path)
+        self.path, self._dataset = path, open_by_lines(path)
         try:
             self.names, self.attributes = set(self._dataset.variables), attributes(self._dataset)
             if not {"cloud_mask", "latitude", "longitude", "time"} <= self.names:

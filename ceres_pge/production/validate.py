@@ -61,7 +61,7 @@ def validate(product_path: Path, reference: Path, cover_unit: str | None = None)
 
 
 def _row(name: str, table: Array) -> str:
-    """Detection is the share of the reference's cloud found; false alarms, of its clear called cloud."""
+    """Detection is a share of the reference's cloud; false alarms, of its clear sky."""
     with np.errstate(invalid="ignore"):
         false_alarms, detection = table[:, 1] / table.sum(axis=1)
     scores = (np.trace(table) / table.sum(), detection, false_alarms, detection - false_alarms)

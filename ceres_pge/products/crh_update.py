@@ -106,8 +106,8 @@ def _statistics(name: str, parts: list[tuple[Array, Array]], rank: Array, size: 
         rows = rank.take(rows)
         first, own_rank = distinct(rows)
         count, total, *square = (np.bincount(own_rank, values) for values in sums)
-        rows, total = rows.take(first), total / count
-        pixels[rows], mean[rows] = count, total * _step(name)
+        rows, steps = rows.take(first), total / count
+        pixels[rows], mean[rows] = count, steps * _step(name)
         if square:
-            spread[rows] = np.sqrt(np.abs(square[0] / count - total**2)) * _step(name)
+            spread[rows] = np.sqrt(np.abs(square[0] / count - steps**2)) * _step(name)
     return {f"{name}_mean": mean, f"{name}_spread": spread, f"{name}_pixels": pixels}

@@ -42,7 +42,7 @@ def false_colour(fields: Fields) -> str:
         daylight = filled(ramp(fields["solar_zenith"], 88, 80) + 0 * (red + green), 0)
         day = [
             red,
-            0.05 + blend(red, green, np.float32(0.35)),
+            0.05 + 0.65 * red + 0.35 * green,
             0.14 + 0.5 * red + 0.6 * cold * red + 0.15 * cold,
         ]
         colours = [

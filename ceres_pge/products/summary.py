@@ -80,7 +80,8 @@ def summarise(total: tally.Tally, run: Run) -> dict[str, Any]:
             Message.TEST_SKIPPED, f"tests that lacked a channel or a pixel: {', '.join(idle)}"
         )
     if flags["moa_absent"] and Id.MOA in run.inputs and not run.notices.texts(Message.MOA_STALE):
-        text = f"MOA does not cover {flags['moa_absent'] / usable:.1%} of the pixels; climatology stands in"
+        share = flags["moa_absent"] / usable
+        text = f"MOA does not cover {share:.1%} of the pixels; climatology stands in"
         run.notices.add(Message.MOA_NOT_COVERING, text)
     return sections
 

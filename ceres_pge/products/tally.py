@@ -1,6 +1,7 @@
 """The counts of a run, gathered chunk by chunk. They are integers, so chunks cannot change them."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -62,7 +63,7 @@ def count(pixels: MasterPixels) -> Tally:
     for axis, size in zip(axes, JOINT_SHAPE, strict=True):
         key = key * size + axis
     joint = np.bincount(((key + 1) * usable).ravel(), minlength=np.prod(JOINT_SHAPE) + 1)[1:]
-    counts = {
+    counts: dict[str, Any] = {
         "joint": joint.reshape(JOINT_SHAPE),
         "pixels": np.array(usable.size),
         "located": np.count_nonzero(np.isfinite(pixels["sensor_zenith"] + pixels["latitude"])),

@@ -19,7 +19,7 @@ BUILT_IN = next(
 
 
 class Page:
-    """A file in `overrides` replaces the built-in one of its name, which is then "built_in/NAME"."""
+    """A file in `overrides` replaces the built-in one of its name, then called "built_in/NAME"."""
 
     def __init__(self, name: str, overrides: Sequence[Path] = ()) -> None:
         own = {path.name: path.read_text(encoding="utf-8") for path in BUILT_IN.iterdir()}

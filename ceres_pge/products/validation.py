@@ -12,11 +12,11 @@ class ValidationProduct(PixelFile):
     short_name = "CER_CLDVAL"
     title = "Cloud mask validation product"
     needs = (
-        *ROLES, "solar_zenith", "sensor_zenith", "relative_azimuth", "refl_3p7", "glint_probability",
+        *ROLES, "solar_zenith", "sensor_zenith", "relative_azimuth", "refl_3p7",
         "clear_bt_11", "clear_bt_11_uncertainty", "clear_refl_0p63", "clear_refl_0p63_uncertainty",
         "igbp", "water_fraction", "elevation", "roughness", "snow_fraction", "skin_temperature",
         "skin_source", "air_temperature", "surface_pressure", "precipitable_water", "wind_speed",
-        "mask_route", *TEST_BITS,
+        "glint_probability", "mask_route", *TEST_BITS,
     )  # fmt: skip
 
     def definition(self, name: str) -> Definition:

@@ -47,7 +47,7 @@ class Texture:
 def true_scene(pixels: MasterPixels, texture: Texture, along: Array, across: Array) -> Fields:
     """Optical depth 0 is clear sky; `smoke` is added reflectance, `fire` the burning share."""
     names = ("cloud_optical_depth", "height", "particle_radius")
-    scene = {name: np.zeros(pixels.shape, np.float32) for name in names}
+    scene: Fields = {name: np.zeros(pixels.shape, np.float32) for name in names}
     latitude, detail = np.abs(pixels["latitude"]), texture(along, across, 9)
     dryness = 0.9 * ramp(np.abs(latitude - 25), 14, 4) * (1 - 0.6 * pixels["water_fraction"])
     shrink = 1.25 - latitude / 140  # The troposphere is deeper in the tropics.

@@ -39,14 +39,15 @@ def write_footprints(path: Path, scanner: Scanner, times: Array, image: Fields) 
     )
     longwave = STEFAN_BOLTZMANN * (95 + 0.58 * image["bt_11"][line, pixel]) ** 4 / np.pi
     response = load_thresholds()["ssf.response"]
+    total = response["total_shortwave"] * shortwave + response["total_longwave"] * longwave
     write_ies(path, NOTE, {
         "time": time,
-        **{name: seen[name] for name in ("latitude", "longitude", "solar_zenith", "sensor_zenith", "relative_azimuth")},
+        **seen,
         "satellite_latitude": latitude,
         "satellite_longitude": longitude,
         "satellite_radius": np.full(time.size, EARTH_RADIUS + scanner.altitude),
         "cone_angle_rate": np.copysign(1, angle) * direction * 2 * WIDEST / (0.01 * SAMPLES),
         **{f"satellite_velocity_{axis}": 7.4 * ahead[:, k] for k, axis in enumerate("xyz")},
         "sw_filtered_radiance": response["shortwave"] * shortwave,
-        "total_filtered_radiance": response["total_shortwave"] * shortwave + response["total_longwave"] * longwave,
+        "total_filtered_radiance": total,
     })  # fmt: skip

@@ -106,7 +106,7 @@ def _append(dataset: Dataset, fields: Fields, lines: slice, instrument: Instrume
 
 def _as_counts(role: str, instrument: Instrument) -> Definition:
     """In 16 bits, as archives store channels."""
-    scale, offset = np.float32((2e-4, 0) if role in SOLAR_ROLES else (0.01, 300))
+    scale, offset = np.array((2e-4, 0) if role in SOLAR_ROLES else (0.01, 300), np.float32)
     packing = {
         "scale_factor": scale,
         "add_offset": offset,

@@ -61,7 +61,7 @@ class Scanner:
         up, ahead = self.satellite(time)
         arc, side = self.arc(scan_angle), np.cross(ahead, up)
         ground = (
-            np.float32(up[:, None, k] * np.cos(arc) + side[:, None, k] * np.sin(arc))
+            (up[:, None, k] * np.cos(arc) + side[:, None, k] * np.sin(arc)).astype(np.float32)
             for k in range(3)
         )
         return geometry_from_satellite(
@@ -70,7 +70,7 @@ class Scanner:
 
 
 FIVE_CHANNELS = ("refl_0p63", "refl_0p86", "bt_3p7", "bt_11", "bt_12")
-# The first hour runs from the forests of east Asia over the tropics, Australia and Antarctica into night.
+# The first hour runs from east Asia over the tropics, Australia and Antarctica into night.
 SCANNERS = {
     "avhrr": Scanner(
         "AVHRR", "Simulated NOAA", 833, 98.7, -42, 128, 409, 55.37, 7200, FIVE_CHANNELS

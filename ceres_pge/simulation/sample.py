@@ -67,10 +67,11 @@ def write_sample(folder: Path, imager: str, hours: int, lines: int | None, seed:
 def _template(folder: Path) -> str:
     """For `ceres-pge reprocess`."""
     folder = Path(str(folder).replace("{", "{{").replace("}", "}}"))
+    daily = folder / "month/{yyyy}{mm}{dd}"
     return format_pcf([
         Id.IMAGER.entry(folder / "input/CID_{yyyy}{mm}{dd}{hh}.nc"),
         Id.MOA.entry(folder / "input/MOA_{yyyy}{mm}{dd}*.nc"),
         Id.SURFMAP.entry(folder / "input/SURFMAP.nc"),
-        *(key.entry(folder / "month/{yyyy}{mm}{dd}/{name}") for key in (*USUAL_OUTPUTS, Id.CRH_UPDATE)),
-        *(key.entry(folder / "month/{yyyy}{mm}{dd}" / f"{FILE_NAMES[key]}.{{hh}}") for key in LOGS),
+        *(key.entry(daily / "{name}") for key in (*USUAL_OUTPUTS, Id.CRH_UPDATE)),
+        *(key.entry(daily / f"{FILE_NAMES[key]}.{{hh}}") for key in LOGS),
     ])  # fmt: skip

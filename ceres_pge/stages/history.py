@@ -67,11 +67,9 @@ def _between_slots(
         at = np.searchsorted(patch.slots, step % SLOTS) * plane + index
         value, deviation, own = _entries(patch, name, "offset_11", at, since, life)
         part = own * nearness.astype(np.float32)
-        total, variance, weight = (
-            total + part * value,
-            variance + part * deviation**2,
-            weight + part,
-        )
+        total += part * value
+        variance += part * deviation**2
+        weight += part
         trust = np.maximum(trust, np.minimum(2 * part, own))
     weight = np.maximum(weight, 1e-9)
     return total / weight, np.sqrt(variance / weight), trust

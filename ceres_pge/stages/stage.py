@@ -49,7 +49,7 @@ class MasterPixels:
         )
 
     def at(self, chosen: NDArray[np.intp]) -> "MasterPixels":
-        """The pixels at these flat indices, in one dimension. A field is gathered when first used."""
+        """The pixels at these flat indices, in one dimension; gathered when first used."""
         return replace(self, fields=_Gathered(self, chosen))
 
 

@@ -64,6 +64,20 @@ def open_netcdf(path: Path) -> Dataset:
     return dataset
 
 
+def open_by_lines(path: Path) -> Dataset:
+    """For reading images from top to bottom. The library would keep 64 MB of every variable."""
+    dataset = open_netcdf(path)
+    with reading(path):
+        for variable in (v for v in dataset.variables.values() if v.ndim > 1):
+            if isinstance(block := variable.chunking(), list):
+                axis = variable.dimensions.index("line") if "line" in variable.dimensions else -2
+                counts = -(-np.array(variable.shape) // block)
+                counts[axis] = min(counts[axis], 3)  # A chunk and its halo span three rows.
+                size = math.prod(block) * np.dtype(variable.dtype).itemsize
+                variable.set_var_chunk_cache(int(min(counts.prod() * size, 2**28)))
+    return dataset
+
+
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
     """Turn the library's failure to read `path` into an `InputError`."""
@@ -98,7 +112,7 @@ def read_floats(variable: Variable, index: Any = ..., dtype: type = np.float32) 
 
 def unpack(raw: NDArray[Any], attrs: dict[str, Any], dtype: type = np.float32) -> NDArray[Any]:
     """Undo CF packing. Several times faster than the library's masked arrays."""
-    default_fill = [] if raw.itemsize == 1 else netCDF4.default_fillvals[raw.dtype.str[1:]]
+    default_fill: Any = [] if raw.itemsize == 1 else netCDF4.default_fillvals[raw.dtype.str[1:]]
     fills = [*np.ravel(attrs.get("_FillValue", default_fill))]
     fills += [*np.ravel(attrs.get("missing_value", []))]
     low, high = attrs.get("valid_range", (attrs.get("valid_min"), attrs.get("valid_max")))
@@ -136,11 +150,8 @@ def read_times(variable: Variable, path: Path) -> NDArray[np.float64]:
         calendar: Any = str(attrs.get("calendar", "standard")).lower()
         if calendar not in ("standard", "gregorian", "proleptic_gregorian"):
             raise ValueError(f"calendar '{calendar}'")
-        first, second = (
-            netCDF4.date2num(netCDF4.num2date(days, "days since 1970-01-01", calendar),
-                             f"{step} since {origin}", calendar)
-            for days in (0, 1)
-        )  # fmt: skip
+        days = netCDF4.num2date([0, 1], "days since 1970-01-01", calendar)
+        first, second = np.ravel(netCDF4.date2num(days, f"{step} since {origin}", calendar))
     except (ValueError, TypeError) as error:
         raise InputError(
             path,

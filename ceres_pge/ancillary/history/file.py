@@ -64,8 +64,9 @@ class History:
             self._corrects_temperature = False
             notices.add(
                 Message.HISTORY_MISMATCH,
-                f"{self.path.name} corrects skin temperatures from {self._source.name.lower()}, and "
-                f"this run's are from {source.name.lower()}; only its albedos and emittances are used",
+                f"{self.path.name} corrects skin temperatures from {self._source.name.lower()}, "
+                f"and this run's are from {source.name.lower()}; "
+                "only its albedos and emittances are used",
             )
         if (days := abs(time / DAY - self._day)) > LONGEST_LIFE / 2:
             text = f"{self.path.name} ends {days:.0f} days from the data; little of it still counts"
@@ -139,7 +140,7 @@ class WholeHistory:
 def _occupied_tiles(present: Array) -> Iterator[tuple[Any, ...]]:
     """Each row of tiles, from its first to its last with a value. The rest need not be stored."""
     height, width = MAP_TILE
-    tiles = present.reshape(*present.shape[:-2], -1, height, MAP_SHAPE[1]).any(axis=-2)
+    tiles: Any = present.reshape(*present.shape[:-2], -1, height, MAP_SHAPE[1]).any(axis=-2)
     tiles = tiles.reshape(*tiles.shape[:-1], -1, width).any(axis=-1)
     for *slot, row in np.argwhere(tiles.any(axis=-1)).tolist():
         columns = np.flatnonzero(tiles[(*slot, row)]) * width

@@ -74,7 +74,8 @@ def _is_new(update: Update, history: WholeHistory, notices: Notices) -> bool:
         notices.add(
             Message.HISTORY_MISMATCH,
             f"{update.path} is left out: the previous CRH holds another run of the hour from "
-            f"{format_time(merged['start'])}. To replace it, merge again from a CRH before that hour",
+            f"{format_time(merged['start'])}. "
+            "To replace it, merge again from a CRH before that hour",
         )
     return not merged
 
@@ -122,7 +123,8 @@ def _adopt_source(history: WholeHistory, updates: list[Update], notices: Notices
         for name in BY_SLOT:
             history.maps[name].fill(definition(name).fill)
     for update in (update for update in updates if update.source != history.source):
-        text = f"{update.path} has skin temperatures from {update.source.name.lower()}: its offsets are left out"
+        source = update.source.name.lower()
+        text = f"{update.path} has skin temperatures from {source}: its offsets are left out"
         notices.add(Message.HISTORY_MISMATCH, text)
 
 
@@ -140,7 +142,8 @@ def _ocean_outliers(history: WholeHistory, rows: Fields, day: int, notices: Noti
         if fit.fitted:
             notices.add(
                 Message.OCEAN_FIT,
-                f"{format_time(day * DAY)[:10]} {name.replace('_', ' ')}: {fit.within / fit.fitted:.1%} "
-                f"of {fit.fitted} cells within two deviations; {fit.outlier.sum()} rejected",
+                f"{format_time(day * DAY)[:10]} {name.replace('_', ' ')}: "
+                f"{fit.within / fit.fitted:.1%} of {fit.fitted} cells within two deviations; "
+                f"{fit.outlier.sum()} rejected",
             )
     return outlier

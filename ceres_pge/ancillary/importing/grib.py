@@ -17,7 +17,8 @@ from ceres_pge.toolkit.times import parse_time
 ON_LEVELS = {"t": "temperature", "q": "specific_humidity", "r": "relative_humidity"}
 AT_SURFACE = {
     "skt": "skin_temperature", "t surface": "skin_temperature", "2t": "air_temperature",
-    "sp": "surface_pressure", "trpp": "tropopause_pressure", "pres tropopause": "tropopause_pressure",
+    "sp": "surface_pressure", "trpp": "tropopause_pressure",
+    "pres tropopause": "tropopause_pressure",
     "pwat": "precipitable_water", "tcwv": "precipitable_water", "orog": "elevation",
     "z surface": "elevation", "lsm": "land_fraction", "10u": "east_wind", "10v": "north_wind",
     "sdwe": "snow_water", "sd": "snow_water", "ci": "ice_cover", "siconc": "ice_cover",

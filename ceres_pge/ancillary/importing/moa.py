@@ -144,9 +144,9 @@ class _Moment:
                 temperature[level] = filled(temperature[level], temperature[level - 1] * warming)
         temperature = self._or_aloft("temperature", temperature, usual_temperature)
         saturated = atmosphere.saturation_humidity(temperature, levels)
-        relative = self._on_levels("specific_humidity") / saturated
-        relative = filled(relative, self._on_levels("relative_humidity"))
-        for level in np.flatnonzero(LEVELS > 500):
+        specific = self._on_levels("specific_humidity")
+        relative = filled(specific / saturated, self._on_levels("relative_humidity"))
+        for level in np.flatnonzero(LEVELS > 500).tolist():
             relative[level] = filled(relative[level], relative[level - 1])
         usual_relative = usual_humidity / atmosphere.saturation_humidity(usual_temperature, levels)
         relative = self._or_aloft("humidity", relative, usual_relative)

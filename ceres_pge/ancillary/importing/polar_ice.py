@@ -26,7 +26,7 @@ def is_polar_ice(dataset: Dataset) -> bool:
 
 
 def read_polar_ice(dataset: Dataset, path: Path, water: Field) -> tuple[Field, float]:
-    """The ice fraction on the map, NaN where unknown, and its time. `water` is the map's percent."""
+    """The ice fraction on the map, NaN where unknown, and its time. `water` is in percent."""
     from scipy.spatial import KDTree
 
     variable = next(dataset[name] for name in NAMES if name in dataset.variables)

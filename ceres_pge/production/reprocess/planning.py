@@ -46,8 +46,8 @@ class Planner:
             self._records.write(record, known)
 
     def inputs(self, hour: float) -> dict[Id, list[Path]]:
-        """All but the CRH. Raises InputError for one that the template names and that is missing."""
-        found = {}
+        """All but the CRH. Raises InputError for one that is named and missing."""
+        found: dict[Id, list[Path]] = {}
         for key in (key for key in self._template.inputs if key != Id.CRH):
             if key == Id.IMAGER:
                 found[key] = self._imager_files(hour)

@@ -16,10 +16,15 @@ from ceres_pge.toolkit.times import format_time, to_datetime
 HOUR = 3600.0
 DATE_FIELDS = {"yyyy": "%Y", "yy": "%y", "mm": "%m", "dd": "%d", "doy": "%j", "hh": "%H"}
 PRODUCT_NAMES = {
-    Id.MASK: ("CLDMASK", ".nc"), Id.PROPERTIES: ("CLDPROP", ".nc"), Id.VALIDATION: ("CLDVAL", ".nc"),
-    Id.CRH_UPDATE: ("CRHU", ".nc"), Id.SSF: ("SSF", ".nc"), Id.QC_JSON: ("CLDQC", ".json"),
-    Id.QC_HTML: ("CLDQC", ".html"), **{key: (key.label, "") for key in LOGS},
-}  # fmt: skip
+    Id.MASK: ("CLDMASK", ".nc"),
+    Id.PROPERTIES: ("CLDPROP", ".nc"),
+    Id.VALIDATION: ("CLDVAL", ".nc"),
+    Id.CRH_UPDATE: ("CRHU", ".nc"),
+    Id.SSF: ("SSF", ".nc"),
+    Id.QC_JSON: ("CLDQC", ".json"),
+    Id.QC_HTML: ("CLDQC", ".html"),
+    **{key: (key.label, "") for key in LOGS},
+}
 STRATEGY = {Id.SAMPLING: "Imager", Id.PRODUCTION: "Open", Id.CONFIGURATION: "000001"}
 _FIELD = re.compile(r"\{\{|\}\}|\{([^{}]*)\}")
 _INPUT_SECTIONS = (Section.PRODUCT_INPUT_FILES, Section.SUPPORT_INPUT_FILES)

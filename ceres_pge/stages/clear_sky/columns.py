@@ -94,7 +94,7 @@ def atmospheric_columns(pixels: MasterPixels) -> Fields:
     row, column = (index // BOX for index in np.divmod(visits.cell, COLUMNS))
     step = np.floor(visits.time / TIME_STEP).astype(np.int64)
     _, box = distinct((step * 1024 + row) * 1024 + column)
-    bins = {
+    bins: Fields = {
         "secant": np.log(pixels["cos_view"]) / -SECANT_STEP,
         "pressure": pixels["surface_pressure"] / PRESSURE_STEP,
     }

@@ -34,46 +34,137 @@ TESTS_OF = {
     Route.BASIC: (
         COLD,
         CIRRUS,
-        Test("thin_cirrus", "(t4 - t5 > cirrus_t45) & (r1 < thin_cirrus_r1)", "eq. 4.1-5", "basic", None),
+        Test(
+            "thin_cirrus",
+            "(t4 - t5 > cirrus_t45) & (r1 < thin_cirrus_r1)",
+            "eq. 4.1-5",
+            "basic",
+            None,
+        ),
         Test("low_cloud", "t3 - t4 > low_cloud_t34", "eq. 4.1-11", "basic"),
-        Test("bright_cloud", "(sun < bright_sun_below) & (r1 - rcs > where(water, bright_water, bright_land))", "eq. 4.1-13", "basic"),
-        Test("precipitating", "(t3 - t4 > precipitating_t34) & (tcs - t4 > precipitating_cold) & (r1 > precipitating_r1)", "eq. 4.1-8", "basic", None),
+        Test(
+            "bright_cloud",
+            "(sun < bright_sun_below) & (r1 - rcs > where(water, bright_water, bright_land))",
+            "eq. 4.1-13",
+            "basic",
+        ),
+        Test(
+            "precipitating",
+            "(t3 - t4 > precipitating_t34) & (tcs - t4 > precipitating_cold)"
+            " & (r1 > precipitating_r1)",
+            "eq. 4.1-8",
+            "basic",
+            None,
+        ),
     ),
     Route.NIGHT: (
         COLD,
         CIRRUS,
-        Test("night_stratus", "t4 - t3 > where(desert, stratus_desert_t43, stratus_t43)", "eq. 4.1-16", "night"),
+        Test(
+            "night_stratus",
+            "t4 - t3 > where(desert, stratus_desert_t43, stratus_t43)",
+            "eq. 4.1-16",
+            "night",
+        ),
         Test("night_cirrus", "t3 - t5 > thin_cirrus_t35", "eq. 4.1-17", "night"),
     ),
     Route.GLINT: (
-        Test("glint_bright_cloud", "(t3 - t4 > bright_t34) & (r1 > bright_r1)", "4.1.3.3.1, test 1", "glint"),
+        Test(
+            "glint_bright_cloud",
+            "(t3 - t4 > bright_t34) & (r1 > bright_r1)",
+            "4.1.3.3.1, test 1",
+            "glint",
+        ),
         Test("glint_split_cloud", "t4 - t5 > split_t45", "4.1.3.3.1, test 1", "glint"),
         Test("glint_cold_cloud", "(t3 < cold_t3) & (r1 > cold_r1)", "4.1.3.3.1, test 2", "glint"),
         Test("glint_low_cloud", "t4 - t5 > low_t45", "4.1.3.3.1, test 3", "glint"),
-        Test("glint_moderate", "(r3 / r1 > moderate_ratio) & (r1 >= moderate_r1)", "4.1.3.3.1, test 4", "glint", GLINT),
-        Test("glint_extreme", "(t3 >= extreme_t3) & (r1 >= extreme_r1)", "4.1.3.3.1, test 5", "glint", GLINT),
-        Test("glint_calm", "(t3 - t4 < calm_t34) & (r1 < calm_r1)", "4.1.3.3.1, test 6", "glint", SceneClass.CLEAR),
+        Test(
+            "glint_moderate",
+            "(r3 / r1 > moderate_ratio) & (r1 >= moderate_r1)",
+            "4.1.3.3.1, test 4",
+            "glint",
+            GLINT,
+        ),
+        Test(
+            "glint_extreme",
+            "(t3 >= extreme_t3) & (r1 >= extreme_r1)",
+            "4.1.3.3.1, test 5",
+            "glint",
+            GLINT,
+        ),
+        Test(
+            "glint_calm",
+            "(t3 - t4 < calm_t34) & (r1 < calm_r1)",
+            "4.1.3.3.1, test 6",
+            "glint",
+            SceneClass.CLEAR,
+        ),
     ),
     Route.COLD_SNOW: (
-        Test("cold_snow", "(r3 / r1 <= snow_ratio) | (r1 >= snow_r1) & (r3 <= snow_r3) & (t3 - t4 <= snow_t34)", "4.1.3.3.2, test 1", "cold_snow", SNOW),
-        Test("cold_snow_cloud", "(t3 - t4 >= cloud_t34) & (r3 >= cloud_r3) & (r3 / r1 >= cloud_ratio)", "4.1.3.3.2, test 2", "cold_snow"),
+        Test(
+            "cold_snow",
+            "(r3 / r1 <= snow_ratio) | (r1 >= snow_r1) & (r3 <= snow_r3) & (t3 - t4 <= snow_t34)",
+            "4.1.3.3.2, test 1",
+            "cold_snow",
+            SNOW,
+        ),
+        Test(
+            "cold_snow_cloud",
+            "(t3 - t4 >= cloud_t34) & (r3 >= cloud_r3) & (r3 / r1 >= cloud_ratio)",
+            "4.1.3.3.2, test 2",
+            "cold_snow",
+        ),
     ),
     Route.WARM_SNOW: (
-        Test("warm_snow", "(r1 >= snow_r1) & (t4 <= snow_t4) & (r3 <= snow_r3) & (t3 - t4 <= snow_t34)", "4.1.3.3.2, test 3", "warm_snow", SNOW),
-        Test("warm_snow_cloud", "(t3 - t4 > cloud_t34) & (r3 > cloud_r3)", "4.1.3.3.2, test 4", "warm_snow"),
+        Test(
+            "warm_snow",
+            "(r1 >= snow_r1) & (t4 <= snow_t4) & (r3 <= snow_r3) & (t3 - t4 <= snow_t34)",
+            "4.1.3.3.2, test 3",
+            "warm_snow",
+            SNOW,
+        ),
+        Test(
+            "warm_snow_cloud",
+            "(t3 - t4 > cloud_t34) & (r3 > cloud_r3)",
+            "4.1.3.3.2, test 4",
+            "warm_snow",
+        ),
         Test("warm_snow_sure_cloud", "t3 - t4 >= sure_cloud_t34", "4.1.3.3.2, test 4", "warm_snow"),
     ),
     Route.FOREST: (
         Test("forest_cold_cloud", "t4 < cold_t4", "4.1.3.3.3, test 1", "forest"),
-        Test("forest_cloud", "(t3 - t4 > cloud_t34) & (r1 > cloud_r1) & (t3 < cloud_t3) & (r3 > cloud_r3)", "4.1.3.3.3, test 2", "forest"),
-        Test("forest_fire", "(t3 > fire_t3) & (t3 - t4 > fire_t34) & (t4 > fire_t4)", "4.1.3.3.3, test 3", "forest", SceneClass.FIRE),
-        Test("forest_smoke", "(r1 > smoke_least_r1) & (r1 <= smoke_most_r1) & (r3 <= smoke_r3) & (t3 - t4 <= smoke_t34) & (t4 > smoke_t4)", "4.1.3.3.3, test 4", "forest", SceneClass.SMOKE),
+        Test(
+            "forest_cloud",
+            "(t3 - t4 > cloud_t34) & (r1 > cloud_r1) & (t3 < cloud_t3) & (r3 > cloud_r3)",
+            "4.1.3.3.3, test 2",
+            "forest",
+        ),
+        Test(
+            "forest_fire",
+            "(t3 > fire_t3) & (t3 - t4 > fire_t34) & (t4 > fire_t4)",
+            "4.1.3.3.3, test 3",
+            "forest",
+            SceneClass.FIRE,
+        ),
+        Test(
+            "forest_smoke",
+            "(r1 > smoke_least_r1) & (r1 <= smoke_most_r1) & (r3 <= smoke_r3)"
+            " & (t3 - t4 <= smoke_t34) & (t4 > smoke_t4)",
+            "4.1.3.3.3, test 4",
+            "forest",
+            SceneClass.SMOKE,
+        ),
     ),
     Route.DESERT: (
         Test("desert_cloud", "t3 - t4 > cloud_t34", "4.1.3.3.4", "desert"),
-        Test("desert_bright_cloud", "(r1 - rcs > cloud_bright) & (tcs - t4 > cloud_cold)", "4.1.3.3.4", "desert"),
+        Test(
+            "desert_bright_cloud",
+            "(r1 - rcs > cloud_bright) & (tcs - t4 > cloud_cold)",
+            "4.1.3.3.4",
+            "desert",
+        ),
     ),
-}  # fmt: skip
+}
 TEST_NAMES = tuple(dict.fromkeys(test.name for tests in TESTS_OF.values() for test in tests))
 
 

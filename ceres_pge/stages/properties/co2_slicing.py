@@ -5,6 +5,7 @@ Taking ratios of two channels removes the amount; with more channels, least squa
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -47,9 +48,9 @@ def slice_co2(clouds: MasterPixels) -> Sliced:
         black.append(
             (profiles.columns[role].overcast[FIRST_LEVEL:].take(column, axis=1) - clear) * weight
         )
-    overlap = sum(each * seen for each, seen in zip(black, observed, strict=True))
-    strength = sum(each * each for each in black) + np.float32(1e-6)
-    total = sum(seen * seen for seen in observed)
+    overlap: Any = sum(each * seen for each, seen in zip(black, observed, strict=True))
+    strength: Any = sum(each * each for each in black) + np.float32(1e-6)
+    total = np.square(observed).sum(axis=0)
     amount = np.clip(overlap / strength, 0, 1)
     misfit = total - 2 * amount * overlap + amount * amount * strength
     allowed = np.arange(FIRST_LEVEL, profiles.levels)[:, None] >= profiles.top.take(column)

@@ -140,7 +140,7 @@ def _solve(misfit: Misfit, size: int, start: Field | None) -> tuple[Field, Field
 
 
 class SolarChannel:
-    """A channel of sunlight alone. The air above the cloud is removed once, from the observation."""
+    """A channel of sunlight alone. The air above the cloud is taken off the observation."""
 
     def __init__(self, clouds: MasterPixels, role: str, angles: Angles, level: Level) -> None:
         wavelength, pressure = clouds.instrument.bands[role].wavelength, level.pressure

@@ -5,6 +5,8 @@ cannot fix all three for every cloud, so it is an optimal estimation (Rodgers 20
 only what they did fix.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ceres_pge.physics import cloud_optics
@@ -55,8 +57,8 @@ def retrieve_in_infrared(clouds: MasterPixels) -> Solution:
         np.full_like(depth, (depth_step / limits["depth_deviation"]) ** 2),
     ]
     opaque = clouds["opaque_temperature"]
-    lowest = (np.minimum(tropopause_temperature(clouds), opaque), 0, 0)
-    highest = (
+    lowest: tuple[Any, ...] = (np.minimum(tropopause_temperature(clouds), opaque), 0, 0)
+    highest: tuple[Any, ...] = (
         np.maximum(opaque, clouds["air_temperature"]) + WARMEST_EXCESS,
         RADII - 1,
         DEPTHS - 1,
@@ -65,7 +67,7 @@ def retrieve_in_infrared(clouds: MasterPixels) -> Solution:
     state = list(prior)
     for number in range(ROUNDS):
         level = Level.of_temperature(clouds, state[0]) if number else level
-        normal = [[certainty[i] if i == j else 0 for j in range(i + 1)] for i in range(3)]
+        normal: list[list[Any]] = [[*[0] * i, certainty[i]] for i in range(3)]
         pull = [c * (first - now) for c, first, now in zip(certainty, prior, state, strict=True)]
         for weight, (misfit, *slopes) in zip(
             weights, _linearised(clouds, channels, level, state), strict=True
@@ -76,18 +78,14 @@ def retrieve_in_infrared(clouds: MasterPixels) -> Solution:
                 for j in range(i + 1):
                     normal[i][j] = normal[i][j] + weighted * slopes[j]
         step, variance = _solve_symmetric(normal, pull)
-        shrink = 1 / np.maximum.reduce(
-            [
-                np.ones_like(depth),
-                *(np.abs(s) / m for s, m in zip(step, LONGEST_STEPS, strict=True)),
-            ]
-        )
+        lengths = [np.abs(s) / most for s, most in zip(step, LONGEST_STEPS, strict=True)]
+        shrink = 1 / np.max(lengths, axis=0, initial=1)
         before = state
         state = [
             np.fmin(np.fmax(now + shrink * change, low), high)
             for now, change, low, high in zip(state, step, lowest, highest, strict=True)
         ]
-    moved = sum(
+    moved: Any = sum(
         (now - old) ** 2 / doubt for now, old, doubt in zip(state, before, variance, strict=True)
     )
     vague = [
@@ -108,8 +106,8 @@ def _weights(clouds: MasterPixels, channels: list[ThermalChannel], passed: Field
     clear = limits["clear_difference_deviation"].take(clouds["skin_source"].astype(np.intp))
     weights = []
     for channel in channels:
-        noise = channel.band.noise * float(radiance_slope(np.array(300, np.float32), channel.band))
-        noise = noise / radiance_slope(clouds[channel.role], channel.band)
+        warm_slope = float(radiance_slope(np.array(300, np.float32), channel.band))
+        noise = channel.band.noise * warm_slope / radiance_slope(clouds[channel.role], channel.band)
         model, below, usable = limits["difference_deviation"], clear, np.isfinite(channel.observed)
         if channel.role == "bt_11":
             model, below = limits["window_deviation"], clouds["clear_bt_11_uncertainty"]
@@ -153,7 +151,7 @@ def _linearised(
             / temperature**2
         )
         kelvin = np.square(clouds["bt_11"]) / steepness
-        row = [kelvin * np.log(channel.observed / modelled)]
+        row: list[Field] = [kelvin * np.log(channel.observed / modelled)]
         kelvin /= modelled
         row += [kelvin * slope for slope in (by_temperature, by_radius, by_depth)]
         rows.append(

@@ -96,7 +96,7 @@ def _short_wave(pixels: MasterPixels, skin: Field, matched: Field) -> Fields:
     # A pixel too cold to be clear is compared with what clear ground that cold would emit.
     colder = emitted * (1 - radiance(pixels["bt_11"], band) / radiance(matched, band))
     departure = radiance(pixels["bt_3p7"], band) - expected + colder
-    noise = band.noise * float(radiance_slope(np.array(300, np.float32), band))
+    noise: Field | float = band.noise * float(radiance_slope(np.array(300, np.float32), band))
     if pixels.layout == "image":
         noise = np.fmax(
             noise, _line_noise(np.where(pixels["sun_3p7"] > emitted, np.nan, departure))
@@ -152,7 +152,5 @@ def _noise(pixels: MasterPixels, role: str) -> float:
     return 1.5 * pixels.instrument.bands[role].noise  # Of a difference, and colder than 300 K.
 
 
-def _combined(constant: float, *parts: Field | float) -> Field:
-    return np.sqrt(
-        sum((np.square(part, dtype=np.float32) for part in parts), np.float32(constant) ** 2)
-    )
+def _combined(*parts: Field | float) -> Field:
+    return np.sqrt(sum(np.square(part, dtype=np.float32) for part in parts))

@@ -20,33 +20,105 @@ class Test(Rule):
 # Tests of one group see the same clouds, so only the strongest of each counts.
 GROUPS = {
     "thick_high": (
-        Test("window", "(clear_bt_11 - bt_11) / clear_bt_11_uncertainty * (one - inversion) * (one - dust_look)", "6.3.1 a", "clear_bt_11_uncertainty"),
-        Test("water_vapour", "(matched_bt_6p7 - bt_6p7) / vapour_sigma * (one - inversion)", "6.4.1"),
+        Test(
+            "window",
+            "(clear_bt_11 - bt_11) / clear_bt_11_uncertainty * (one - inversion)"
+            " * (one - dust_look)",
+            "6.3.1 a",
+            "clear_bt_11_uncertainty",
+        ),
+        Test(
+            "water_vapour", "(matched_bt_6p7 - bt_6p7) / vapour_sigma * (one - inversion)", "6.4.1"
+        ),
         Test("co2", "(matched_bt_13p9 - bt_13p9) / co2_sigma * (one - inversion)", "6.3.1 b"),
-        Test("warm_over_inversion", "(bt_11 - clear_bt_11) / clear_bt_11_uncertainty", "6.3.1 a", only="polar_night"),
+        Test(
+            "warm_over_inversion",
+            "(bt_11 - clear_bt_11) / clear_bt_11_uncertainty",
+            "6.3.1 a",
+            only="polar_night",
+        ),
     ),
     "thin": (
-        Test("split_window", "(bt_11 - bt_12 - matched_bt_11 + matched_bt_12) / split_sigma", "6.4.2", "split_sigma"),
-        Test("trispectral", "(bt_8p5 - bt_11 - matched_bt_8p5 + matched_bt_11) / trispectral_sigma * (one - dust_look)", "6.4.2"),
-        Test("cirrus_3p7_12", "(bt_3p7 - bt_12 - matched_bt_3p7 + matched_bt_12) / cirrus_3p7_sigma * darkness", "6.4.4"),
+        Test(
+            "split_window",
+            "(bt_11 - bt_12 - matched_bt_11 + matched_bt_12) / split_sigma",
+            "6.4.2",
+            "split_sigma",
+        ),
+        Test(
+            "trispectral",
+            "(bt_8p5 - bt_11 - matched_bt_8p5 + matched_bt_11) / trispectral_sigma"
+            " * (one - dust_look)",
+            "6.4.2",
+        ),
+        Test(
+            "cirrus_3p7_12",
+            "(bt_3p7 - bt_12 - matched_bt_3p7 + matched_bt_12) / cirrus_3p7_sigma * darkness",
+            "6.4.4",
+        ),
     ),
     "droplets": (
-        Test("excess_3p7", "departure_3p7 / sigma_3p7 * (one - dust_look) * where(on_snow, darkness, one)", "6.3.1 d", "excess_blindness"),
+        Test(
+            "excess_3p7",
+            "departure_3p7 / sigma_3p7 * (one - dust_look) * where(on_snow, darkness, one)",
+            "6.3.1 d",
+            "excess_blindness",
+        ),
         Test("deficit_3p7", "-departure_3p7 / sigma_3p7 * darkness", "6.4.2", "deficit_blindness"),
-        Test("twilight_8p5", "(bt_11 - bt_8p5 - matched_bt_11 + matched_bt_8p5) / trispectral_sigma * dusk", "6.3.1 a"),
-        Test("snow_3p7", "(snow_refl_3p7 - snow_model_3p7) / snow_3p7_sigma * (one - haze_look)", "Spangenberg 2001", "snow_3p7_sigma", "on_snow"),
+        Test(
+            "twilight_8p5",
+            "(bt_11 - bt_8p5 - matched_bt_11 + matched_bt_8p5) / trispectral_sigma * dusk",
+            "6.3.1 a",
+        ),
+        Test(
+            "snow_3p7",
+            "(snow_refl_3p7 - snow_model_3p7) / snow_3p7_sigma * (one - haze_look)",
+            "Spangenberg 2001",
+            "snow_3p7_sigma",
+            "on_snow",
+        ),
         Test("snow_1p6", "(refl_1p6 - clear_refl_1p6) / snow_1p6_sigma", "6.3.1 f", only="on_snow"),
     ),
     "bright": (
-        Test("visible", "(refl_0p63 - clear_refl_0p63) / visible_sigma * cloud_look", "6.3.1 e", "visible_sigma", "sunlit"),
-        Test("near_infrared", "(refl_0p86 - clear_refl_0p86) / near_infrared_sigma * cloud_look", "6.4.3", "near_infrared_sigma", "sunlit"),
-        Test("visible_ratio", "(clear_colour - abs(refl_0p86 - refl_0p63) / (refl_0p86 + refl_0p63)) / colour_sigma * cloud_look", "6.3.1 f", only="sunlit"),
-        Test("vapour_0p94", "(refl_0p94 / refl_0p86 - clear_0p94_ratio) / ratio_0p94_sigma * (one - water_fraction)", "6.3.1 g", only="sunlit"),
+        Test(
+            "visible",
+            "(refl_0p63 - clear_refl_0p63) / visible_sigma * cloud_look",
+            "6.3.1 e",
+            "visible_sigma",
+            "sunlit",
+        ),
+        Test(
+            "near_infrared",
+            "(refl_0p86 - clear_refl_0p86) / near_infrared_sigma * cloud_look",
+            "6.4.3",
+            "near_infrared_sigma",
+            "sunlit",
+        ),
+        Test(
+            "visible_ratio",
+            "(clear_colour - abs(refl_0p86 - refl_0p63) / (refl_0p86 + refl_0p63)) / colour_sigma"
+            " * cloud_look",
+            "6.3.1 f",
+            only="sunlit",
+        ),
+        Test(
+            "vapour_0p94",
+            "(refl_0p94 / refl_0p86 - clear_0p94_ratio) / ratio_0p94_sigma"
+            " * (one - water_fraction)",
+            "6.3.1 g",
+            only="sunlit",
+        ),
     ),
     "high_thin": (
-        Test("cirrus_1p38", "(refl_1p38 - clear_refl_1p38) / cirrus_sigma", "6.3.1 c", "cirrus_sigma", "sunlit"),
+        Test(
+            "cirrus_1p38",
+            "(refl_1p38 - clear_refl_1p38) / cirrus_sigma",
+            "6.3.1 c",
+            "cirrus_sigma",
+            "sunlit",
+        ),
     ),
-}  # fmt: skip
+}
 PIXEL_TESTS = tuple(test.name for tests in GROUPS.values() for test in tests)
 
 
