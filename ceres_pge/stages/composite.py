@@ -44,7 +44,8 @@ def composite(pixels: MasterPixels) -> Fields:
     bare = (scene == SceneClass.CLEAR) | (scene == SceneClass.SUNGLINT)
     clear = sure & (snow | (bare & ~too_bright))
     # Bright, yet as warm as clear ground: perhaps it is the prediction that is wrong.
-    doubted = too_bright & (colder < limits["candidate_colder"]) & (scene <= SceneClass.CLOUD)
+    doubted = too_bright & (colder < limits["candidate_colder"])
+    doubted &= (scene <= SceneClass.CLOUD) | (scene == SceneClass.SMOKE)
     doubted &= pixels["usable"] & (pixels["water_fraction"] <= 1 - LEAST_LAND)
     ground, suspects = pixels.at(np.flatnonzero(clear)), pixels.at(np.flatnonzero(doubted))
     pixels.tables["samples"] = [Samples(ground["visit"], _infrared(ground) | _visible(ground))]

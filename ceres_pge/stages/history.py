@@ -10,6 +10,7 @@ from ceres_pge.physics.arrays import Array, Field, Fields, filled
 from ceres_pge.stages.stage import MasterPixels, stage
 
 LEARNED = ("albedo", "snow_albedo", "emittance", "bt_11", "bt_3p7")
+HALF_WEIGHT_DAYS = 0.5  # Our own choice.
 OFFSETS = {"bt_11": "offset_11", "bt_3p7": "offset_3p7"}
 
 
@@ -45,6 +46,11 @@ def attach_history(pixels: MasterPixels) -> Fields:
     return fields
 
 
+def days_behind(weight: Field) -> Field:
+    """How many fresh days a weight is worth."""
+    return HALF_WEIGHT_DAYS * weight / (1 - weight)
+
+
 def _entries(
     patch: HistoryPatch, name: str, clock: str, index: Array, since: Array, life: Array
 ) -> tuple[Field, Field, Field]:
@@ -52,7 +58,7 @@ def _entries(
     value, deviation = patch.maps.at(name, index), patch.maps.at(f"{name}_deviation", index)
     count, age = patch.maps.at(f"{clock}_count", index), patch.maps.at(f"{clock}_age", index)
     freshness = np.maximum(1 - np.square(np.abs(age + since.astype(np.float32)) / life), 0)
-    weight = np.where(np.isfinite(value), count / (count + 0.5) * freshness, 0)
+    weight = np.where(np.isfinite(value), count / (count + HALF_WEIGHT_DAYS) * freshness, 0)
     return filled(value, 0), filled(deviation, 0), filled(weight, 0)
 
 

@@ -33,17 +33,14 @@ def fit_by_region(cell: Array, values: Array, terms: list[Array], least_deviatio
     design = [np.ones(given.size, np.float32), *(term[given] for term in terms)]
 
     def total(weights: Array) -> Array:
-        return np.bincount(region, weights, count)
+        return np.bincount(region, weights, count).astype(float)  # Of nothing it gives integers.
 
     cells = total(design[0])
     kept = np.ones(given.size, bool)
     for _ in range(PASSES):
-        normal = np.array([[total(a * b * kept) for a in design] for b in design]).transpose(
-            2, 0, 1
-        )
-        normal += np.diag([0, *[RIDGE] * len(terms)]) * cells[:, None, None] + 1e-9 * np.eye(
-            len(design)
-        )
+        normal = np.array([[total(a * b * kept) for a in design] for b in design]).T
+        normal += np.diag([0, *[RIDGE] * len(terms)]) * cells[:, None, None]
+        normal += 1e-9 * np.eye(len(design))
         moments = np.array([total(a * values * kept) for a in design]).T
         coefficients = np.linalg.solve(normal, moments[..., None])[..., 0]
         misfit = np.abs(values - sum(coefficients[region, k] * a for k, a in enumerate(design)))
