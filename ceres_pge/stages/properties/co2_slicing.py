@@ -62,11 +62,8 @@ def slice_co2(clouds: MasterPixels) -> Sliced:
         len(roles) >= FEWEST_FOR_TWO
         and (poor := np.flatnonzero(best > limits["two_layer_misfit"])).size
     ):
-        parts = [
-            each.take(poor, axis=-1)
-            for each in (np.array(black), overlap, strength, total, allowed)
-        ]
-        pair_misfit, upper, lower = _two_layers(some.at(poor), *parts)
+        parts = (np.array(each).take(poor, axis=-1) for each in (black, observed, allowed))
+        pair_misfit, upper, lower = _two_layers(some, *parts)
         better = pair_misfit < limits["two_layer_gain"] * best[poor]
         poor = poor[better]
         temperature[poor] = profiles.columns.temperature[upper[better], column[poor]]
@@ -98,10 +95,14 @@ def _deepest(some: MasterPixels, misfit: Field) -> tuple[Field, Level]:
 
 
 def _two_layers(
-    some: MasterPixels, black: Field, overlap: Field, strength: Field, total: Field, allowed: Array
+    some: MasterPixels, black: Field, observed: Field, allowed: Array
 ) -> tuple[Field, Array, Array]:
     """The misfit and levels of the best pair that lies far enough apart, the upper the thinner."""
     limits, pressure = some.thresholds["properties.height"], LEVELS[FIRST_LEVEL:]
+    # Two levels force the channels much alike, and float32 would lose the difference.
+    black, observed = black.astype(float), observed.astype(float)
+    overlap, strength = (black * observed[:, None]).sum(axis=0), np.square(black).sum(axis=0)
+    total = np.square(observed).sum(axis=0)
     least = np.full_like(total, np.inf)
     upper, lower = np.zeros((2, total.size), np.intp)
     for high in np.flatnonzero(pressure < limits["co2_lowest"]):

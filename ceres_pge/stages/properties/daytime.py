@@ -30,6 +30,9 @@ ROUNDS = 3
 PEAK_NODES = 4
 SETTLED = 1.0  # Nodes moved in the last round: 9 % of either depth or radius.
 WATER_DIFFUSE_ALBEDO = 0.05  # Fresnel reflection of skylight, which the direct beam's glint lacks.
+# Skylight comes most from the horizon, and a cloud sends it on at a low angle: beyond its albedo,
+# this gain times the secant's excess. Our own fit to the cloud tables.
+GRAZING_GAIN, GRAZING_SECANT = 0.12, 1.25
 Misfit = Callable[[Array], Field]  # Of a node; rises with it.
 
 
@@ -97,6 +100,8 @@ def retrieve_by_day(clouds: MasterPixels, method: OpticsMethod) -> tuple[Solutio
     depth, size_signal = np.zeros_like(radius), np.zeros_like(radius)
     for number in range(ROUNDS):
         before = (radius, depth)
+        if number == 1:
+            bright.remove_skylight(nearest(radius), nearest(depth))
         depth, _ = _solve(
             partial(bright.misfit, nearest(radius)), DEPTHS, depth if number else None
         )
@@ -155,11 +160,27 @@ class SolarChannel:
             seen = (reflectance / gases - path) / passed
             return seen / (1 + sky * pressure * seen)
 
+        self._ice, self._sky = angles.ice, sky * pressure
+        self._offsets = angles.sun_offset, angles.view_offset
+        self._cosines = clouds["cos_sun"], clouds["cos_view"]
         self._target = under_the_air(clouds[role])
         self._ground = under_the_air(_clear_reflectance(clouds, role))
         water = clouds["water_fraction"] * (1 - clouds["snow_fraction"])
         below = sky * (clouds["surface_pressure"] - pressure)
-        self._albedo = _albedo(clouds, role) + WATER_DIFFUSE_ALBEDO * water + below
+        ground = _albedo(clouds, role) + WATER_DIFFUSE_ALBEDO * water
+        self._albedo = below + np.square(1 - below) * ground
+
+    def remove_skylight(self, radius: Array, depth: Array) -> None:
+        """Light that the air has scattered meets the cloud's albedo, not its reflectance."""
+        seen, cloud = self._target, cloud_optics.cloud_index(self._ice, radius, depth)
+        albedos = []
+        for offset, cosine in zip(self._offsets, self._cosines, strict=True):
+            own = self._reflector.fluxes.albedo.take(offset + cloud)
+            grazing = GRAZING_GAIN * (1 / np.maximum(cosine, 0.25) - GRAZING_SECANT)
+            albedos.append(own + np.square(1 - own) * self._albedo + grazing)
+        (of_sun, of_view), (cos_sun, cos_view) = albedos, self._cosines
+        diffuse = (of_view - seen) / cos_sun + (of_sun - seen) / cos_view
+        self._target = seen - self._sky * (diffuse / 2 + of_sun * of_view - seen * seen)
 
     def place(self, level: Level, temperature: Field) -> None:
         """Nothing here depends enough on the cloud's height to follow it."""

@@ -92,10 +92,13 @@ def retrieve_in_infrared(clouds: MasterPixels) -> Solution:
         ~(doubt * c < limits["informative"] ** 2)
         for doubt, c in zip(variance, certainty, strict=True)
     ]
+    # The local slope promises a signal that a slightly thicker cloud would no longer give.
+    opaque_cloud = state[2] > cloud_optics.depth_node(limits["thickest"])
+    vague_depth = ~(np.sqrt(variance[2]) * depth_step < 1 - limits["informative"] / 2)
     flags = edge_flags(state[1], state[2]) | flags_of(
         not_converged=~(moved < SETTLED),
         no_size_signal=vague[1],
-        no_depth_signal=~(np.sqrt(variance[2]) * depth_step < 1 - limits["informative"] / 2),
+        no_depth_signal=opaque_cloud | vague_depth,
     )
     return Solution(state[0], state[1], state[2], flags)
 
