@@ -18,6 +18,7 @@ TABLE_STEP = 0.01  # Degrees.
 NADIR = 0.005  # Sine of the cone angle below which the look does not fix the scan plane.
 SEED_SPACING = 6  # Pixels between those from which the search for a centre starts.
 NEWTON_ROUNDS = 2
+CORNERS = np.array([[0, 0, 1, 1], [0, 1, 0, 1]])
 BASELINE = 10  # Lines over which their spacing is measured: one MODIS scan, whose edges overlap.
 LONGEST_REACH = 160  # Lines or pixels; far beyond any real footprint.
 BATCH_PAIRS = 2**17  # Pairs of footprint and pixel at a time.
@@ -68,6 +69,11 @@ class Windows:
     reach: Array  # The same, to either side.
     pixel_area: Field  # Square degrees, as the scanner sees a pixel there.
 
+    @property
+    def lines_needed(self) -> Array:
+        """To either side: those under the footprint, and those that gave its pixels' size."""
+        return np.maximum(self.reach[0], BASELINE // 2 + 1)
+
     def only(self, chosen: Array) -> "Windows":
         return Windows(*(each[..., chosen] for each in vars(self).values()))
 
@@ -117,7 +123,7 @@ def find_windows(views: Views, candidates: Array, ground: Field, overlap: int) -
         area = a * d - b * c
         shift = np.stack([b * across[0] - d * along[0], c * along[0] - a * across[0]]) / area
         if number < NEWTON_ROUNDS:
-            moved = np.clip(centre + np.rint(np.nan_to_num(shift)), 0, shape - 1).astype(np.intp)
+            moved = _nearest_pixel(views, footprint, ground, centre + np.nan_to_num(shift))
             centre = np.where(np.isfinite(ground[0][moved[0], moved[1]]), moved, centre)
     reach = REACH * np.stack([np.abs(d) + np.abs(b), np.abs(c) + np.abs(a)]) / np.abs(area)
     touches = (np.abs(shift) < reach + 1 + overlap).all(axis=0) & (reach < LONGEST_REACH).all(
@@ -129,6 +135,15 @@ def find_windows(views: Views, candidates: Array, ground: Field, overlap: int) -
     )
     reach[0] += overlap
     return Windows(footprint, centre, reach, np.abs(area)).only(touches)
+
+
+def _nearest_pixel(views: Views, footprint: Array, ground: Field, place: Array) -> Array:
+    """Of the four round each place. Rounding would let the search's start decide a tie."""
+    last = np.array(ground.shape[1:])[:, None, None] - 1
+    corners = np.clip(np.floor(place)[..., None] + CORNERS[:, None], 0, last).astype(np.intp)
+    along, across = views.angles(footprint, ground[:, corners[0], corners[1]].transpose(1, 0, 2))
+    best = np.fmin(along * along + across * across, np.inf).argmin(axis=1)
+    return corners[:, np.arange(best.size), best]
 
 
 def weigh(views: Views, windows: Windows, ground: Field, usable: Array) -> Iterator[Pairs]:

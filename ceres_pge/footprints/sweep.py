@@ -70,7 +70,7 @@ def _joined(strips: list[Strip]) -> Strip:
 
 
 def _lines_to_keep(windows: Windows) -> int:
-    return max(2 * int(windows.reach[0].max(initial=0)) + 4, FEWEST_KEPT)
+    return max(2 * int(windows.lines_needed.max(initial=0)) + 4, FEWEST_KEPT)
 
 
 class Sweep:
@@ -97,7 +97,7 @@ class Sweep:
         edge = _lines_to_keep(windows)
         if lines <= 2 * edge:
             return [], [strip]
-        line, reach = windows.centre[0], windows.reach[0]
+        line, reach = windows.centre[0], windows.lines_needed
         inside = windows.only((line - reach > 0) & (line + reach < lines - 1))
         return list(self._convolve(strip, inside)), [
             strip.lines(0, edge),
@@ -138,7 +138,7 @@ class Sweep:
         image, self._fresh_pixels = _joined(self._strips), 0
         lines, windows = image.time.size, self._windows(image, self.waiting)
         self._strips = [image.lines(max(lines - _lines_to_keep(windows), 0), lines)]
-        ready = windows.only(is_last | (windows.centre[0] + windows.reach[0] < lines - 1))
+        ready = windows.only(is_last | (windows.centre[0] + windows.lines_needed < lines - 1))
         self.waiting[ready.footprint] = False
         return self._convolve(image, ready)
 

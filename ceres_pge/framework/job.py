@@ -158,4 +158,5 @@ def _check_combination(job: Job, entries: dict[Id, list[Entry]], notices: Notice
                 job.refuse(
                     entry, f"{entry.value} is also {taken[path]}", "Give it a name of its own"
                 )
+                break
             taken.setdefault(path, "a log" if key in LOGS else "another output")
