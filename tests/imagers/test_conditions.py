@@ -1,0 +1,136 @@
+"""The conditions that real input arrives in, shown on CID files."""
+
+import errno
+import fcntl
+
+import netCDF4
+import numpy as np
+import pytest
+from pytest import approx
+
+from ceres_pge.toolkit.errors import InputError
+from ceres_pge.toolkit.logical_ids import Id
+from ceres_pge.toolkit.times import format_time
+from ceres_pge.toolkit.variables import bit
+from tests.support.jobs import run
+from tests.support.scenes import CLEAR_SEA, GRASS, NOON, write_cid
+
+MIDNIGHT = NOON + 43200
+
+
+def flagged(result, name):
+    return result["quality_flags"].astype(int) & bit("quality_flags", name) > 0
+
+
+def orbit(path, first, last):
+    seconds = np.arange(first, last)
+    return write_cid(path, (seconds.size, 4), MIDNIGHT + seconds, latitude=seconds[:, None] * 0.05)
+
+
+def test_each_line_belongs_to_one_hour_once(tmp_path):
+    files = [orbit(tmp_path / "late.nc", 2, 20), orbit(tmp_path / "early.nc", -10, 6)]
+    before = run(tmp_path / "a", files, window_stop=format_time(MIDNIGHT))
+    after = run(tmp_path / "b", files, window_start=format_time(MIDNIGHT))
+    assert (before["time"] - MIDNIGHT).tolist() == list(range(-10, 0))
+    assert (after["time"] - MIDNIGHT).tolist() == list(range(20))
+    assert "DUPLICATE_LINES" in after.messages
+
+
+def test_corrupt_line_times_are_repaired_flagged_and_counted(tmp_path):
+    true = NOON + 0.5 * np.arange(40)
+    times = true.copy()
+    times[[7, 20, 30]] = 0, NOON + 3e6, np.nan
+    result = run(tmp_path, write_cid(tmp_path / "cid.nc", (40, 4), times))
+    assert result["time"] == approx(true, abs=0.01)
+    assert np.flatnonzero(flagged(result, "line_time_repaired")[:, 0]).tolist() == [7, 20, 30]
+    assert result.report["quality_flags"]["line_time_repaired"] == 12
+
+
+def test_saturation_serves_the_mask_but_not_the_retrieval(tmp_path):
+    cloud = {"refl_0p63": 0.7, "refl_0p86": 0.7, "bt_11": 283, "bt_12": 282}
+    cid = write_cid(tmp_path / "cid.nc", (2, 1), **cloud, bt_3p7=[[308], [320]])
+    result = run(tmp_path, cid, (Id.MASK, Id.PROPERTIES))
+    assert result["cloud_mask"].all()
+    assert flagged(result, "channel_saturated")[:, 0].tolist() == [False, True]
+    assert np.isnan(result["particle_radius"])[:, 0].tolist() == [False, True]
+
+
+def test_edit_checks_exclude_and_count_but_keep_a_fire(tmp_path):
+    short, window = np.full((2, 12, 10), [[[297.0]], [[292.0]]])
+    short[5, 5], short[0, 0], window[11, 9] = 480, 2000, 20
+    cid = write_cid(tmp_path / "cid.nc", **GRASS, solar_zenith=120, bt_3p7=short, bt_11=window)
+    result = run(tmp_path, cid)
+    assert result["scene_class"][5, 5] == 5
+    assert np.isfinite(result["cloud_mask"][0, 0]) and np.isnan(result["cloud_mask"][11, 9])
+    checks = result.report["edit_checks"]
+    assert (checks["bt_3p7"]["excluded"], checks["bt_11"]["excluded"]) == (1, 1)
+
+
+def test_a_field_that_mostly_fails_raises_an_alarm(tmp_path):
+    report = run(tmp_path, write_cid(tmp_path / "cid.nc", bt_12=900)).report
+    assert report["verdict"] == "suspect" and "bt_12" in report["reasons"][0]
+
+
+@pytest.mark.parametrize("latitude", [-16.5, 89.9])
+def test_either_range_of_longitude_across_the_dateline(tmp_path, latitude):
+    east = 175 + np.arange(40) * 0.25
+    place = {"latitude": [[latitude]], "skin_temperature": None}
+    first, second = (
+        run(tmp_path / name, write_cid(tmp_path / f"{name}.nc", (3, 40), longitude=x, **place))
+        for name, x in (("to360", east), ("to180", (east + 180) % 360 - 180))
+    )
+    for name in ("cloud_mask", "clear_bt_11", "water_fraction"):
+        np.testing.assert_array_equal(first[name], second[name])
+    assert np.abs(np.diff(first["clear_bt_11"][0, 19:22])).max() < 3
+    assert first.report["bounds"]["east"] - first.report["bounds"]["west"] < 10
+
+
+def test_other_units_give_the_same_result(tmp_path):
+    plain = run(tmp_path / "a", write_cid(tmp_path / "a.nc", surface_pressure=990))
+    units = {
+        "refl_0p63": "%", "bt_11": "degC", "surface_pressure": "Pa",
+        "time": "minutes since 2010-10-01 12:00",
+    }  # fmt: skip
+    values = {"refl_0p63": 4, "bt_11": CLEAR_SEA["bt_11"] - 273.15, "surface_pressure": 99000}
+    cid = write_cid(tmp_path / "b.nc", time=np.arange(12) / 120, units=units, **values)
+    other = run(tmp_path / "b", cid)
+    for name in (*values, "time", "cloud_probability"):
+        assert other[name] == approx(plain[name], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("units", "values"),
+    [
+        ({"bt_11": "degC"}, {}),
+        ({"bt_11": "K"}, {"bt_11": 19}),
+        ({"refl_0p63": "1"}, {"refl_0p63": 40}),
+        ({"refl_0p63": "percent"}, {"refl_0p63": 0.4}),
+        ({"surface_pressure": "hPa"}, {"surface_pressure": 99000}),
+    ],
+)
+def test_units_that_the_values_contradict_are_refused(tmp_path, units, values):
+    with pytest.raises(InputError, match=f"{next(iter(units))} is labelled"):
+        run(tmp_path, write_cid(tmp_path / "cid.nc", units=units, **values))
+
+
+def test_an_unknown_imager_works_from_its_wavelengths(tmp_path):
+    result = run(tmp_path, write_cid(tmp_path / "cid.nc", header={"instrument": "Newcam"}))
+    assert "UNKNOWN_INSTRUMENT" in result.messages
+    assert np.isfinite(result["refl_3p7"]).all() and np.isfinite(result["cloud_mask"]).all()
+
+
+def test_a_later_format_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"version 2.*Upgrade"):
+        run(tmp_path, write_cid(tmp_path / "cid.nc", header={"cid_version": 2}))
+
+
+def test_a_file_system_without_locks_is_named_with_its_remedy(tmp_path, monkeypatch):
+    cid = write_cid(tmp_path / "cid.nc")
+
+    def refuse(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(netCDF4, "Dataset", refuse)
+    monkeypatch.setattr(fcntl, "flock", refuse)
+    with pytest.raises(InputError, match="HDF5_USE_FILE_LOCKING=FALSE"):
+        run(tmp_path, cid)

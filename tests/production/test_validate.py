@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+
+from ceres_pge.production.validate import validate
+from ceres_pge.toolkit.errors import EmptyWindowError, InputError
+from ceres_pge.toolkit.logical_ids import Id
+from tests.support.jobs import command, run
+from tests.support.scenes import write_cid
+
+# Place, and oktas. The product is cloudy in the north; the last three reports do not count.
+REPORTS = [(-19.7, 8), (-19.75, 7), (-19.72, 0), (-19.98, 1), (-19.97, 4), (-19.96, 9), (5.5, 8)]
+EXPECTED = ["all", "4", "0.750", "1.000", "0.500", "0.500"]
+
+
+@pytest.fixture(scope="module")
+def product(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("mask")
+    cold = 40 * (np.arange(40) >= 20)[:, None]
+    run(folder, write_cid(folder / "cid.nc", (40, 10), bt_11=292 - cold), [Id.MASK])
+    return folder / "cloud_mask.nc"
+
+
+def table(header="time,latitude,longitude,cover", time="2010-10-01T12:00Z", separator=","):
+    rows = [header.split(","), *([time, str(north), "-9.95", str(x)] for north, x in REPORTS)]
+    return "".join(separator.join(row) + "\n" for row in rows)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        table().encode(),
+        table().replace("\n", "\r\n").encode("utf-8-sig"),
+        table(separator="\t").encode("utf-16"),
+        ("Bew\xf6lkung;;;\n\n" + table(separator=";").replace(".", ",")).encode("cp1252"),
+        table("Date Time (UTC), LAT, Lon [deg], Cloud cover (oktas)").encode(),
+        *(
+            table(time=time).encode()
+            for time in (
+                "01.10.2010 12:00", "10/1/2010 12:00 PM", "01/10/2010 12:00", "1-Oct-2010 12:00",
+                "2010-10-01 14:00+02:00", "40452.5", "2010100112",
+            )
+        ),
+    ],
+)  # fmt: skip
+def test_stations_as_spreadsheets_save_them(product, tmp_path, data):
+    (tmp_path / "s.csv").write_bytes(data)
+    assert validate(product, tmp_path / "s.csv").splitlines()[1].split() == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("text", "error", "expected"),
+    [
+        (table().replace("-19.75", "south"), InputError, "line 3.*not a latitude"),
+        (table().replace("-19.75", "-19,75"), InputError, "line 3.*decimal comma"),
+        (table(time="noon"), InputError, "line 2.*not a time"),
+        (table("a,b,c,d"), InputError, "no header row"),
+        (table(time="2011-10-01T12:00"), EmptyWindowError, "no value at the times"),
+    ],
+)
+def test_a_bad_table_is_refused(product, tmp_path, text, error, expected):
+    (tmp_path / "s.csv").write_text(text)
+    with pytest.raises(error, match=expected):
+        validate(product, tmp_path / "s.csv")
+
+
+def test_a_reference_on_the_same_grid(product):
+    rows = [line.split() for line in command("validate", product, product).stdout.splitlines()]
+    assert [row[0] for row in rows[1:]] == ["all", "day", "water"]
+    assert rows[1][1:] == ["400", "1.000", "1.000", "0.000", "1.000"]

@@ -1,0 +1,165 @@
+"""Closure: known clouds in, their properties out. `scripts/make_closure_cases.py` solves them."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from ceres_pge.physics.planck import brightness_temperature, radiance
+from ceres_pge.physics.scattering import gas_transmittance
+from ceres_pge.stages.clear_sky.thermal import clear_radiance
+from ceres_pge.stages.properties.co2_slicing import slice_co2
+from ceres_pge.stages.properties.solution import HeightMethod
+from ceres_pge.toolkit.variables import bit
+from tests.support.jobs import ROOT
+from tests.support.scenes import GRASS, Scene
+
+TABLE = np.genfromtxt(ROOT / "tests/data/closure.csv", delimiter=",", names=True, dtype="f4")
+CASES = {name: TABLE[name][:, None] for name in TABLE.dtype.names}
+ICE, DEPTH = CASES["ice"] == 1, CASES["depth"]
+PLACE = {"latitude": [[GRASS["latitude"]]], "longitude": [[GRASS["longitude"]]]}
+GROUND = PLACE | {"surface_pressure": 1000, "skin_temperature": 290, "layout": "points"}
+
+
+def at_pressure(clear, profile, pressure):
+    columns, pressure = clear.tables["columns"], np.broadcast_to(pressure, clear.shape)
+    values = [
+        np.interp(np.log(p), np.log(columns.pressure[:, column]), profile[:, column])
+        for p, column in zip(pressure.ravel(), clear["column"].ravel(), strict=True)
+    ]
+    return np.reshape(values, clear.shape).astype(np.float32)
+
+
+def behind_cloud(clear, role, pressure, albedo, passed, below=None):
+    """The radiance at the sensor, and the transmittance of the air above the cloud."""
+    columns = clear.tables["columns"]
+    air, above, kelvin = (
+        at_pressure(clear, profile, pressure)
+        for profile in (columns[role].emission, columns[role].transmittance, columns.temperature)
+    )
+    below = clear_radiance(clear, role, clear["clear_skin"]) if below is None else below
+    glow = (1 - albedo - passed) * radiance(kelvin, clear.instrument.bands[role])
+    return air + above * (glow + albedo * air) + passed * (below - air), above
+
+
+def retrieve(scene, **forced):
+    cloudy = {"cloud_mask": np.ones(scene.clear.shape, np.int8), **forced}
+    return scene.run("cloud_phase", before={"cloud_properties": cloudy})
+
+
+def solved_clouds(sun):
+    angles = {"sensor_zenith": CASES["view"], "relative_azimuth": CASES["azimuth"]}
+    scene = Scene(DEPTH.shape, **GROUND, solar_zenith=sun, **angles)
+    clear = scene.clear
+    ozone = gas_transmittance(0.63, clear["air_mass"])
+    scene.fields["refl_0p63"] = CASES["refl_0p63"] * ozone
+    for role in ("bt_3p7", "bt_11", "bt_12"):
+        optics = CASES[f"albedo_{role}"], CASES[f"passed_{role}"]
+        seen, above = behind_cloud(clear, role, CASES["pressure"], *optics)
+        if role == "bt_3p7":
+            seen += (
+                np.fmax(clear["sun_3p7"] * above ** clear["both_ways_3p7"], 0) * CASES["refl_3p7"]
+            )
+        scene.fields[role] = brightness_temperature(seen, scene.instrument.bands[role])
+    ground = {
+        "clear_refl_0p63": CASES["clear_0p63"] * ozone,
+        "albedo_0p63": np.full_like(ozone, 0.08),
+        "reflected_3p7": np.zeros_like(ozone),
+    }
+    return retrieve(scene, **ground, emissivity_3p7=np.ones_like(ozone))
+
+
+def test_closure_by_day():
+    found = solved_clouds(CASES["sun"])
+    enough = DEPTH > 2
+    assert (found["cloud_phase"] == 1 + ICE).all()
+    assert found["cloud_optical_depth"] == approx(DEPTH, rel=0.05)
+    assert found["particle_radius"][enough] == approx(CASES["radius"][enough], abs=1)
+    assert found["cloud_effective_pressure"][enough] == approx(CASES["pressure"][enough], abs=25)
+
+
+def test_closure_by_night():
+    found = solved_clouds(120)
+    thick, translucent = DEPTH > 2, (DEPTH > 2) & (DEPTH < 4)
+    assert (found["cloud_phase"] == 1 + ICE).all()
+    assert found["cloud_effective_pressure"][thick] == approx(CASES["pressure"][thick], abs=25)
+    assert found["cloud_optical_depth"][translucent] == approx(DEPTH[translucent], rel=0.05)
+    assert found["particle_radius"][translucent] == approx(CASES["radius"][translucent], abs=1)
+    opaque = DEPTH > 10
+    assert np.isnan(found["cloud_optical_depth"][opaque]).all()
+    assert (found["retrieval_flags"][opaque] & bit("retrieval_flags", "no_depth_signal")).all()
+
+
+def grey_layers(imager, layers):
+    """By night; `layers` are (pressure, emissivity), from the lowest up."""
+    scene = Scene((1, 1), imager, None, **GROUND, solar_zenith=120)
+    for role, band in scene.instrument.bands.items():
+        if role.startswith("bt"):
+            seen = None
+            for pressure, emissivity in layers:
+                seen, _ = behind_cloud(scene.clear, role, pressure, 0, 1 - emissivity, seen)
+            scene.fields[role] = brightness_temperature(seen, band)
+    return scene
+
+
+@pytest.mark.parametrize("imager", ["ABI", "MODIS"])
+@pytest.mark.parametrize("pressure", [275, 430])
+def test_co2_slicing_places_a_half_transparent_cloud(imager, pressure):
+    scene = grey_layers(imager, [(pressure, 0.6)])
+    sliced = slice_co2(clouds_of(scene))
+    columns = scene.clear.tables["columns"]
+    kelvin = at_pressure(scene.clear, columns.temperature, np.array([[pressure - 25]]))
+    warmer = at_pressure(scene.clear, columns.temperature, np.array([[pressure + 25]]))
+    assert kelvin.item() < sliced.temperature.item() < warmer.item()
+
+
+def clouds_of(scene):
+    pixels = retrieve(scene)
+    pixels.fields["skin_below"] = pixels["clear_skin"]
+    return pixels.at(np.array([0]))
+
+
+def test_two_layers_are_told_apart_where_the_profile_is_known_well():
+    scene = grey_layers("MODIS", [(650, 1), (250, 0.4)])
+    assert retrieve(scene)["height_method"] == HeightMethod.CO2_SLICING
+    scene.thresholds["properties.height"]["co2_deviation"][0] = 0.1
+    found = retrieve(scene)
+    assert found["height_method"] == HeightMethod.TWO_LAYER and found["multilayer"] == 1
+    assert found["cloud_effective_pressure"].item() == approx(250, abs=25)
+    assert found["lower_cloud_pressure"].item() == approx(650, abs=50)
+
+
+def test_a_cloud_colder_than_the_tropopause_overshoots_it():
+    scene = Scene((1, 1), **GROUND, solar_zenith=120)
+    found = retrieve(
+        scene.change(**{r: 205 - scene.fields[r] for r in ("bt_3p7", "bt_11", "bt_12")})
+    )
+    assert found["retrieval_flags"] & bit("retrieval_flags", "at_tropopause")
+    assert 100 < found["cloud_top_pressure"].item() <= scene.clear.tables["columns"].tropopause[0]
+    assert found["cloud_phase"] == 2 and found["height_category"] == 4
+
+
+def test_marine_stratus_is_put_under_the_inversion():
+    scene = Scene(solar_zenith=120).change(bt_11=-6, bt_12=-5.5, bt_3p7=-9)
+    found = scene.run("cloud_phase")
+    assert (found["cloud_phase"] == 1).all()
+    assert 850 < found["cloud_effective_pressure"][7, 7] < 950
+
+
+def test_partly_cloudy_neighbours_give_the_clear_temperature():
+    truth, scene = Scene(skin_temperature=295.5, solar_zenith=120), Scene(solar_zenith=120)
+    amount = np.random.default_rng(0).uniform(0.2, 0.9, (15, 15)).astype(np.float32)
+    for role in ("bt_3p7", "bt_11", "bt_12"):
+        band = scene.instrument.bands[role]
+        clear, cloud = radiance(truth.fields[role], band), radiance(np.float32(265), band)
+        scene.fields[role] = brightness_temperature(clear + amount * (cloud - clear), band)
+    assert np.nanmedian(scene.run("n_star_skin")["n_star_skin"]) == approx(295.5, abs=0.3)
+
+
+def test_aerosol_only_over_clear_sea_away_from_glint():
+    def depth(scene):
+        return scene.run("aerosol_optical_depth")["aerosol_optical_depth"][7, 7]
+
+    assert depth(Scene()) == approx(0.07, abs=0.01)
+    assert depth(Scene().change(refl_0p63=0.008)) > 0.13
+    assert np.isnan(depth(Scene(sensor_zenith=35, relative_azimuth=10)))
+    assert np.isnan(depth(Scene(**GRASS)))

@@ -1,0 +1,117 @@
+"""Each kind of scene, as a departure from the predicted clear sky. Skill is tested on real data."""
+
+import numpy as np
+import pytest
+
+from ceres_pge.physics.geometry import solar_angles
+from ceres_pge.stages.mask.classes import SceneClass
+from ceres_pge.stages.mask.release3 import TEST_NAMES
+from tests.support.scenes import DESERT, GRASS, ICE_SHEET, NOON, OCEAN, Scene
+
+MIDDLE = (7, 7)
+NIGHT, MODIS = {"solar_zenith": 120}, {"imager": "MODIS", "roles": None}
+
+
+def fired(pixels):
+    return {name for bit, name in enumerate(TEST_NAMES) if pixels["tests_fired"][MIDDLE] >> bit & 1}
+
+
+@pytest.mark.parametrize("place", [OCEAN, DESERT, GRASS, ICE_SHEET])
+@pytest.mark.parametrize("sun", [30, 86, 120])
+def test_the_predicted_clear_sky_is_clear(place, sun):
+    assert not Scene(**place, solar_zenith=sun).run()["cloud_mask"].any()
+
+
+@pytest.mark.parametrize(
+    ("setting", "change", "test"),
+    [
+        (NIGHT, {"bt_11": -20, "bt_12": -20, "bt_3p7": -20}, "window"),
+        (NIGHT, {"bt_3p7": -3}, "deficit_3p7"),
+        (NIGHT, {"bt_12": -3}, "split_window"),
+        (NIGHT, {"bt_3p7": 5}, "cirrus_3p7_12"),
+        ({}, {"bt_3p7": 12}, "excess_3p7"),
+        ({}, {"refl_0p63": 0.5, "bt_3p7": 12}, "visible"),
+        ({}, {"refl_0p86": 0.5, "bt_3p7": 12}, "near_infrared"),
+        (MODIS, {"refl_1p38": 0.05}, "cirrus_1p38"),
+        (MODIS | NIGHT, {"bt_8p5": 4}, "trispectral"),
+        (MODIS | NIGHT, {"bt_6p7": -30}, "water_vapour"),
+        (MODIS | NIGHT, {"bt_13p9": -15}, "co2"),
+        (MODIS | {"solar_zenith": 86}, {"bt_8p5": -4}, "twilight_8p5"),
+        (MODIS | GRASS, {"refl_0p94": 0.2}, "vapour_0p94"),
+        (MODIS | ICE_SHEET, {"refl_1p6": 0.4}, "snow_1p6"),
+        (ICE_SHEET, {"bt_3p7": 25}, "snow_3p7"),
+        (ICE_SHEET | NIGHT, {"bt_11": 14, "bt_12": 14, "bt_3p7": 14}, "warm_over_inversion"),
+    ],
+)
+def test_each_signature_of_cloud_fires_its_test(setting, change, test):
+    scene = Scene(**setting)
+    assert test not in fired(scene.run())
+    pixels = scene.change(**change).run()
+    assert test in fired(pixels) and pixels["cloud_mask"][MIDDLE] == 1
+
+
+def test_an_11_um_channel_alone_is_enough():
+    scene = Scene(roles=["bt_11"]).change(np.s_[:5], bt_11=-15)
+    assert scene.run()["cloud_mask"][:, 7].tolist()[3::8] == [1, 0]
+
+
+def test_probability_rises_with_the_evidence():
+    cooling = np.linspace(0, -8, 15)[:, None]
+    scene = Scene(layout="points", **NIGHT).change(bt_11=cooling, bt_12=cooling, bt_3p7=cooling)
+    pixels = scene.run()
+    assert (np.diff(pixels["cloud_probability"][:, 0]) >= 0).all()
+    assert set(pixels["cloud_confidence"][:, 0]) == {0, 1, 2, 3}
+
+
+def test_the_terminator_leaves_no_seam():
+    sun = np.arange(75, 100, 0.1)[:, None]
+    scene = Scene((sun.size, 1), layout="points", **OCEAN | {"latitude": [[-20]]}, solar_zenith=sun)
+    probability = scene.change(bt_11=-1.5, bt_12=-1.5).run()["cloud_probability"][:, 0]
+    assert np.abs(np.diff(probability)).max() < 0.08
+
+
+def test_neighbours_reveal_a_pixel_too_faint_alone():
+    faint = {"bt_11": -2, "bt_12": -2, "bt_3p7": -2}
+    assert Scene(**NIGHT).change(**faint).run()["cloud_mask"][MIDDLE] == 0
+    alone = Scene(**NIGHT).change(MIDDLE, **faint).run()
+    assert alone["cloud_mask"][MIDDLE] == 1
+    assert {"histogram_1d", "window_uniformity"} <= fired(alone)
+
+
+def test_a_weaker_skin_temperature_widens_the_uncertainty():
+    given, guessed = (
+        Scene(**GRASS | {"skin_temperature": skin}).run()["clear_bt_11_uncertainty"][MIDDLE]
+        for skin in (292, np.nan)
+    )
+    assert guessed > 1.5 * given
+
+
+@pytest.mark.parametrize(
+    ("setting", "where", "change", "expected"),
+    [
+        ({"sensor_zenith": 38, "relative_azimuth": 5}, ..., {}, SceneClass.SUNGLINT),
+        (GRASS, MIDDLE, {"bt_3p7": 40}, SceneClass.FIRE),
+        (DESERT, ..., {"bt_3p7": 3, "bt_11": 5, "bt_12": 5}, SceneClass.CLEAR),
+        (GRASS, ..., {"refl_0p63": 0.15, "refl_0p86": 0.08}, SceneClass.SMOKE),
+        (DESERT, ..., {"bt_11": -6, "bt_12": -3}, SceneClass.DUST),
+        (GRASS | {"skin_temperature": 265}, ...,
+         {"refl_0p63": 0.6, "refl_0p86": 0.5, "bt_3p7": -8}, SceneClass.SNOW_ICE),
+        (ICE_SHEET | {"solar_zenith": 68, "sensor_zenith": 55, "relative_azimuth": 15}, ...,
+         {"bt_3p7": 13}, SceneClass.ARCTIC_HAZE),
+    ],
+)  # fmt: skip
+def test_what_a_clear_pixel_holds(setting, where, change, expected):
+    assert Scene(**setting).change(where, **change).run()["scene_class"][MIDDLE] == expected
+
+
+@pytest.mark.parametrize(("side", "expected"), [(1, SceneClass.SHADOW), (-1, SceneClass.CLEAR)])
+def test_a_shadow_needs_a_cloud_towards_the_sun(side, expected):
+    scene = Scene(**GRASS, solar_zenith=65)
+    azimuth = np.radians(solar_angles(np.array(NOON), np.array(48.5), np.array(50.0))[1])
+    north, east = np.rint(side * 3 * np.array([np.cos(azimuth), np.sin(azimuth) / 0.66])).astype(
+        int
+    )
+    cloud = np.s_[6 + north : 9 + north, 6 + east : 9 + east]
+    scene.change(cloud, refl_0p63=0.6, refl_0p86=0.5, bt_11=-30, bt_12=-30)
+    scene.fields["refl_0p63"][MIDDLE] /= 2
+    assert scene.run()["scene_class"][MIDDLE] == expected

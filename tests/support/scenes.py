@@ -1,0 +1,100 @@
+"""Small made-up scenes, as CID files or as master pixels."""
+
+from contextlib import ExitStack
+
+import netCDF4
+import numpy as np
+
+from ceres_pge.ancillary import surfmap
+from ceres_pge.ancillary.grid import bounding_rectangle
+from ceres_pge.ancillary.weather import Weather
+from ceres_pge.imagers.instruments import SOLAR_ROLES, find_instrument, nominal_wavelength
+from ceres_pge.physics.planck import brightness_temperature
+from ceres_pge.stages.clear_sky.thermal import clear_radiance
+from ceres_pge.stages.registry import plan
+from ceres_pge.stages.stage import MasterPixels
+from ceres_pge.toolkit.thresholds import load_thresholds
+from ceres_pge.toolkit.times import TIME_UNITS, parse_time
+
+NOON = parse_time("2010-10-01T12:00")
+AVHRR = ("refl_0p63", "refl_0p86", "bt_3p7", "bt_11", "bt_12")
+OCEAN = {"latitude": -20, "longitude": -10, "skin_temperature": 294}
+DESERT = {"latitude": 24, "longitude": -7, "skin_temperature": 310}
+GRASS = {"latitude": 48.5, "longitude": 50, "skin_temperature": 292}
+ICE_SHEET = {"latitude": 73, "longitude": -40, "skin_temperature": 248}
+ANGLES = {"solar_zenith": 40, "sensor_zenith": 20, "relative_azimuth": 120}
+CLEAR_SEA = {"refl_0p63": 0.04, "refl_0p86": 0.02, "bt_3p7": 294, "bt_11": 292, "bt_12": 291}
+
+
+def spread(fields, shape):
+    """Arrays of `shape`; a single place becomes a grid of about 1 km."""
+    arrays = {name: np.full(shape, values, np.float32) for name, values in fields.items()}
+    for axis, name in enumerate(("latitude", "longitude")):
+        if np.ndim(fields[name]) == 0:
+            arrays[name] += 0.01 * np.indices(shape, np.float32)[axis]
+    return arrays
+
+
+def write_cid(path, shape=(12, 10), time=None, units=None, header=None, **fields):
+    """Clear sea by day, unless `fields` say otherwise; None leaves a field out."""
+    fields = {k: v for k, v in (OCEAN | ANGLES | CLEAR_SEA | fields).items() if v is not None}
+    with netCDF4.Dataset(path, "w") as dataset:
+        dataset.setncatts(
+            {"cid_version": 1, "platform": "Test", "instrument": "AVHRR", "layout": "image"}
+            | (header or {})
+        )
+        dataset.createDimension("line", shape[0])
+        dataset.createDimension("pixel", shape[1])
+        clock = dataset.createVariable("time", "f8", ("line",))
+        clock.units = (units or {}).get("time", TIME_UNITS)
+        clock[:] = NOON + 0.5 * np.arange(shape[0]) if time is None else time
+        for name, values in spread(fields, shape).items():
+            variable = dataset.createVariable(name, "f4", ("line", "pixel"), fill_value=np.nan)
+            variable[:] = values
+            if name in (units or {}):
+                variable.units = units[name]
+            if name in AVHRR:
+                variable.wavelength = {"bt_11": 10.8}.get(name) or nominal_wavelength(name)
+    return path
+
+
+class Scene:
+    """Channels that start as the predicted clear sky, for a test to disturb."""
+
+    def __init__(self, shape=(15, 15), imager="AVHRR", roles=AVHRR, layout="image", **given):
+        self.instrument, self.layout = find_instrument(imager, "Test", roles), layout
+        self.thresholds = load_thresholds()
+        self.fields = spread(OCEAN | ANGLES | given, shape)
+        self.fields["line_repaired"] = np.zeros(shape, bool)
+        self.fields |= {role: np.full(shape, 280, np.float32) for role in self.instrument.bands}
+        self.fields |= {r: np.full(shape, 0.1, np.float32) for r in SOLAR_ROLES if r in self.fields}
+        clear = self.clear = self.run("log_odds")
+        if "clear_0p94_ratio" in clear:
+            clear.fields["clear_refl_0p94"] = clear["clear_0p94_ratio"] * clear["clear_refl_0p86"]
+        for role, band in self.instrument.bands.items():
+            if role in SOLAR_ROLES:
+                self.fields[role][:] = clear.fields.get(f"clear_{role}", np.nan)
+            else:
+                seen = clear_radiance(clear, role, clear["clear_skin"])
+                seen += clear["reflected_3p7"] if role == "bt_3p7" else 0
+                self.fields[role] = brightness_temperature(seen, band)
+
+    def change(self, where=..., **differences):
+        for name, difference in differences.items():
+            self.fields[name][where] += difference
+        return self
+
+    def run(self, *wanted, before=None):
+        """`before` maps a stage's name to the fields to force just ahead of it."""
+        place = self.fields["latitude"], self.fields["longitude"]
+        with ExitStack() as resources:
+            patch = surfmap.Surfmap(surfmap.BUILT_IN, resources).read(bounding_rectangle(*place))
+        pixels = MasterPixels(
+            dict(self.fields), np.full(len(place[0]), NOON), self.instrument, self.thresholds,
+            self.layout, tables={"surfmap": patch, "weather": Weather([])},
+        )  # fmt: skip
+        with np.errstate(all="ignore"):
+            for stage in plan("release3", self.fields, wanted or ["cloud_mask"]).stages:
+                pixels.fields |= (before or {}).get(stage.name, {})
+                pixels.fields |= stage(pixels)
+        return pixels
