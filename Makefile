@@ -1,0 +1,34 @@
+# Every target makes the environment that it needs. VENV=... puts it elsewhere.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+TEMPLATE ?= pcf/month.template
+
+.PHONY: demo test lint bench reprocess
+
+demo: $(VENV)/.installed-all
+	$(BIN)/ceres-pge sample demo
+	$(BIN)/ceres-pge run demo/2010100100.pcf
+	@echo "The products of a simulated hour are in demo/output/2010100100"
+	@echo "Open the report: demo/output/2010100100/qc_report.html"
+
+test: $(VENV)/.installed-test
+	$(BIN)/pytest -n 2 --dist loadfile
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.installed-test
+	$(BIN)/python -m benchmarks $(ONLY)
+
+reprocess: $(VENV)/.installed-all
+	$(if $(MONTH),,$(error Give the month, as in: make reprocess MONTH=2019-01 TEMPLATE=my.template))
+	$(BIN)/ceres-pge reprocess "$(TEMPLATE)" --month "$(MONTH)" $(OPTIONS)
+
+$(VENV)/.installed-%: pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	touch $@
