@@ -86,8 +86,8 @@ def _fault(
 ) -> tuple[str, str] | None:
     """The cause and the remedy, if `value` may not replace the threshold `name`."""
     if name == "version":
-        is_known = value == FORMAT_VERSION
-        return None if is_known else (f"format version {value} is unknown", "Upgrade ceres-pge")
+        remedy = f"Write version = {FORMAT_VERSION}, or upgrade ceres-pge"
+        return None if value == FORMAT_VERSION else (f"version {value!r} is unknown", remedy)
     if name not in known:
         same_key = [other for other in known if other.endswith(f".{name.rpartition('.')[2]}")]
         return f"'{name}' is not a threshold", near_miss(name, same_key or known)

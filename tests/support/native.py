@@ -198,7 +198,7 @@ def write_goes8(folder, counts):
     paths = []
     for band, count in counts.items():
         fine = 4 if band == 1 else 1
-        row, column = (np.indices((12 * fine, 16 * fine)) + 0.5) / fine
+        row, column = (np.indices((30 * fine, 24 * fine)) + 0.5) / fine
         paths.append(folder / f"goes08.1998.274.180000.BAND_{band:02d}.nc")
         with netCDF4.Dataset(paths[-1], "w", format="NETCDF3_CLASSIC") as dataset:
             dataset.setncattr("Satellite Sensor", "G-8 IMG")
