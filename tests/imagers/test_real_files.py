@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from ceres_pge.physics.geometry import look_angles, solar_angles
 from ceres_pge.stages.mask.classes import SceneClass
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.logical_ids import Id
@@ -25,6 +26,19 @@ def test_each_real_scene_gets_a_mask_and_properties(shared, tmp_path, pattern, m
     assert np.nanmedian(result["bt_11"]) == approx(median, abs=0.3)
     retrieved = np.isfinite(result["cloud_top_pressure"] + result["cloud_phase"])
     assert retrieved[result["cloud_mask"] == 1].mean() > 0.96
+
+
+@pytest.mark.parametrize("pattern", ["abi-day/*C14*", "avhrr/NSS*", "avhrr/*FDR*", "vgac/*"])
+def test_azimuth_zero_is_the_glint_side(shared, tmp_path, pattern):
+    """Glint needs the Sun and the sensor on opposite sides, whatever a file's own convention."""
+    result = run(tmp_path, sorted((shared / "samples").glob(pattern)))
+    place, view = (result["latitude"], result["longitude"]), result["sensor_zenith"]
+    under = (0, -137.2) if "abi" in pattern else [x[:, [view.shape[1] // 2]] for x in place]
+    sun = solar_angles(result["time"][:, None], *place)[1]
+    opposite = -np.cos(np.radians(look_angles(*place, *under, 800)[1] - sun))
+    ours = np.cos(np.radians(result["relative_azimuth"]))
+    assert np.abs(opposite[view > 20]).mean() > 0.2
+    assert np.nanmax(np.abs(ours - opposite)[view > 20]) < 0.1
 
 
 def test_the_kincade_fire_is_fire_and_the_desert_is_not(shared, tmp_path):
