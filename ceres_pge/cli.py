@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import logging
 import os
 import sys
 import warnings
@@ -220,7 +221,8 @@ def main() -> None:
     for pool in ("OPENBLAS_NUM", "OMP_NUM", "NUMEXPR_MAX", "NUMEXPR_NUM"):
         os.environ[f"{pool}_THREADS"] = "1"  # The chunk loop owns the cores.
     if not sys.warnoptions:
-        warnings.simplefilter("ignore")  # Libraries' warnings are for developers.
+        warnings.simplefilter("ignore")  # Libraries' warnings and logs are for developers.
+        logging.disable()
     raise_on_signals()
     gc.set_threshold(100_000)  # Collecting while the libraries load finds nothing, slowly.
     atexit.register(gc.freeze)  # Nor need the exit search for garbage.

@@ -1,7 +1,6 @@
 """AVHRR Level 1b: GAC and LAC, POD and KLM. pygac decodes the records and gives the calibration."""
 
 import io
-import logging
 import re
 import warnings
 import zlib
@@ -35,7 +34,6 @@ OUTER_SCAN_ANGLE = np.radians(55.37 * 1000 / 1023.5)
 
 
 def open_granules(paths: list[Path], notices: Notices) -> Iterator[Granule | InputError]:
-    logging.getLogger("pygac").addHandler(logging.NullHandler())  # We report what matters.
     return (attempt(AvhrrGranule, path, notices) for path in paths)
 
 

@@ -22,6 +22,7 @@ from ceres_pge.production.reprocess.template import Template
 from ceres_pge.simulation.sample import write_sample
 from ceres_pge.toolkit.errors import PgeError
 from ceres_pge.toolkit.logical_ids import Id
+from tests.support import native
 from tests.support.jobs import ROOT, assert_same_values, command, litter, read, run, write_pcf
 from tests.support.scenes import write_cid
 
@@ -112,6 +113,11 @@ def test_an_imager_file_alone_is_enough(tmp_path):
     assert command("run", tmp_path / "job.pcf").returncode == 0
     assert len(json.loads((tmp_path / "out/qc_report.json").read_text())["fall_backs"]) == 3
     assert "my scene é.nc" in command("pcf", "show", tmp_path / "job.pcf").stdout
+
+
+def test_no_library_speaks_on_the_terminal(tmp_path):
+    done = command("run", write_pcf(tmp_path, native.write_klm(tmp_path, promised=50)))
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
 
 
 def fill_the_disk():
