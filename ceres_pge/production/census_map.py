@@ -28,11 +28,11 @@ def draw_census(
         2,
         2,
         width_ratios=(3, 1),
-        left=0.06,
+        left=0.03,
         right=0.97,
         top=0.91,
         bottom=0.06,
-        wspace=0.12,
+        wspace=0.3,
         hspace=0.28,
     )
     profile = figure.add_subplot(grid[0, 1], title="Zonal mean", xlim=(0, 1), ylim=GLOBE[2:])
