@@ -78,6 +78,11 @@ def test_neighbours_reveal_a_pixel_too_faint_alone():
     assert {"histogram_1d", "window_uniformity"} <= fired(alone)
 
 
+def test_a_cloud_does_not_spread_to_the_clear_pixel_beside_it():
+    scene = Scene(**GRASS, **NIGHT).change(np.s_[:7], bt_11=-20, bt_12=-20, bt_3p7=-20)
+    assert scene.run()["cloud_mask"][:, 7].tolist() == [1] * 7 + [0] * 8
+
+
 def test_a_weaker_skin_temperature_widens_the_uncertainty():
     given, guessed = (
         Scene(**GRASS | {"skin_temperature": skin}).run()["clear_bt_11_uncertainty"][MIDDLE]

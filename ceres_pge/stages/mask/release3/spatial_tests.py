@@ -30,9 +30,15 @@ def spatial_tests(pixels: MasterPixels) -> Fields:
         (np.abs(pixels["log_odds"]) < limits["uncertain_range"][1]) & pixels["usable"]
     )
     some = pixels.at(chosen)
-    groups = [(_uniformity(some), limits["uniform_power"])]
+    uneven = _uniformity(some)
+    groups = [(uneven, limits["uniform_power"])]
     if pixels.layout == "image":
-        groups.append((_histograms(pixels, chosen), limits["histogram_power"]))
+        apart = _histograms(pixels, chosen)
+        groups.append((apart, limits["histogram_power"]))
+        # A pixel just like its clear neighbours owes its texture to a cloud beside it.
+        alike = np.fmax.reduce(list(apart.values())) < limits["alike_z"]
+        for z in uneven.values():
+            z[alike & (z > limits["alike_z"])] = np.nan
     if "history_bt_11" in pixels:
         groups.append(({"history": _against_history(some)}, limits["history_power"]))
     run, fired, added = some["tests_run"], some["tests_fired"], np.zeros(chosen.size, np.float32)
