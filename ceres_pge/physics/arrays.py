@@ -37,20 +37,12 @@ def distinct(keys: NDArray[np.int64]) -> tuple[NDArray[np.intp], NDArray[np.intp
     """
     flat = keys.ravel().astype(np.int64, copy=False)
     starts = np.flatnonzero(_differs(flat))
-    order = _order(flat.take(starts))
+    order = np.argsort(flat.take(starts), kind="stable")  # Quick on keys that come in order.
     is_new = _differs(flat.take(starts.take(order)))
     ranks = np.empty_like(order)
     ranks[order] = np.cumsum(is_new) - 1
     lengths = np.diff(starts, append=flat.size)
     return starts.take(order[is_new]), np.repeat(ranks, lengths).reshape(keys.shape)
-
-
-def _order(keys: NDArray[np.int64]) -> NDArray[np.intp]:
-    """argsort; ten times as fast where each index fits in the low bits of its key."""
-    bits = keys.size.bit_length()
-    if not keys.size or np.ptp(keys) >> (62 - bits):
-        return np.argsort(keys)
-    return np.sort((keys - keys.min()) << bits | np.arange(keys.size)) & (2**bits - 1)
 
 
 def _differs(values: Array) -> Flags:
