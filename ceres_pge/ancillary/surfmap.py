@@ -30,7 +30,7 @@ OPEN_SHRUBLAND, GRASSLAND, PERMANENT_ICE, BARREN, WATER = 7, 10, 15, 16, 17
 
 class Surfmap:
     def __init__(self, path: Path, resources: ExitStack) -> None:
-        dataset = self._dataset = resources.enter_context(open_netcdf(path))
+        dataset = resources.enter_context(open_netcdf(path))
         require_version(dataset, path, "surfmap_version", SURFMAP_VERSION, "SURFMAP")
         self.path = path
         self.attributes = attributes(dataset)
@@ -44,10 +44,6 @@ class Surfmap:
         patch = self._file.read(MAP_GRID.whole)
         everywhere = np.arange(patch.stored["igbp"].size).reshape(MAP_GRID.shape)
         return {name: patch.at(name, everywhere) for name in self.names}
-
-    def read_map(self, name: str) -> Array:
-        """One of the `FIXED` maps, whole."""
-        return self._dataset[name][...]
 
     def check_age(self, time: float, notices: Notices) -> None:
         for cover in ("snow", "ice"):
@@ -69,6 +65,12 @@ def read_built_in() -> tuple[Fields, str]:
     with ExitStack() as resources:
         surfmap = Surfmap(BUILT_IN, resources)
         return surfmap.read_whole(), surfmap.attributes["source"]
+
+
+def built_in_map(name: str) -> Array:
+    """One of the `FIXED` maps, whole and as stored."""
+    with open_netcdf(BUILT_IN) as dataset:
+        return dataset[name][...]
 
 
 def write_surfmap(path: Path, maps: Mapping[str, Array], notes: Mapping[str, str]) -> None:

@@ -14,9 +14,8 @@ from ceres_pge.ancillary.moa import MoaFile
 from ceres_pge.physics.arrays import Array, Field, Flags, distinct
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.messages import Message, Notices
-from ceres_pge.toolkit.times import format_time
+from ceres_pge.toolkit.times import HOUR, format_time
 
-HOUR = 3600.0
 TIME_STEP = 300.0  # s; ancillaries are sampled at the middle of each step.
 # Our own choices: how far in time from the nearest MOA file a line may be.
 HELD_QUIETLY = 1 * HOUR  # Outside the files' times, without a notice.

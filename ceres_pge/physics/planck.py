@@ -50,6 +50,11 @@ def radiance_slope(temperature: Field, band: Band) -> Field:
     return emitted * (1 + emitted / scale) * (exponent * band.slope) / (effective * effective)
 
 
+def noise_radiance(band: Band) -> float:
+    """The band's noise, which is the same in radiance at every temperature."""
+    return band.noise * float(radiance_slope(np.array(300, np.float32), band))
+
+
 def _coefficients(band: Band) -> tuple[float, float]:
     wavenumber = float(band.wavenumber)
     return FIRST_RADIATION_CONSTANT * wavenumber**3, SECOND_RADIATION_CONSTANT * wavenumber

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from ceres_pge.ancillary.grid import Grid
-from ceres_pge.ancillary.history.file import DAY
 from ceres_pge.ancillary.map_file import GRID_AXES, store_axes
 from ceres_pge.physics.arrays import Array, Fields
 from ceres_pge.production.product_reader import PixelProduct
@@ -16,7 +15,7 @@ from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.netcdf import create_netcdf
 from ceres_pge.toolkit.publish import publish, writing
-from ceres_pge.toolkit.times import to_datetime
+from ceres_pge.toolkit.times import DAY, to_datetime
 from ceres_pge.toolkit.variables import store
 
 CENSUS_VERSION = 1

@@ -1,7 +1,6 @@
 """The picture of a census (the extra `maps`)."""
 
 from collections.abc import Sequence
-from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
 
@@ -56,5 +55,4 @@ def draw_census(
 
 @cache
 def _water() -> Array:
-    with ExitStack() as resources:
-        return surfmap.Surfmap(surfmap.BUILT_IN, resources).read_map("water_percent")[::4, ::4]
+    return surfmap.built_in_map("water_percent")[::4, ::4]

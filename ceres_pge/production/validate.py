@@ -1,7 +1,6 @@
 """`ceres-pge validate`: a mask against a reference on its own grid, or against station reports."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -25,10 +24,8 @@ KM_PER_SECOND = 1e-3  # Among pixels about equally near, the one nearer in time 
 
 
 def validate(product_path: Path, reference: Path, cover_unit: str | None = None) -> str:
-    with ExitStack() as resources:
-        product = resources.enter_context(PixelProduct(product_path))
-        built_in = surfmap.Surfmap(surfmap.BUILT_IN, resources)
-        igbp, water = (built_in.read_map(name) for name in ("igbp", "water_percent"))
+    with PixelProduct(product_path) as product:
+        igbp, water = (surfmap.built_in_map(name) for name in ("igbp", "water_percent"))
         if is_netcdf(first_bytes(reference)):
             pairs = _on_same_grid(product, reference)
         else:

@@ -7,13 +7,14 @@ import numpy as np
 
 from ceres_pge.ancillary.grid import COLUMNS, ROWS, cell_centre
 from ceres_pge.ancillary.history.classes import classify
-from ceres_pge.ancillary.history.file import DAY, SYNOPTIC_STEP
+from ceres_pge.ancillary.history.file import SYNOPTIC_STEP
 from ceres_pge.ancillary.history.update import QUANTITIES, SEA_QUANTITIES, write_update
 from ceres_pge.physics.arrays import Array, Fields, distinct
 from ceres_pge.products.product import Product, Run
 from ceres_pge.stages.stage import MasterPixels
 from ceres_pge.toolkit.netcdf import create_netcdf
 from ceres_pge.toolkit.publish import writing
+from ceres_pge.toolkit.times import DAY
 from ceres_pge.toolkit.variables import definition
 
 HALF_STEPS_A_DAY = round(2 * DAY / SYNOPTIC_STEP)  # Half a step lies in one day and one slot.

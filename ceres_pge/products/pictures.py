@@ -3,7 +3,6 @@
 import base64
 import io
 from collections.abc import Sequence
-from contextlib import ExitStack
 
 import numpy as np
 from PIL import Image, ImageColor
@@ -71,8 +70,7 @@ def scale(share: Field) -> str:
 
 
 def globe(latitude: Field, longitude: Field) -> str:
-    with ExitStack() as resources:
-        water = surfmap.Surfmap(surfmap.BUILT_IN, resources).read_map("water_percent")
+    water = surfmap.built_in_map("water_percent")
     picture = (water[::GLOBE_STEP, ::GLOBE_STEP] < 50).astype(np.uint8)
     located = np.isfinite(latitude + longitude)
     row, column = (

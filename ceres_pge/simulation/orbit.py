@@ -7,11 +7,10 @@ import numpy as np
 from ceres_pge.imagers.granule import geometry_from_satellite
 from ceres_pge.physics.arrays import Array, Fields
 from ceres_pge.physics.geometry import EARTH_RADIUS, position_of
-from ceres_pge.toolkit.times import parse_time
+from ceres_pge.toolkit.times import DAY, parse_time
 
 START = parse_time("2010-10-01")  # The first of a month, so that --hours 744 makes a whole one.
 GRAVITY = 398600.4  # km3 s-2, the Earth's GM
-DAY = 86400.0
 
 
 @dataclass(frozen=True)

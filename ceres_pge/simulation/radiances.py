@@ -10,7 +10,11 @@ from ceres_pge.ancillary.grid import cell_centre, map_cell
 from ceres_pge.imagers.instruments import SOLAR_ROLES
 from ceres_pge.physics import cloud_optics
 from ceres_pge.physics.arrays import Array, Field, Fields
-from ceres_pge.physics.planck import brightness_temperature, radiance, radiance_slope
+from ceres_pge.physics.planck import (
+    brightness_temperature,
+    noise_radiance,
+    radiance,
+)
 from ceres_pge.physics.scattering import gas_transmittance
 from ceres_pge.physics.transmittance import absorption_of, vapour_transmittance
 from ceres_pge.stages.clear_sky.solar import air_terms, ground_albedo
@@ -114,7 +118,7 @@ class Observation:
                 lit * self._reflectance(band.wavelength, 1 - clouds["emissivity_3p7"], ground), 0
             )
         seen.put(self._cloudy, cloudy)
-        seen += self._noise(band.noise * float(radiance_slope(np.array(300, np.float32), band)))
+        seen += self._noise(noise_radiance(band))
         return np.minimum(brightness_temperature(seen, band), band.saturation)
 
     def _solar(self, role: str) -> Field:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ceres_pge.ancillary.surfmap import Surfmap
-from ceres_pge.ancillary.weather import HOUR, Meteorology
+from ceres_pge.ancillary.weather import Meteorology
 from ceres_pge.framework.machine import keep_freed_memory
 from ceres_pge.framework.pcf_commands import FILE_NAMES, USUAL_OUTPUTS, new_pcf
 from ceres_pge.simulation.clouds import Texture
@@ -19,7 +19,7 @@ from ceres_pge.toolkit.messages import Notices
 from ceres_pge.toolkit.pcf import format_pcf
 from ceres_pge.toolkit.publish import publish_text
 from ceres_pge.toolkit.terminal import tell
-from ceres_pge.toolkit.times import format_time, to_datetime
+from ceres_pge.toolkit.times import HOUR, format_time, to_datetime
 
 ANALYSIS_STEP = 6 * HOUR
 HEADING = "# Simulated inputs, from 'ceres-pge sample'. They are no evidence of skill.\n"

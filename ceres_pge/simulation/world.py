@@ -12,7 +12,8 @@ from ceres_pge.ancillary.surfmap import read_built_in, write_surfmap
 from ceres_pge.physics import atmosphere
 from ceres_pge.physics.arrays import Array, Fields, blend, ramp
 from ceres_pge.physics.geometry import solar_angles
-from ceres_pge.simulation.orbit import DAY, START
+from ceres_pge.simulation.orbit import START
+from ceres_pge.toolkit.times import DAY
 
 NOTE = {"simulated": "Simulated by ceres-pge; for tests and benchmarks, never evidence of skill."}
 STEP = 2  # Degrees

@@ -36,7 +36,7 @@ class Visits:
     uses=["snow_fraction"],
     adds=[
         "visit", "igbp", "surface_type", "water_fraction", "elevation", "roughness",
-        "snow_fraction", "snow_known",
+        "snow_fraction",
     ],
 )  # fmt: skip
 def attach_surface(pixels: MasterPixels) -> Fields:
@@ -50,7 +50,6 @@ def attach_surface(pixels: MasterPixels) -> Fields:
     pixels.tables["mapped"] = mapped
     fields = {name: values.take(visit) for name, values in mapped.items()}
     if "snow_fraction" in pixels:
-        fields["snow_known"] |= np.isfinite(pixels["snow_fraction"])
         fields["snow_fraction"] = filled(pixels["snow_fraction"], fields["snow_fraction"])
     return fields | {"visit": visit}
 
@@ -64,7 +63,6 @@ def _sample_map(patch: MapPatch, visits: Visits) -> Fields:
         patch.at(name, index) / 100 if name in patch.stored else np.full_like(water, np.nan)
         for name in surfmap.COVERS
     )
-    known = np.isfinite(np.where(water < 0.5, snow, ice)) | (igbp == surfmap.PERMANENT_ICE)
     snow = np.where(igbp == surfmap.PERMANENT_ICE, 1, filled(snow, 0))
     if (guess := np.isnan(ice) & (water > 0)).any():
         ice[guess] = climatology.sea_ice(*(x[guess] for x in visits.place_and_time))
@@ -77,7 +75,6 @@ def _sample_map(patch: MapPatch, visits: Visits) -> Fields:
         "elevation": elevation,
         "roughness": roughness,
         "snow_fraction": np.clip(blend(snow, filled(ice, 0), water), 0, 1),
-        "snow_known": known,
     }
 
 

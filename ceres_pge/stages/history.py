@@ -4,10 +4,11 @@ import numpy as np
 
 from ceres_pge.ancillary.grid import cell_centre
 from ceres_pge.ancillary.history.classes import bounds, class_number, classify
-from ceres_pge.ancillary.history.file import DAY, SLOTS, SYNOPTIC_STEP, HistoryPatch
+from ceres_pge.ancillary.history.file import SLOTS, SYNOPTIC_STEP, HistoryPatch
 from ceres_pge.ancillary.history.learning import EMITTANCE_LIFE
 from ceres_pge.physics.arrays import Array, Field, Fields, filled
 from ceres_pge.stages.stage import MasterPixels, stage
+from ceres_pge.toolkit.times import DAY
 
 LEARNED = ("albedo", "snow_albedo", "emittance", "bt_11", "bt_3p7")
 HALF_WEIGHT_DAYS = 0.5  # Our own choice.

@@ -5,6 +5,7 @@ import re
 from datetime import UTC, date, datetime, timedelta
 
 TIME_UNITS = "seconds since 1970-01-01 00:00:00"
+HOUR, DAY = 3600.0, 86400.0
 LONGEST_PERIOD = 50 * 366 * 86400
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 

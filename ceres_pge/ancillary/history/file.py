@@ -25,11 +25,10 @@ from ceres_pge.toolkit.netcdf import (
     require_version,
 )
 from ceres_pge.toolkit.publish import publish, writing
-from ceres_pge.toolkit.times import parse_time, to_datetime
+from ceres_pge.toolkit.times import DAY, parse_time, to_datetime
 from ceres_pge.toolkit.variables import definition, store
 
 CRH_VERSION = 1
-DAY = 86400.0
 SYNOPTIC_STEP, SLOTS = 3 * 3600.0, 8
 LONGEST_LIFE = 60  # Days, of any entry.
 PARTS = ("", "_deviation", "_count", "_age")

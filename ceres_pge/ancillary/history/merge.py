@@ -8,13 +8,13 @@ import numpy as np
 
 from ceres_pge.ancillary.history import learning
 from ceres_pge.ancillary.history.classes import bounds
-from ceres_pge.ancillary.history.file import BY_SLOT, DAY, LONGEST_LIFE, WholeHistory
+from ceres_pge.ancillary.history.file import BY_SLOT, LONGEST_LIFE, WholeHistory
 from ceres_pge.ancillary.history.ocean import fit_by_region
 from ceres_pge.ancillary.history.update import COLUMN_NAMES, Hour, Update
 from ceres_pge.physics.arrays import Fields, Flags
 from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.publish import refuse_overwriting
-from ceres_pge.toolkit.times import format_time
+from ceres_pge.toolkit.times import DAY, format_time
 from ceres_pge.toolkit.variables import definition
 
 # The two fits of ATBD 4.1.5: what is fitted, on what, and the least deviation (our own choice).

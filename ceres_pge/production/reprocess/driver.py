@@ -10,13 +10,13 @@ from typing import Any
 
 from tqdm import tqdm
 
-from ceres_pge.ancillary.history.file import DAY, LONGEST_LIFE
+from ceres_pge.ancillary.history.file import LONGEST_LIFE
 from ceres_pge.framework.machine import usable_cores
 from ceres_pge.production.reprocess import tasks
 from ceres_pge.production.reprocess.index import write_index
 from ceres_pge.production.reprocess.planning import Planner
 from ceres_pge.production.reprocess.records import Records, identity, signature, sizes
-from ceres_pge.production.reprocess.template import HOUR, Template, stamp
+from ceres_pge.production.reprocess.template import Template, stamp
 from ceres_pge.production.reprocess.workers import DaskWorkers, LocalWorkers, Workers
 from ceres_pge.products.metadata import met_path
 from ceres_pge.toolkit.errors import InputError, PgeError
@@ -24,6 +24,7 @@ from ceres_pge.toolkit.logical_ids import LOGS, Id
 from ceres_pge.toolkit.publish import exclusive, publish_text
 from ceres_pge.toolkit.terminal import complain, tell
 from ceres_pge.toolkit.text import one_line
+from ceres_pge.toolkit.times import DAY, HOUR
 
 MOST_LISTED = 10  # Failures shown on standard error; the index has them all.
 
@@ -141,7 +142,7 @@ class _Reprocessing:
                     self._fail(hour, "failed", error)
                     continue
                 update = self._template.outputs(hour).get(Id.CRH_UPDATE)
-                calls[hour] = (pcf, update, 1, tasks.software_digest())
+                calls[hour] = (pcf, update, tasks.software_digest())
         for hour, result in self._pool.map(tasks.run_hour, calls):
             if isinstance(result, PgeError):
                 self._fail(hour, "failed", result)

@@ -10,11 +10,11 @@ from urllib.parse import quote
 import numpy as np
 
 from ceres_pge.production.reprocess.records import Records
-from ceres_pge.production.reprocess.template import HOUR, Template, stamp
+from ceres_pge.production.reprocess.template import Template, stamp
 from ceres_pge.products.templates import Page
 from ceres_pge.toolkit.logical_ids import Id
 from ceres_pge.toolkit.publish import publish_text
-from ceres_pge.toolkit.times import parse_time, to_datetime
+from ceres_pge.toolkit.times import HOUR, parse_time, to_datetime
 
 # Title, the scale to its unit, and the least range of its axis.
 TRENDS = {

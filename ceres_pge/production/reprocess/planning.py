@@ -7,10 +7,11 @@ from ceres_pge.ancillary.surfmap import STALE_DAYS
 from ceres_pge.ancillary.weather import USABLE
 from ceres_pge.production.reprocess.records import Records, identity
 from ceres_pge.production.reprocess.tasks import Span, time_spans
-from ceres_pge.production.reprocess.template import HOUR, Template
+from ceres_pge.production.reprocess.template import Template
 from ceres_pge.production.reprocess.workers import Workers
 from ceres_pge.toolkit.errors import InputError, PgeError
 from ceres_pge.toolkit.logical_ids import REPEATABLE, Id
+from ceres_pge.toolkit.times import HOUR
 
 # The hours, counted from the one at hand, for which a file's name may be dated. An orbit is named
 # for its start, up to two hours before; MOA may be some hours to either side.

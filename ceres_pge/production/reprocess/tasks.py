@@ -60,13 +60,13 @@ def time_spans(key: Id, paths: list[Path]) -> dict[Path, Span]:
     return spans
 
 
-def run_hour(pcf: Path, update: Path | None, threads: int, software: str) -> dict[str, Any]:
+def run_hour(pcf: Path, update: Path | None, software: str) -> dict[str, Any]:
     """What the month's index shows of the hour. Raises PgeError."""
     if software != software_digest():
         cause = "would be run by a worker with other software than the driver's"
         raise PgeError(pcf, cause, "Install the same release of ceres-pge everywhere")
     with _quiet_and_alone():
-        report = run_pcf(pcf, threads)
+        report = run_pcf(pcf, threads=1)  # The workers have a core each.
         return {
             "status": report["verdict"],
             "reason": "; ".join(report["reasons"]),

@@ -11,9 +11,8 @@ from ceres_pge.toolkit.errors import ConfigurationError, near_miss
 from ceres_pge.toolkit.logical_ids import LOGS, Id
 from ceres_pge.toolkit.messages import Notices
 from ceres_pge.toolkit.pcf import Entry, Pcf, Section, format_pcf, read_pcf
-from ceres_pge.toolkit.times import format_time, to_datetime
+from ceres_pge.toolkit.times import HOUR, format_time, to_datetime
 
-HOUR = 3600.0
 DATE_FIELDS = {"yyyy": "%Y", "yy": "%y", "mm": "%m", "dd": "%d", "doy": "%j", "hh": "%H"}
 PRODUCT_NAMES = {
     Id.MASK: ("CLDMASK", ".nc"),

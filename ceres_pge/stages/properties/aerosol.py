@@ -6,6 +6,7 @@ from ceres_pge.ancillary.surfmap import WATER
 from ceres_pge.physics import scattering
 from ceres_pge.physics.arrays import RADIANS, Fields
 from ceres_pge.stages.angles import sun_and_view
+from ceres_pge.stages.clear_sky.solar import visible_role
 from ceres_pge.stages.clear_sky.surface_types import by_type
 from ceres_pge.stages.mask.classes import Confidence
 from ceres_pge.stages.stage import MasterPixels, stage
@@ -18,7 +19,7 @@ DEPTH_RANGE = (-0.05, 3.0)  # Small negative values are noise, and keep means un
 def aerosol(pixels: MasterPixels) -> Fields:
     limits = pixels.thresholds["properties.aerosol"]
     depth = np.full(pixels.shape, np.nan, np.float32)
-    role = next((role for role in ("refl_0p63", "refl_0p86") if role in pixels), None)
+    role = visible_role(pixels)
     suitable = (pixels["cloud_confidence"] == Confidence.CLEAR) & (
         pixels["solar_zenith"] < limits["lowest_sun"]
     )

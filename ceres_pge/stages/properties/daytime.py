@@ -13,7 +13,7 @@ from ceres_pge.physics.cloud_optics import DEPTHS, RADII, Angles, Reflector
 from ceres_pge.physics.planck import radiance, radiance_slope
 from ceres_pge.physics.scattering import clear_air, gas_transmittance, rayleigh_depth
 from ceres_pge.stages.angles import sun_and_view
-from ceres_pge.stages.clear_sky.solar import air_terms, ground_albedo
+from ceres_pge.stages.clear_sky.solar import air_terms, ground_albedo, visible_role
 from ceres_pge.stages.properties.profile import Level, tropopause_temperature
 from ceres_pge.stages.properties.solution import (
     OpticsMethod,
@@ -66,11 +66,6 @@ def choose_methods(clouds: MasterPixels) -> Array:
         stands_out = clouds["refl_1p6"] > _clear_reflectance(clouds, "refl_1p6") + margin
         method[snow & stands_out & good("refl_1p6") & good("bt_3p7")] = OpticsMethod.SNOW_1P6_3P7
     return method
-
-
-def visible_role(clouds: MasterPixels) -> str | None:
-    """Clouds are as white at 0.86 um as at 0.63 um, so either will do."""
-    return next((role for role in ("refl_0p63", "refl_0p86") if role in clouds), None)
 
 
 def retrieve_by_day(clouds: MasterPixels, method: OpticsMethod) -> tuple[Solution, Flags]:

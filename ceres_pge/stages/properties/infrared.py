@@ -12,7 +12,7 @@ import numpy as np
 from ceres_pge.physics import cloud_optics
 from ceres_pge.physics.arrays import Field
 from ceres_pge.physics.cloud_optics import DEPTHS, RADII
-from ceres_pge.physics.planck import SECOND_RADIATION_CONSTANT, radiance_slope
+from ceres_pge.physics.planck import SECOND_RADIATION_CONSTANT, noise_radiance, radiance_slope
 from ceres_pge.stages.properties.profile import Level, tropopause_temperature
 from ceres_pge.stages.properties.solution import (
     Solution,
@@ -109,8 +109,7 @@ def _weights(clouds: MasterPixels, channels: list[ThermalChannel], passed: Field
     clear = limits["clear_difference_deviation"].take(clouds["skin_source"].astype(np.intp))
     weights = []
     for channel in channels:
-        warm_slope = float(radiance_slope(np.array(300, np.float32), channel.band))
-        noise = channel.band.noise * warm_slope / radiance_slope(clouds[channel.role], channel.band)
+        noise = noise_radiance(channel.band) / radiance_slope(clouds[channel.role], channel.band)
         model, below, usable = limits["difference_deviation"], clear, np.isfinite(channel.observed)
         if channel.role == "bt_11":
             model, below = limits["window_deviation"], clouds["clear_bt_11_uncertainty"]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ceres_pge.physics.arrays import Field, Flags, filled, ramp
 from ceres_pge.physics.planck import brightness_temperature
-from ceres_pge.stages.clear_sky.solar import ground_albedo
+from ceres_pge.stages.clear_sky.solar import ground_albedo, visible_role
 from ceres_pge.stages.properties.profile import Level
 from ceres_pge.stages.stage import MasterPixels
 
@@ -52,7 +52,7 @@ def _sunlit(clouds: MasterPixels) -> Iterator[tuple[str, Field]]:
     if "refl_1p38" in clouds:
         hidden = sunny & (clouds["precipitable_water"] * clouds["air_mass"] > HIDING_WATER)
         yield "cirrus_1p38", np.where(hidden, clouds["refl_1p38"], np.nan)
-    visible = next((role for role in ("refl_0p63", "refl_0p86") if role in clouds), None)
+    visible = visible_role(clouds)
     if visible is None:
         return
     ground = clouds["albedo_0p63"] if visible == "refl_0p63" else ground_albedo(clouds, "0p86")

@@ -7,7 +7,12 @@ Differences between channels are predicted for the skin temperature that matches
 import numpy as np
 
 from ceres_pge.physics.arrays import Field, Fields, ramp
-from ceres_pge.physics.planck import brightness_temperature, radiance, radiance_slope
+from ceres_pge.physics.planck import (
+    brightness_temperature,
+    noise_radiance,
+    radiance,
+    radiance_slope,
+)
 from ceres_pge.stages.clear_sky.solar import learned_share_3p7
 from ceres_pge.stages.clear_sky.surface_types import by_type
 from ceres_pge.stages.clear_sky.thermal import clear_radiance, skin_behind
@@ -96,7 +101,7 @@ def _short_wave(pixels: MasterPixels, skin: Field, matched: Field) -> Fields:
     # A pixel too cold to be clear is compared with what clear ground that cold would emit.
     colder = emitted * (1 - radiance(pixels["bt_11"], band) / radiance(matched, band))
     departure = radiance(pixels["bt_3p7"], band) - expected + colder
-    noise: Field | float = band.noise * float(radiance_slope(np.array(300, np.float32), band))
+    noise: Field | float = noise_radiance(band)
     if pixels.layout == "image":
         noise = np.fmax(
             noise, _line_noise(np.where(pixels["sun_3p7"] > emitted, np.nan, departure))

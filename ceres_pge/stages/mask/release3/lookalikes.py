@@ -6,6 +6,7 @@ These fool particular cloud tests, which count for that much less.
 import numpy as np
 
 from ceres_pge.physics.arrays import Field, Fields, filled, ramp
+from ceres_pge.stages.clear_sky.solar import visible_role
 from ceres_pge.stages.stage import MasterPixels, stage
 
 LOOKALIKES = ("snow_look", "smoke_look", "dust_look", "haze_look")
@@ -16,7 +17,7 @@ def lookalikes(pixels: MasterPixels) -> Fields:
     fields = dict.fromkeys(LOOKALIKES, np.zeros(pixels.shape, np.float32))
     if "bt_12" in pixels:
         fields["dust_look"] = _dust(pixels)
-    role = next((role for role in ("refl_0p63", "refl_0p86") if role in pixels), None)
+    role = visible_role(pixels)
     if role is None or not pixels["sunlit"].any():
         missing = np.full(pixels.shape, np.nan, np.float32)
         return fields | dict.fromkeys(("brightness", "bright_excess", "bright_sigma"), missing)
