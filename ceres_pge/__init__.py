@@ -4,5 +4,5 @@ The command line is the interface. Only the names in `__all__` are public; every
 internal and may change in any release.
 """
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = ["__version__"]
