@@ -2,7 +2,8 @@
 
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from itertools import cycle
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -11,13 +12,13 @@ import numpy as np
 from ceres_pge.toolkit.errors import ConfigurationError, near_miss
 from ceres_pge.toolkit.tables import load_toml
 from ceres_pge.toolkit.text import read_text
+from ceres_pge.toolkit.threshold_ranges import threshold_ranges
 
 # By dotted table name, then key; each value is an np.float32 or an array of them.
 Thresholds: TypeAlias = Mapping[str, Mapping[str, Any]]
 
 FORMAT_VERSION = 1
 MAX_OVERRIDE_BYTES = 2**20
-_MUST_BE_POSITIVE = ("deviation", "scale", "width", "days")
 
 
 def load_thresholds(overrides: Path | None = None) -> Thresholds:
@@ -28,24 +29,43 @@ def load_thresholds(overrides: Path | None = None) -> Thresholds:
     return thresholds
 
 
-def check_thresholds(overrides: Path | None) -> tuple[Thresholds, list[ConfigurationError]]:
-    """The thresholds in force, and every problem in `overrides`."""
+def check_thresholds(
+    overrides: Path | None, warn: Callable[[str], None] | None = None
+) -> tuple[Thresholds, list[ConfigurationError]]:
+    """The thresholds in force, and every problem in `overrides`. `warn` hears of retired names."""
     flat = {name: np.float32(value) for name, value in _flatten(load_toml("thresholds"))}
     problems = []
     if overrides:
         text = read_text(overrides, limit=MAX_OVERRIDE_BYTES).replace("\xa0", " ")
         seen: set[str] = set()
+        retired = retired_thresholds()
+        ignored: dict[str, list[str]] = {}
         for name, value in _flatten(_parse(text, overrides)):
-            if fault := _fault(name, value, flat, seen):
+            if name in retired:
+                ignored.setdefault(retired[name], []).append(name)
+            elif fault := _fault(name, value, flat, seen):
                 problems.append(ConfigurationError(_place(overrides, text, name), *fault))
             elif name in flat:
                 flat[name] = np.float32(value)
             seen.add(name)
+        if warn:
+            for reason, names in ignored.items():
+                warn(f"{overrides}: no effect from {', '.join(names)}: {reason}")
     tables: dict[str, dict[str, Any]] = {}
     for name, value in flat.items():
         table, _, key = name.rpartition(".")
         tables.setdefault(table, {})[key] = value
     return tables, problems
+
+
+def retired_thresholds() -> dict[str, str]:
+    """The names that only an earlier release reads, each with what to tell the operator."""
+    return {
+        f"{table}.{key}": f"retired in {change['since']}; {change['advice']}"
+        for change in load_toml("retired_thresholds").get("retired", ())
+        for table, keys in change["names"].items()
+        for key in keys.split()
+    }
 
 
 def format_thresholds(thresholds: Thresholds) -> str:
@@ -100,8 +120,10 @@ def _fault(
         return f"'{name}' must be given as plain, finite numbers", like_default
     if given.shape != np.shape(default):
         return f"'{name}' has the wrong number of values", like_default
-    if name.endswith(_MUST_BE_POSITIVE) and (given <= 0).any():
-        return f"'{name}' must be above 0", like_default
+    for number, allowed in zip(given.flat, cycle(threshold_ranges().get(name, ()))):
+        # A value too small for float32 would be in force as 0.
+        if (number if np.float32(number) else 0) not in allowed:
+            return f"'{name}' cannot be {number}: it must be {allowed}", like_default
     is_axis = name.endswith(("_axis", "_range")) or name.startswith("edit_checks.")
     if is_axis and (np.diff(given) <= 0).any():
         return f"'{name}' must rise from left to right", like_default
