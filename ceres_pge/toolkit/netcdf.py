@@ -3,8 +3,10 @@
 import errno
 import fcntl
 import math
+import os
+import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
@@ -22,7 +24,12 @@ from ceres_pge.toolkit.times import TIME_UNITS, format_time
 Dataset: TypeAlias = netCDF4.Dataset
 Variable: TypeAlias = "netCDF4.Variable[Any]"
 
-_LOCK_ERRORS = (errno.EAGAIN, errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
+# Our own choices, so that any one read fits in 2 GB of address space.
+MAX_VALUES = 2**26  # Read at once; a full disk of ABI has 29 million.
+MAX_AXIS = 2**24  # Along one dimension.
+MAX_BLOCK_BYTES = 2**28  # Of a storage chunk, which the library inflates whole.
+ENOTSUPP = 524  # Linux's own code, which `flock` gives on Cray DVS; Python has no name for it.
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, ENOTSUPP)
 _FETCH_AGAIN = "Fetch or make the file again"
 
 
@@ -54,14 +61,29 @@ def open_netcdf(path: Path) -> Dataset:
     """Open an input. Its variables give raw values: read them with `read_floats`."""
     if not is_netcdf(first_bytes(path)):
         raise InputError(path, "is not a netCDF file", "Check that the right file is named")
+    if _lock_error(path) == errno.EAGAIN:  # The commands turn HDF5's own locking off.
+        raise InputError(path, "is locked by a program that writes it", "Wait for that to finish")
     with reading(path):
         # An absolute path cannot be taken for a URL, which the library would fetch.
         dataset = netCDF4.Dataset(path.resolve())
-    dataset.set_auto_maskandscale(False)
-    if dataset.data_model.startswith("NETCDF3") and _is_cut_short(dataset, path):
+    try:
+        dataset.set_auto_maskandscale(False)
+        with reading(path):
+            _check_declared_sizes(dataset, path)
+    except InputError:
         dataset.close()
-        raise InputError(path, "is truncated", _FETCH_AGAIN)
+        raise
     return dataset
+
+
+def require_size(path: Path, what: str, shape: Sequence[int], most: int = MAX_VALUES) -> None:
+    """Call before allocating what a header declares: a few kB can declare any size."""
+    if math.prod(map(int, shape)) > most:
+        raise InputError(
+            path,
+            f"declares {' x '.join(map(str, shape))} values for {what}, and the limit is {most}",
+            "Split or thin the file, or fetch it again if it is damaged",
+        )
 
 
 def open_by_lines(path: Path) -> Dataset:
@@ -84,12 +106,12 @@ def reading(path: Path) -> Iterator[None]:
     try:
         yield
     except (OSError, RuntimeError) as error:
-        if _locking_fails(path):
+        is_locking = os.environ.get("HDF5_USE_FILE_LOCKING") not in ("FALSE", "0")
+        if is_locking and _lock_error(path) in _NO_LOCKS:
             raise InputError(
                 path,
-                "cannot be opened because HDF5 cannot lock it",
-                "Wait for its writer to finish, or on a cluster file system set "
-                "HDF5_USE_FILE_LOCKING=FALSE",
+                "cannot be opened because HDF5 cannot lock it on this file system",
+                "Set HDF5_USE_FILE_LOCKING=FALSE",
             ) from error
         cause = getattr(error, "strerror", None) or error
         raise InputError(path, f"is truncated or damaged ({cause})", _FETCH_AGAIN) from error
@@ -106,7 +128,13 @@ def packing(variable: Variable) -> dict[str, Any]:
 
 
 def read_floats(variable: Variable, index: Any = ..., dtype: type = np.float32) -> NDArray[Any]:
-    """`variable[index]` with CF packing undone, and NaN for fill and invalid values."""
+    """`variable[index]` with CF packing undone, and NaN for fill and invalid values.
+
+    Refuses to read more than `MAX_VALUES` at once.
+    """
+    if math.prod(variable.shape) > MAX_VALUES:
+        path = Path(variable.group().filepath())
+        require_size(path, variable.name, np.broadcast_to(False, variable.shape)[index].shape)
     return unpack(np.asarray(variable[index]), packing(variable), dtype)
 
 
@@ -198,16 +226,28 @@ def create_netcdf(draft: Path, title: str) -> Iterator[Dataset]:
         dataset.close()
 
 
-def _is_cut_short(dataset: Dataset, path: Path) -> bool:
-    """The library reads zeros beyond the end of a classic file, without complaint."""
-    sizes = (math.prod(v.shape) * v.dtype.itemsize for v in dataset.variables.values())
-    return path.stat().st_size < sum(sizes)
+def _check_declared_sizes(dataset: Dataset, path: Path) -> None:
+    for name, dimension in dataset.dimensions.items():
+        require_size(path, f"the dimension {name}", [len(dimension)], MAX_AXIS)
+    stored = 0
+    for name, variable in dataset.variables.items():
+        itemsize = np.dtype(variable.dtype).itemsize or 1
+        stored += math.prod(variable.shape) * itemsize
+        require_size(path, name, variable.shape, sys.maxsize)
+        block = variable.chunking()
+        if isinstance(block, list) and math.prod(block) * itemsize > MAX_BLOCK_BYTES:
+            cause = f"stores {name} in chunks of over {MAX_BLOCK_BYTES >> 20} MB"
+            raise InputError(path, cause, "Save it again in smaller chunks")
+    # The library reads zeros beyond the end of a classic file, without complaint.
+    if dataset.data_model.startswith("NETCDF3") and path.stat().st_size < stored:
+        raise InputError(path, "is truncated", _FETCH_AGAIN)
 
 
-def _locking_fails(path: Path) -> bool:
+def _lock_error(path: Path) -> int | None:
+    """Why a shared lock cannot be had, if it cannot."""
     try:
         with path.open("rb") as file:
             fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
     except OSError as error:
-        return error.errno in _LOCK_ERRORS
-    return False
+        return error.errno
+    return None
