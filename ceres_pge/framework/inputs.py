@@ -40,8 +40,11 @@ class Inputs:
             self.skin_source = min(self.skin_source, SkinSource.AIR_TEMPERATURE)
         self._history = None
         if Id.CRH in job.inputs:
-            self._history = History(job.inputs[Id.CRH][0], resources)
-            self._history.check_fit(self.skin_source, float(self.times.min()), notices)
+            history, seen_by = History(job.inputs[Id.CRH][0], resources), self.swath.instrument
+            if history.check_fit(
+                seen_by.platform, seen_by.name, self.skin_source, self.times, notices
+            ):
+                self._history = history
         self._report_fall_backs(job, notices)
 
     @property

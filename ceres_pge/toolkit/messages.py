@@ -47,6 +47,7 @@ class Message(Enum):
     SURFMAP_STALE = ("W", 44)
     FIELD_MOSTLY_BAD = ("W", 45)
     FOOTPRINTS_UNCOVERED = ("W", 46)
+    HISTORY_SET_ASIDE = ("W", 47)
     INTERRUPTED = ("F", 200)
     BAD_CONFIGURATION = ("F", 201)
     BAD_INPUT = ("F", 202)
@@ -71,14 +72,15 @@ class Message(Enum):
 FALL_BACKS = frozenset({
     Message.BUILT_IN_SURFMAP, Message.NO_HISTORY, Message.CLIMATOLOGY_USED,
     Message.FIELD_SUBSTITUTED, Message.UNKNOWN_INSTRUMENT, Message.MOA_STALE,
-    Message.MOA_NOT_COVERING, Message.SURFMAP_STALE,
+    Message.MOA_NOT_COVERING, Message.SURFMAP_STALE, Message.HISTORY_MISMATCH,
+    Message.HISTORY_SET_ASIDE,
 })  # fmt: skip
 
 # The operator did not get what the PCF asked for; these make the QC verdict suspect.
 ALARMS = frozenset({
     Message.GRANULE_UNREADABLE, Message.FILE_TRUNCATED, Message.MOA_STALE,
     Message.MOA_NOT_COVERING, Message.SURFMAP_STALE, Message.FIELD_MOSTLY_BAD,
-    Message.FOOTPRINTS_UNCOVERED,
+    Message.FOOTPRINTS_UNCOVERED, Message.HISTORY_SET_ASIDE,
 })  # fmt: skip
 
 

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from ceres_pge.ancillary.analysis import SkinSource
 from ceres_pge.ancillary.grid import MAP_GRID, MAP_SHAPE, MAP_TILE, Rectangle
+from ceres_pge.ancillary.history.update import Hour
 from ceres_pge.ancillary.map_file import GRID_AXES, MapFile, MapPatch, store_axes
 from ceres_pge.ancillary.weather import step_middles
 from ceres_pge.physics.arrays import Array, Fields
@@ -18,6 +19,7 @@ from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.netcdf import (
     Dataset,
+    attributes,
     create_netcdf,
     open_netcdf,
     read_floats,
@@ -37,6 +39,31 @@ BY_SLOT = (*(f"offset_11{part}" for part in PARTS), "offset_3p7", "offset_3p7_de
 CANDIDATE = ("candidate", "candidate_count", "candidate_age")
 REGIONS = (18, 36)  # Of 10 degrees.
 OCEAN_FITS = {"limb_darkening": 2, "ocean_reflectance": 3}  # And their numbers of coefficients.
+_REMEDY = "Merge it again from its updates"
+
+
+@dataclass(frozen=True)
+class Header:
+    """What a CRH says of itself."""
+
+    day: int  # Since 1970: the last that was merged.
+    source: SkinSource
+    hours: list[dict[str, Any]]
+    instruments: list[list[str]]  # Platform and instrument. Release 1.0 did not record them.
+
+    def unnamed_platforms(self) -> set[str]:
+        """Those whose instrument is not recorded."""
+        return {hour["platform"] for hour in self.hours} - {p for p, _ in self.instruments}
+
+    def misfit(self, instrument: str, last_time: float) -> str | None:
+        """Why data that end at `last_time` may not use this history, if so."""
+        if self.day > last_time // DAY:
+            return f"runs to {to_datetime(self.day * DAY):%Y-%m-%d}, which is after the data"
+        names = sorted({name for _, name in self.instruments})
+        is_foreign = instrument.casefold() not in map(str.casefold, names)
+        if names and is_foreign and not self.unnamed_platforms():
+            return f"was learned from another instrument ({', '.join(names)}, not {instrument})"
+        return None
 
 
 @dataclass(frozen=True)
@@ -54,11 +81,26 @@ class History:
     def __init__(self, path: Path, resources: ExitStack) -> None:
         self.path = path
         dataset = resources.enter_context(open_netcdf(path))
-        self._day, self._source, _ = _read_header(dataset, path)
+        self.header = _read_header(dataset, path)
+        self._day, self._source = self.header.day, self.header.source
         self._file = MapFile(dataset, path, (*BY_CELL, *BY_SLOT), "CRH")
         self._corrects_temperature = True
 
-    def check_fit(self, source: SkinSource, time: float, notices: Notices) -> None:
+    def check_fit(
+        self, platform: str, instrument: str, source: SkinSource, times: Array, notices: Notices
+    ) -> bool:
+        """Whether a run may use it. What cannot be used is reported."""
+        if misfit := self.header.misfit(instrument, float(times.max())):
+            text = f"the CRH {self.path.name} {misfit}: defaults by surface type stand in"
+            notices.add(Message.HISTORY_SET_ASIDE, text)
+            return False
+        unnamed = self.header.unnamed_platforms()
+        if unnamed and all(hour["platform"] != platform for hour in self.header.hours):
+            notices.add(
+                Message.HISTORY_MISMATCH,
+                f"the CRH {self.path.name} is from {', '.join(sorted(unnamed))}, not {platform}, "
+                "and names no instrument; it is used, but may be from another instrument",
+            )
         if source != self._source:
             self._corrects_temperature = False
             notices.add(
@@ -67,9 +109,10 @@ class History:
                 f"and this run's are from {source.name.lower()}; "
                 "only its albedos and emittances are used",
             )
-        if (days := abs(time / DAY - self._day)) > LONGEST_LIFE / 2:
+        if (days := abs(times.min() / DAY - self._day)) > LONGEST_LIFE / 2:
             text = f"{self.path.name} ends {days:.0f} days from the data; little of it still counts"
             notices.add(Message.HISTORY_MISMATCH, text)
+        return True
 
     def read(self, rectangle: Rectangle, times: Array) -> HistoryPatch:
         before = np.unique(np.floor(step_middles(times) / SYNOPTIC_STEP)).astype(int)
@@ -87,6 +130,7 @@ class WholeHistory:
     source: SkinSource  # Of the skin temperatures that the offsets correct.
     hours: list[dict[str, Any]] = field(default_factory=list)  # Those merged lately.
     fits: Fields = field(default_factory=dict)
+    instruments: list[list[str]] = field(default_factory=list)  # Of those hours, by platform.
 
     @classmethod
     def empty(cls, day: int, source: SkinSource) -> "WholeHistory":
@@ -103,9 +147,9 @@ class WholeHistory:
     @classmethod
     def read(cls, path: Path) -> "WholeHistory":
         with reading(path), open_netcdf(path) as dataset:
-            day, source, hours = _read_header(dataset, path)
-            history = cls.empty(day, source)
-            history.hours = hours
+            header = _read_header(dataset, path)
+            history = cls.empty(header.day, header.source)
+            history.hours, history.instruments = header.hours, header.instruments
             MapFile(dataset, path, history.maps, "CRH")  # Refuses a missing or misshapen map.
             for name, values in history.maps.items():
                 values[...] = dataset[name][...].reshape(values.shape)
@@ -120,6 +164,7 @@ class WholeHistory:
                 "last_day": f"{to_datetime(self.day * DAY):%Y-%m-%d}",
                 "skin_temperature_source": self.source.name.lower(),
                 "hours_merged": json.dumps(self.hours),
+                "instruments": json.dumps(self.instruments),
             })  # fmt: skip
             store_axes(dataset, MAP_GRID)
             store(dataset, "synoptic_hour", ("synoptic_hour",), np.arange(0, 24, 24 // SLOTS))
@@ -150,14 +195,38 @@ def _occupied_tiles(present: Array) -> Iterator[tuple[Any, ...]]:
         )
 
 
-def _read_header(dataset: Dataset, path: Path) -> tuple[int, SkinSource, list[dict[str, Any]]]:
+def read_header(path: Path) -> Header:
+    with reading(path), open_netcdf(path) as dataset:
+        return _read_header(dataset, path)
+
+
+def _read_header(dataset: Dataset, path: Path) -> Header:
     require_version(dataset, path, "crh_version", CRH_VERSION, "CRH")
+    _check_shapes(dataset, path)
     try:
-        return (
+        instruments = json.loads(attributes(dataset).get("instruments", "[]"))
+        return Header(
             round(parse_time(dataset.getncattr("last_day")) / DAY),
             SkinSource[dataset.getncattr("skin_temperature_source").upper()],
-            json.loads(dataset.getncattr("hours_merged")),
+            [asdict(Hour.from_json(h)) for h in json.loads(dataset.getncattr("hours_merged"))],
+            [[str(platform), str(name)] for platform, name in instruments],
         )
-    except (AttributeError, KeyError, ValueError) as error:
-        cause = f"has damaged attributes ({error})"
-        raise InputError(path, cause, "Merge it again from its updates") from error
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise InputError(path, f"has damaged attributes ({error})", _REMEDY) from error
+
+
+def _check_shapes(dataset: Dataset, path: Path) -> None:
+    """Before anything is read, because a small file can declare any size."""
+    shapes: dict[str, tuple[int, ...]] = {
+        **{name: (size,) for name, size in zip(GRID_AXES, MAP_SHAPE, strict=True)},
+        **dict.fromkeys((*BY_CELL, *CANDIDATE), MAP_SHAPE),
+        **dict.fromkeys(BY_SLOT, (SLOTS, *MAP_SHAPE)),
+        **{name: (*REGIONS, terms) for name, terms in OCEAN_FITS.items()},
+        **{f"{name}_agreement": REGIONS for name in OCEAN_FITS},
+    }
+    for name, shape in shapes.items():
+        if name not in dataset.variables:
+            raise InputError(path, f"lacks {name}", _REMEDY)
+        if dataset[name].shape != shape:
+            cause = f"declares {name} as {dataset[name].shape}, where a CRH has {shape}"
+            raise InputError(path, cause, _REMEDY)

@@ -37,6 +37,7 @@ def merge_history(
         else WholeHistory.empty(_days(first)[0], first.source)
     )
     updates = [update for update in updates if _is_new(update, history, notices)]
+    _note_instruments(history, updates, notices)
     with np.errstate(invalid="ignore", divide="ignore"):
         for day in sorted({day for update in updates for day in _days(update)}):
             _merge_day(
@@ -45,7 +46,19 @@ def merge_history(
     hours = [*history.hours, *(asdict(update.hour) for update in updates)]
     recent = [hour for hour in hours if hour["stop"] / DAY > history.day - LONGEST_LIFE]
     history.hours = sorted(recent, key=lambda hour: (hour["start"], hour["digest"]))
+    platforms = {hour["platform"] for hour in recent}
+    history.instruments = [pair for pair in history.instruments if pair[0] in platforms]
     history.write(out)
+
+
+def _note_instruments(history: WholeHistory, updates: list[Update], notices: Notices) -> None:
+    before = {name for _, name in history.instruments}
+    pairs = {(update.hour.platform, update.instrument) for update in updates}
+    history.instruments = sorted(map(list, {*map(tuple, history.instruments), *pairs}))
+    names = {name for _, name in history.instruments}
+    if names != before and len({name.casefold() for name in names}) > 1:
+        text = f"the history now mixes {', '.join(sorted(names))}, whose bands differ"
+        notices.add(Message.HISTORY_MISMATCH, text)
 
 
 def _days(update: Update) -> range:

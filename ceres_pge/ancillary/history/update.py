@@ -6,6 +6,7 @@ import time
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from ceres_pge.ancillary.grid import COLUMNS, ROWS, Rectangle
 from ceres_pge.ancillary.history.classes import bounds
 from ceres_pge.physics.arrays import Array, Fields
 from ceres_pge.toolkit.errors import InputError
-from ceres_pge.toolkit.netcdf import Dataset, open_netcdf, reading, require_version
+from ceres_pge.toolkit.netcdf import Dataset, attributes, open_netcdf, reading, require_version
+from ceres_pge.toolkit.times import DAY
 from ceres_pge.toolkit.variables import definition, store
 
 UPDATE_VERSION = 1
@@ -28,6 +30,9 @@ COLUMN_NAMES = (
     *(f"{name}_mean" for name in SEA_QUANTITIES),
 )
 ROWS_PER_BLOCK = 2**16
+MAX_ROWS = 16 * ROWS * COLUMNS  # The whole Earth every 90 minutes for a day.
+LONGEST_UPDATE = 50 * 366 * DAY
+_REMEDY = "Run its hour again"
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,17 @@ class Hour:
     stop: float
     bounds: list[float]  # South, north, west, east.
     digest: str  # Of the contents.
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "Hour":
+        """Raises KeyError, TypeError or ValueError."""
+        start, stop = float(stored["start"]), float(stored["stop"])
+        south, north, west, east = map(float, stored["bounds"])
+        if not (abs(start) < 4 * LONGEST_UPDATE and 0 <= stop - start <= LONGEST_UPDATE):
+            raise ValueError(f"times from {start} to {stop}")
+        return cls(
+            str(stored["platform"]), start, stop, [south, north, west, east], str(stored["digest"])
+        )
 
     def is_same_as(self, other: "Hour") -> bool:
         """The same satellite over the same ground, for most of the shorter one's time."""
@@ -59,37 +75,48 @@ class Update:
     hour: Hour
     source: SkinSource
     created: float
+    instrument: str
 
     @classmethod
     def open(cls, path: Path) -> "Update":
         with reading(path), open_netcdf(path) as dataset:
             require_version(dataset, path, "crh_update_version", UPDATE_VERSION, "CRH update")
+            _check_shapes(dataset, path)
             try:
                 return cls(
                     path,
-                    Hour(**json.loads(dataset.getncattr("hour"))),
+                    Hour.from_json(json.loads(dataset.getncattr("hour"))),
                     SkinSource[dataset.getncattr("skin_temperature_source").upper()],
                     float(dataset.getncattr("created")),
+                    str(attributes(dataset).get("instrument", "unknown")),
                 )
             except (AttributeError, KeyError, TypeError, ValueError) as error:
-                raise InputError(
-                    path, f"has damaged attributes ({error})", "Run its hour again"
-                ) from error
+                raise InputError(path, f"has damaged attributes ({error})", _REMEDY) from error
 
     def rows(self, day: int) -> Fields:
         """That day's rows, as stored."""
-        with reading(self.path), open_netcdf(self.path) as dataset:
-            rows = {n: dataset[n][...] for n in COLUMN_NAMES if n in dataset.variables}
         limits = {f"{kind}_class": bounds(kind, "short").size for kind in ("infrared", "visible")}
-        if len(rows) < len(COLUMN_NAMES) or not all(
-            ((rows[name] >= 0) & (rows[name] < limit)).all()
-            for name, limit in (limits | {"cell": ROWS * COLUMNS}).items()
-        ):
-            raise InputError(
-                self.path, "lacks variables or has impossible ones", "Run its hour again"
-            )
+        with reading(self.path), open_netcdf(self.path) as dataset:
+            rows: Fields = {}
+            # These first: rows that are declared and were never written show here.
+            for name, limit in ({"cell": ROWS * COLUMNS} | limits).items():
+                rows[name] = values = dataset[name][...]
+                if values.size and not 0 <= values.min() <= values.max() < limit:
+                    raise InputError(self.path, f"has impossible values of {name}", _REMEDY)
+            rows |= {name: dataset[name][...] for name in COLUMN_NAMES if name not in rows}
         chosen = rows["day"] == day
         return rows if chosen.all() else {name: values[chosen] for name, values in rows.items()}
+
+
+def _check_shapes(dataset: Dataset, path: Path) -> None:
+    """Before anything is read, because a small file can declare any size."""
+    for name in COLUMN_NAMES:
+        if name not in dataset.variables:
+            raise InputError(path, f"lacks {name}", _REMEDY)
+        if dataset[name].dimensions != ("row",) or dataset[name].dtype != definition(name).dtype:
+            raise InputError(path, f"does not store {name} as an update does", _REMEDY)
+    if (count := len(dataset.dimensions["row"])) > MAX_ROWS:
+        raise InputError(path, f"declares {count} rows; the limit is {MAX_ROWS}", _REMEDY)
 
 
 def write_update(
