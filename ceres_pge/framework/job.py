@@ -3,6 +3,7 @@
 import math
 import os
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from ceres_pge.products.metadata import met_path
@@ -51,7 +52,10 @@ def read_job(pcf: Pcf, notices: Notices) -> Job:
     _check_combination(job, entries, notices)
     overrides = job.inputs.get(Id.THRESHOLDS, (None,))[0]
     try:
-        job.thresholds, faults = check_thresholds(overrides if _exists(overrides) else None)
+        job.thresholds, faults = check_thresholds(
+            overrides if _exists(overrides) else None,
+            partial(notices.add, Message.THRESHOLD_RETIRED),
+        )
         job.problems += faults
     except ConfigurationError as error:
         job.problems.append(error)

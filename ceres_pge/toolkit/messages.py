@@ -48,6 +48,7 @@ class Message(Enum):
     FIELD_MOSTLY_BAD = ("W", 45)
     FOOTPRINTS_UNCOVERED = ("W", 46)
     HISTORY_SET_ASIDE = ("W", 47)
+    THRESHOLD_RETIRED = ("W", 48)
     INTERRUPTED = ("F", 200)
     BAD_CONFIGURATION = ("F", 201)
     BAD_INPUT = ("F", 202)
