@@ -7,7 +7,9 @@ from pathlib import Path
 
 import netCDF4
 import numpy as np
+from click.testing import CliRunner
 
+from ceres_pge.cli import cli
 from ceres_pge.framework.pcf_commands import new_pcf
 from ceres_pge.framework.run import run_pcf
 from ceres_pge.toolkit.logical_ids import Id
@@ -21,6 +23,13 @@ def command(*arguments, **options):
     return subprocess.run(
         [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=200, **options
     )
+
+
+def call(*arguments):
+    """A command that must succeed, in this process. Returns what it printed."""
+    done = CliRunner().invoke(cli, list(map(str, arguments)), catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done.output
 
 
 def write_pcf(folder, imager, outputs=USUAL, **entries):
