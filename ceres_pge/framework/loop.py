@@ -58,7 +58,7 @@ def _work(
     with np.errstate(all="ignore"):  # NaN stands for missing throughout.
         for number, stage in enumerate(steps.stages, start=1):
             with timed(seconds, stage.name):
-                pixels.fields |= stage(pixels)
+                stage.run(pixels)
             if number == steps.trim_after:
                 pixels = pixels.lines(margin, chunk.stop - chunk.halo_start)
         with timed(seconds, "count"):

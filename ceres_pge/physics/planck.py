@@ -7,6 +7,7 @@ import numpy as np
 
 from ceres_pge.physics.arrays import Field
 
+RADIANCE_UNIT = "mW m-2 sr-1 cm"
 FIRST_RADIATION_CONSTANT = 1.191042972e-5  # 2 h c^2, mW m-2 sr-1 cm4 (CODATA 2018)
 SECOND_RADIATION_CONSTANT = 1.438776877  # h c / k, K cm (CODATA 2018)
 

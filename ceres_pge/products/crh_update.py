@@ -25,7 +25,7 @@ class HistoryUpdate(Product):
     """Sums are of whole storage steps, and so exact: no order of adding can change them."""
 
     short_name = "CER_CRHU"
-    needs = ("composite",)
+    needs = ("samples",)
 
     def __init__(self, draft: Path, run: Run, resources: ExitStack) -> None:
         super().__init__(draft, run, resources)

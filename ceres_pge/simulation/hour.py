@@ -63,7 +63,7 @@ def write_hour(
             blank = dict.fromkeys(instrument.bands, np.full_like(geometry["latitude"], 250))
             pixels = MasterPixels(geometry | blank, time, instrument, thresholds, tables=tables)
             for stage in steps.stages:
-                pixels.fields |= stage(pixels)
+                stage.run(pixels)
             scene = true_scene(pixels, texture, (time - START) * GROUND_SPEED, across)
             observation = Observation(pixels, scene, random)
             channels = observation.channels()

@@ -14,7 +14,7 @@ from ceres_pge.ancillary.map_file import MapPatch
 from ceres_pge.ancillary.weather import TIME_STEP
 from ceres_pge.physics.arrays import Array, Field, Fields, blend, distinct, filled
 from ceres_pge.stages.clear_sky.surface_types import SNOW, by_type
-from ceres_pge.stages.stage import MasterPixels, stage
+from ceres_pge.stages.stage import MasterPixels, Quantity, Results, Table, stage
 
 TUNDRA_LATITUDE = 55  # Degrees; poleward of it, open shrubland is not desert. Our own choice.
 RESOLVED_WEIGHT = 0.01  # Below it, MOA has no grid point of the pixel's own kind nearby.
@@ -32,26 +32,32 @@ class Visits:
 
 
 @stage(
-    needs=["latitude", "longitude"],
+    needs=["latitude", "longitude", "surfmap"],
     uses=["snow_fraction"],
     adds=[
-        "visit", "igbp", "surface_type", "water_fraction", "elevation", "roughness",
+        "igbp",
+        "water_fraction",
+        "elevation",
+        "roughness",
         "snow_fraction",
+        Quantity("surface_type", "", ""),
+        Quantity("visit", "", ""),
+        Table("visits", "the cell and time of each visit"),
+        Table("mapped", "the surface map at each visit"),
     ],
-)  # fmt: skip
-def attach_surface(pixels: MasterPixels) -> Fields:
+)
+def attach_surface(pixels: MasterPixels) -> Results:
     """`surface_type` is the row of the surface table: the IGBP class, with tundra as grassland."""
     step = np.floor(pixels.time / TIME_STEP).astype(np.int64)[:, None]
     keys = step * (ROWS * COLUMNS) + map_cell(pixels["latitude"], pixels["longitude"])
     first, visit = distinct(keys)
     steps, cells = np.divmod(keys.take(first), ROWS * COLUMNS)
-    visits = pixels.tables["visits"] = Visits(cells, (steps + 0.5) * TIME_STEP)
+    visits = Visits(cells, (steps + 0.5) * TIME_STEP)
     mapped = _sample_map(pixels.tables["surfmap"], visits)
-    pixels.tables["mapped"] = mapped
     fields = {name: values.take(visit) for name, values in mapped.items()}
     if "snow_fraction" in pixels:
         fields["snow_fraction"] = filled(pixels["snow_fraction"], fields["snow_fraction"])
-    return fields | {"visit": visit}
+    return {**fields, "visit": visit, "visits": visits, "mapped": mapped}
 
 
 def _sample_map(patch: MapPatch, visits: Visits) -> Fields:
@@ -79,9 +85,26 @@ def _sample_map(patch: MapPatch, visits: Visits) -> Fields:
 
 
 @stage(
-    needs=["visit", "surface_type", "water_fraction", "snow_fraction", "cos_sun"],
+    needs=[
+        "visit",
+        "surface_type",
+        "water_fraction",
+        "snow_fraction",
+        "cos_sun",
+        "mapped",
+        "visits",
+        "weather",
+    ],
     uses=FROM_CID,
-    adds=[*FROM_CID, "wind_speed", "skin_source", "skin_spread", "solar_heating", "moa_absent"],
+    adds=[
+        *FROM_CID,
+        "wind_speed",
+        "skin_source",
+        Quantity("skin_spread", "", ""),
+        Quantity("solar_heating", "", ""),
+        Quantity("moa_absent", "", ""),
+        *(Quantity(f"given_{name}", "", "as the CID file gives it") for name in FROM_CID[1:]),
+    ],
 )
 def attach_weather(pixels: MasterPixels) -> Fields:
     """What a CID file gives takes precedence. `skin_spread` (K) is the doubt along a coast."""

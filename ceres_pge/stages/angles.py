@@ -4,16 +4,21 @@ import numpy as np
 
 from ceres_pge.physics import glint
 from ceres_pge.physics.arrays import RADIANS, Field, Fields, filled
-from ceres_pge.stages.calibration import LOWEST_SUN
-from ceres_pge.stages.stage import MasterPixels, stage
+from ceres_pge.stages.stage import MasterPixels, Quantity, stage
+
+SUN_AND_VIEW = ("sunlight", "cos_view", "cos_scattering")
 
 
 @stage(
     needs=["solar_zenith", "sensor_zenith", "relative_azimuth", "cos_sun"],
-    adds=["cos_view", "cos_scattering", "cos_glint", "sunlight"],
+    adds=[
+        Quantity("cos_view", "1", "cosine of the sensor zenith"),
+        Quantity("cos_scattering", "1", "cosine of the scattering angle; -1 is backscatter"),
+        Quantity("cos_glint", "1", "cosine of the angle from the Sun's mirror image"),
+    ],
 )
 def angles(pixels: MasterPixels) -> Fields:
-    """`cos_glint` is ATBD 4.1, eq. 4.1-25. `sunlight` is `cos_sun` by day and NaN by night."""
+    """`cos_glint` is ATBD 4.1, eq. 4.1-25."""
     view = filled(pixels["sensor_zenith"], 0) * RADIANS
     cos_sun, cos_view = pixels["cos_sun"], np.cos(view)
     sines = np.sin(pixels["solar_zenith"] * RADIANS) * np.sin(view)
@@ -22,11 +27,10 @@ def angles(pixels: MasterPixels) -> Fields:
         "cos_view": cos_view,
         "cos_scattering": across - cos_sun * cos_view,
         "cos_glint": across + cos_sun * cos_view,
-        "sunlight": np.where(cos_sun > LOWEST_SUN, cos_sun, np.nan),
     }
 
 
-@stage(needs=["sunlight", "cos_view", "cos_scattering"], adds=["glint_probability"])
+@stage(needs=SUN_AND_VIEW, adds=["glint_probability"])
 def glint_probability(pixels: MasterPixels) -> Fields:
     """From the geometry alone, at one wind speed, as in ATBD 4.1.3.3.1. NaN by night."""
     wind = pixels.thresholds["release2.routing"]["glint_wind"]

@@ -4,18 +4,27 @@ import numpy as np
 
 from ceres_pge.imagers.instruments import ROLES, SOLAR_ROLES, role_bit
 from ceres_pge.physics.arrays import RADIANS, Fields, filled, pack_bits
+from ceres_pge.physics.illumination import FAINTEST_SUNLIGHT
 from ceres_pge.physics.planck import brightness_temperature
-from ceres_pge.stages.stage import MasterPixels, stage
+from ceres_pge.stages.given import RAW
+from ceres_pge.stages.stage import MasterPixels, Quantity, stage
 
-LOWEST_SUN = 0.01  # Cosine of the solar zenith below which reflectance has no meaning.
 
-
-@stage(needs=["solar_zenith"], adds=[*ROLES, "saturated", "cos_sun"])
+@stage(
+    needs=["solar_zenith"],
+    uses=["saturated", *(raw.name for raw in RAW)],
+    revises=ROLES,
+    adds=[
+        Quantity("cos_sun", "1", "cosine of the solar zenith"),
+        Quantity("sunlight", "1", "cos_sun where reflectance has a meaning, and NaN by night"),
+        Quantity("saturated", "bits", "the channels at the top of their scale, by role"),
+    ],
+)
 def calibration(pixels: MasterPixels) -> Fields:
     """Reflectance by ATBD 4.1, eq. 4.1-1; temperature by the inverse Planck function."""
     cos_sun = np.cos(pixels["solar_zenith"] * RADIANS)
-    sunlight = np.where(cos_sun > LOWEST_SUN, cos_sun, np.nan)
-    fields: Fields = {"cos_sun": cos_sun}
+    sunlight = np.where(cos_sun > FAINTEST_SUNLIGHT, cos_sun, np.nan)
+    fields: Fields = {"cos_sun": cos_sun, "sunlight": sunlight}
     saturated = {}
     for role, band in pixels.instrument.bands.items():
         values = pixels.fields.get(role)

@@ -7,11 +7,11 @@ import numpy as np
 from ceres_pge.ancillary.history.classes import LEAST_LAND
 from ceres_pge.physics.arrays import RADIANS, Array, Fields
 from ceres_pge.physics.planck import brightness_temperature, radiance
-from ceres_pge.stages.clear_sky.solar import learned_share_3p7
+from ceres_pge.stages.clear_sky.solar import SURFACE, learned_share_3p7
 from ceres_pge.stages.clear_sky.surface_types import by_type
-from ceres_pge.stages.clear_sky.thermal import clear_radiance, skin_behind
+from ceres_pge.stages.clear_sky.thermal import CLEAR_TERMS, clear_radiance, skin_behind
 from ceres_pge.stages.mask.classes import Confidence, SceneClass
-from ceres_pge.stages.stage import MasterPixels, stage
+from ceres_pge.stages.stage import MasterPixels, Results, Table, stage
 
 GLINT_WIDTH = 15.0  # Degrees; the model's glint is gone by the 30 of ATBD 4.1.5. Our own choice.
 
@@ -25,12 +25,42 @@ class Samples:
 
 
 @stage(
-    needs=["scene_class", "cloud_confidence", "forecast_bt_11", "gain_0p63"],
-    uses=["reflected_3p7"],
-    adds=["composite"],
+    needs=[
+        "scene_class",
+        "cloud_confidence",
+        "forecast_bt_11",
+        "gain_0p63",
+        "path_0p63",
+        *SURFACE,
+        "usable",
+        "visit",
+        "saturated",
+        "bt_11",
+        "clear_bt_11",
+        "clear_bt_11_uncertainty",
+        "clear_refl_0p63",
+        "clear_refl_0p63_uncertainty",
+        "skin_temperature",
+        "skin_source",
+        "solar_zenith",
+        "cos_sun",
+        "cos_view",
+        "cos_glint",
+        "glint",
+    ],
+    uses=[
+        *CLEAR_TERMS,
+        "refl_0p63",
+        "bt_3p7",
+        "reflected_3p7",
+        "diffuse_3p7",
+        "sun_3p7",
+        "emissivity_3p7",
+        "default_emissivity_3p7",
+    ],
+    adds=[Table("samples", "what the clear pixels say about the ground")],
 )
-def composite(pixels: MasterPixels) -> Fields:
-    """Leaves its samples in `tables`, because few pixels have any; the field marks those."""
+def composite(pixels: MasterPixels) -> Results:
     limits, scene = pixels.thresholds["history"], pixels["scene_class"]
     colder = (pixels["clear_bt_11"] - pixels["bt_11"]) / pixels["clear_bt_11_uncertainty"]
     brighter = np.full(pixels.shape, np.nan, np.float32)
@@ -48,15 +78,15 @@ def composite(pixels: MasterPixels) -> Fields:
     doubted &= (scene <= SceneClass.CLOUD) | (scene == SceneClass.SMOKE)
     doubted &= pixels["usable"] & (pixels["water_fraction"] <= 1 - LEAST_LAND)
     ground, suspects = pixels.at(np.flatnonzero(clear)), pixels.at(np.flatnonzero(doubted))
-    pixels.tables["samples"] = [Samples(ground["visit"], _infrared(ground) | _visible(ground))]
+    samples = [Samples(ground["visit"], _infrared(ground) | _visible(ground))]
     if "refl_0p63" in pixels:
         albedo = _albedo(suspects)
         brightest = by_type("albedo_0p63", suspects) + limits["candidate_reach"] * by_type(
             "deviation", suspects
         )
         albedo[(albedo > brightest) | (suspects["snow_fraction"] > 0)] = np.nan
-        pixels.tables["samples"].append(Samples(suspects["visit"], {"candidate": albedo}))
-    return {"composite": clear}
+        samples.append(Samples(suspects["visit"], {"candidate": albedo}))
+    return {"samples": samples}
 
 
 def _infrared(clear: MasterPixels) -> Fields:

@@ -7,8 +7,7 @@ from ceres_pge.imagers.granule import GEOMETRY
 from ceres_pge.imagers.instruments import ROLES, SOLAR_ROLES
 from ceres_pge.physics.arrays import Fields, pack_bits
 from ceres_pge.physics.geometry import wrap_longitude
-from ceres_pge.stages.calibration import LOWEST_SUN
-from ceres_pge.stages.stage import MasterPixels, stage
+from ceres_pge.stages.stage import MasterPixels, Quantity, stage
 
 CHECKED = (*GEOMETRY, *ROLES, *ANCILLARIES)  # In the order of the bits of `excluded`.
 ESSENTIAL = ("latitude", "longitude", "solar_zenith", "sensor_zenith", "bt_11")
@@ -20,19 +19,26 @@ LIMITS_OF = {
 }
 
 
-@stage(needs=[*GEOMETRY, "bt_11", "cos_sun"], uses=CHECKED, adds=[*CHECKED, "excluded", "usable"])
+@stage(
+    needs=[*GEOMETRY, "bt_11", "sunlight"],
+    revises=CHECKED,
+    adds=[
+        Quantity("excluded", "bits", "the fields whose value was outside its limits"),
+        Quantity("usable", "flag", "the pixel has a place, angles and an 11 um temperature"),
+    ],
+)
 def edit_checks(pixels: MasterPixels) -> Fields:
     """A pixel without a place, angles or an 11 um temperature is unusable."""
     fields: Fields = {}
     excluded = {}
-    sunlit = pixels["cos_sun"] > LOWEST_SUN
+    sunlit = np.isfinite(pixels["sunlight"])
     for bit, name in enumerate(CHECKED):
         if name not in pixels:
             continue
         values = judged = pixels[name]
         if name in SOLAR_ROLES:
             values = values if sunlit.all() else np.where(sunlit, values, np.nan)
-            judged = values * pixels["cos_sun"]
+            judged = values * pixels["sunlight"]
         lowest, highest = pixels.thresholds["edit_checks"][LIMITS_OF.get(name, name)]
         outside = excluded[1 << bit] = (judged < lowest) | (judged > highest)
         fields[name] = np.where(outside, np.nan, values) if outside.any() else values

@@ -7,7 +7,7 @@ from ceres_pge.ancillary.history.classes import bounds, class_number, classify
 from ceres_pge.ancillary.history.file import SLOTS, SYNOPTIC_STEP, HistoryPatch
 from ceres_pge.ancillary.history.learning import EMITTANCE_LIFE
 from ceres_pge.physics.arrays import Array, Field, Fields, filled
-from ceres_pge.stages.stage import MasterPixels, stage
+from ceres_pge.stages.stage import MasterPixels, Quantity, stage
 from ceres_pge.toolkit.times import DAY
 
 LEARNED = ("albedo", "snow_albedo", "emittance", "bt_11", "bt_3p7")
@@ -16,8 +16,12 @@ OFFSETS = {"bt_11": "offset_11", "bt_3p7": "offset_3p7"}
 
 
 @stage(
-    needs=["history", "visit", "skin_source"],
-    adds=[f"history_{name}{part}" for name in LEARNED for part in ("", "_deviation", "_weight")],
+    needs=["history", "visit", "visits", "mapped", "skin_source"],
+    adds=[
+        Quantity(f"history_{name}{part}", "", "")
+        for name in LEARNED
+        for part in ("", "_deviation", "_weight")
+    ],
 )
 def attach_history(pixels: MasterPixels) -> Fields:
     patch: HistoryPatch = pixels.tables["history"]

@@ -4,8 +4,8 @@ import numpy as np
 
 from ceres_pge.physics.arrays import Field, Fields
 from ceres_pge.physics.geometry import sun_distance
-from ceres_pge.physics.planck import Band, radiance
-from ceres_pge.stages.stage import MasterPixels, stage
+from ceres_pge.physics.planck import RADIANCE_UNIT, Band, radiance
+from ceres_pge.stages.stage import MasterPixels, Quantity, stage
 
 SUN_OVER_EMISSION = 1.1  # Least ratio at which the quotient means anything; our own choice.
 
@@ -20,7 +20,13 @@ def reflectance_3p7(bt_3p7: Field, bt_11: Field, sun: Field, band: Band) -> Fiel
     return (radiance(bt_3p7, band) - emitted) / excess
 
 
-@stage(needs=["bt_3p7", "bt_11", "cos_sun"], adds=["refl_3p7", "sun_3p7"])
+@stage(
+    needs=["bt_3p7", "bt_11", "cos_sun"],
+    adds=[
+        "refl_3p7",
+        Quantity("sun_3p7", RADIANCE_UNIT, "3.7 um sunlight off a white surface, without the air"),
+    ],
+)
 def pseudo_reflectance(pixels: MasterPixels) -> Fields:
     band = pixels.instrument.bands["bt_3p7"]
     overhead = band.solar_irradiance / np.pi / sun_distance(pixels.time[:, None]) ** 2

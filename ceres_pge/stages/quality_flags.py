@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ceres_pge.imagers.instruments import SOLAR_ROLES
+from ceres_pge.imagers.instruments import ROLES, SOLAR_ROLES
 from ceres_pge.physics.arrays import Fields, pack_bits
 from ceres_pge.stages.stage import MasterPixels, stage
 from ceres_pge.toolkit.variables import bit
@@ -13,10 +13,13 @@ COS_GLINT = np.cos(np.radians(30, dtype=np.float32))  # ATBD 4.1.5
 
 
 @stage(
-    needs=["usable", "excluded", "saturated", "water_fraction", "moa_absent", "cos_glint"],
-    uses=["history_bt_11"],
+    needs=[
+        "usable", "excluded", "saturated", "solar_zenith", "water_fraction", "snow_fraction",
+        "moa_absent", "cos_glint",
+    ],
+    uses=[*ROLES, "line_repaired", "history_bt_11_weight", "history_albedo_weight"],
     adds=["quality_flags"],
-)
+)  # fmt: skip
 def quality_flags(pixels: MasterPixels) -> Fields:
     sun, water = pixels["solar_zenith"], pixels["water_fraction"]
     missing = np.zeros(pixels.shape, bool)
@@ -35,7 +38,7 @@ def quality_flags(pixels: MasterPixels) -> Fields:
         "glint_geometry": (pixels["cos_glint"] > COS_GLINT) & (water >= 0.5) & (sun < NIGHT),
         "moa_absent": pixels["moa_absent"],
     }
-    if "history_bt_11" in pixels:
+    if "history_bt_11_weight" in pixels:
         conditions["history_used"] = (
             pixels["history_bt_11_weight"] + pixels["history_albedo_weight"] > 0
         )

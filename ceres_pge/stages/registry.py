@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from ceres_pge.imagers.instruments import ROLES
 from ceres_pge.stages import ancillaries, angles
 from ceres_pge.stages.calibration import calibration
 from ceres_pge.stages.clear_sky import columns, solar, thermal
 from ceres_pge.stages.composite import composite
-from ceres_pge.stages.edit_checks import CHECKED, edit_checks
+from ceres_pge.stages.edit_checks import edit_checks
+from ceres_pge.stages.given import MAPS
 from ceres_pge.stages.history import attach_history
 from ceres_pge.stages.mask import release2, release3
 from ceres_pge.stages.properties import aerosol, neighbourhood, retrieval
@@ -68,19 +68,17 @@ class Plan:
 
 def plan(edition: str, given: Iterable[str], wanted: Iterable[str]) -> Plan:
     """The stages that lead from the `given` fields to as many of the `wanted` as can be had."""
-    available, possible = set(given), []
-    absent = set(ROLES) - available
+    available, possible = {*given, *(table.name for table in MAPS)}, []
     for stage in all_stages(edition):
         if available.issuperset(stage.needs):
             possible.append(stage)
-            # Calibration and the edit checks pass on only the fields that there are.
-            available |= set(stage.adds) - (set(CHECKED) if stage is edit_checks else absent)
+            available.update(stage.adds)
     reach = dict.fromkeys(wanted, 0)  # How far beyond the chunk each field must be right.
     chosen: list[Stage] = []
     for stage in reversed(possible):
-        if reaches := [reach[name] for name in stage.adds if name in reach]:
+        if reaches := [reach[name] for name in (*stage.adds, *stage.revises) if name in reach]:
             chosen.insert(0, stage)
-            for name in (*stage.needs, *stage.uses):
+            for name in stage.reads:
                 reach[name] = max(reach.get(name, 0), max(reaches) + stage.halo)
     with_halo = [number for number, stage in enumerate(chosen, start=1) if stage.halo]
     return Plan(tuple(chosen), max(reach.values(), default=0), max(with_halo, default=0))

@@ -1,8 +1,9 @@
 """What a stage is, and what it is given."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,16 +29,16 @@ class MasterPixels:
     first_line: int = 0  # Row of the product that the first line here, halo included, falls on.
     # What is not per pixel, such as the atmospheric columns that a field of indices points into.
     tables: dict[str, Any] = field(default_factory=dict)
+    shape: tuple[int, ...] = ()  # Of every field; found from them unless it is given.
+
+    def __post_init__(self) -> None:
+        self.shape = self.shape or next(iter(self.fields.values())).shape
 
     def __getitem__(self, name: str) -> Array:
         return self.fields[name]
 
     def __contains__(self, name: str) -> bool:
         return name in self.fields
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.fields["latitude"].shape
 
     def lines(self, start: int, stop: int) -> "MasterPixels":
         """A view of some of the lines."""
@@ -46,11 +47,12 @@ class MasterPixels:
             fields={name: values[start:stop] for name, values in self.fields.items()},
             time=self.time[start:stop],
             first_line=self.first_line + start,
+            shape=(),
         )
 
     def at(self, chosen: NDArray[np.intp]) -> "MasterPixels":
         """The pixels at these flat indices, in one dimension; gathered when first used."""
-        return replace(self, fields=_Gathered(self, chosen))
+        return replace(self, fields=_Gathered(self, chosen), shape=chosen.shape)
 
 
 class _Gathered(Fields):
@@ -66,25 +68,99 @@ class _Gathered(Fields):
 
 
 @dataclass(frozen=True)
+class Quantity:
+    """A field that passes between stages and is no product variable. This is its one definition."""
+
+    name: str
+    unit: str
+    meaning: str
+
+
+@dataclass(frozen=True)
+class Table:
+    """What passes between stages and is not per pixel."""
+
+    name: str
+    meaning: str
+
+
+# A bare name is a product variable, which `tables/variables` defines.
+Output: TypeAlias = str | Quantity | Table
+Results: TypeAlias = Mapping[str, Any]  # Fields and tables, by name.
+
+
+class ContractError(Exception):
+    """A stage has read or returned something that it does not declare."""
+
+
+class _Declared(dict[str, Any]):
+    """Those of some fields or tables that a stage declares. To ask after any other is an error."""
+
+    def __init__(self, everything: dict[str, Any], stage: "Stage") -> None:
+        super().__init__({name: everything[name] for name in stage.reads if name in everything})
+        self._stage = stage
+
+    def __missing__(self, name: str) -> Any:
+        self._require_declared(name)
+        raise KeyError(name)
+
+    def __contains__(self, name: object) -> bool:
+        self._require_declared(name)
+        return super().__contains__(name)
+
+    def get(self, name: str, default: Any = None) -> Any:
+        self._require_declared(name)
+        return super().get(name, default)
+
+    def _require_declared(self, name: object) -> None:
+        if name not in self._stage.reads:
+            raise ContractError(f"the stage {self._stage.name} reads {name} without declaring it")
+
+
+@dataclass(frozen=True)
 class Stage:
     """An algorithm. It opens no file, changes no array it is given, and may run in any process."""
 
-    function: Callable[[MasterPixels], Fields]
-    needs: tuple[str, ...]  # Without one of these the stage is skipped.
-    adds: tuple[str, ...]  # It may leave out one that the instrument's channels cannot give.
-    uses: tuple[str, ...] = ()  # Taken where present.
-    halo: int = 0  # Lines on each side that a pixel's result depends on.
+    function: Callable[[MasterPixels], Results]
+    needs: tuple[str, ...]  # Without one of these fields or tables the stage is skipped.
+    uses: tuple[str, ...]  # Taken where present.
+    revises: tuple[str, ...]  # Taken where present, and replaced.
+    outputs: tuple[Output, ...]  # It may leave out one that the instrument's channels cannot give.
+    halo: int  # Lines on each side that a pixel's result depends on.
 
     @property
     def name(self) -> str:
         return self.function.__name__
 
-    def __call__(self, pixels: MasterPixels) -> Fields:
-        return self.function(pixels)
+    @cached_property
+    def reads(self) -> frozenset[str]:
+        return frozenset((*self.needs, *self.uses, *self.revises))
+
+    @cached_property
+    def adds(self) -> tuple[str, ...]:
+        return tuple(each if isinstance(each, str) else each.name for each in self.outputs)
+
+    def run(self, pixels: MasterPixels) -> None:
+        """Show the function only what it declares, and add what it returns to `pixels`."""
+        view = replace(
+            pixels, fields=_Declared(pixels.fields, self), tables=_Declared(pixels.tables, self)
+        )
+        results = self.function(view)
+        if undeclared := sorted(set(results) - {*self.adds, *self.revises}):
+            raise ContractError(f"the stage {self.name} adds {undeclared} without declaring them")
+        tables = {each.name for each in self.outputs if isinstance(each, Table)}
+        for name, values in results.items():
+            (pixels.tables if name in tables else pixels.fields)[name] = values
 
 
 def stage(
-    needs: Iterable[str], adds: Iterable[str], uses: Iterable[str] = (), halo: int = 0
-) -> Callable[[Callable[[MasterPixels], Fields]], Stage]:
+    needs: Iterable[str],
+    adds: Iterable[Output],
+    uses: Iterable[str] = (),
+    revises: Iterable[str] = (),
+    halo: int = 0,
+) -> Callable[[Callable[[MasterPixels], Results]], Stage]:
     """Declare a function as a stage."""
-    return lambda function: Stage(function, tuple(needs), tuple(adds), tuple(uses), halo)
+    return lambda function: Stage(
+        function, tuple(needs), tuple(uses), tuple(revises), tuple(adds), halo
+    )

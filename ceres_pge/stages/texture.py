@@ -4,13 +4,16 @@ import numpy as np
 
 from ceres_pge.physics.arrays import Fields
 from ceres_pge.physics.neighbours import local_deviation
-from ceres_pge.stages.stage import MasterPixels, stage
+from ceres_pge.stages.stage import MasterPixels, Quantity, stage
 
 
 @stage(
     needs=["bt_11"],
     uses=["refl_0p63", "bt_11_std", "refl_0p63_std"],
-    adds=["texture_bt_11"],
+    adds=[
+        Quantity("texture_bt_11", "K", "standard deviation of bt_11 over 3 x 3 pixels"),
+        Quantity("texture_refl_0p63", "1", "the same for refl_0p63"),
+    ],
     halo=1,
 )
 def texture(pixels: MasterPixels) -> Fields:

@@ -8,6 +8,7 @@ from ceres_pge.physics.planck import brightness_temperature, radiance
 from ceres_pge.physics.scattering import gas_transmittance
 from ceres_pge.stages.clear_sky.thermal import clear_radiance
 from ceres_pge.stages.properties.co2_slicing import slice_co2
+from ceres_pge.stages.properties.profile import CloudProfiles
 from ceres_pge.stages.properties.solution import HeightMethod
 from ceres_pge.toolkit.variables import bit
 from tests.support.jobs import ROOT
@@ -115,6 +116,7 @@ def test_co2_slicing_places_a_half_transparent_cloud(imager, pressure):
 def clouds_of(scene):
     pixels = retrieve(scene)
     pixels.fields["skin_below"] = pixels["clear_skin"]
+    pixels.tables["cloud_profiles"] = CloudProfiles(pixels)
     return pixels.at(np.array([0]))
 
 

@@ -77,7 +77,7 @@ def mask(given):
     fields["surface_type"] = fields["surface_type"].astype(int)
     fields |= {"latitude": np.zeros((1, 1)), "usable": np.ones((1, 1), bool)}
     pixels = MasterPixels(fields, np.zeros(1), find_instrument("AVHRR", ""), load_thresholds())
-    return {name: result.item() for name, result in release2_mask(pixels).items()}
+    return {name: result.item() for name, result in release2_mask.function(pixels).items()}
 
 
 def has(bits, rule):

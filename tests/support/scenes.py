@@ -11,6 +11,7 @@ from ceres_pge.ancillary.weather import Weather
 from ceres_pge.imagers.instruments import SOLAR_ROLES, find_instrument, nominal_wavelength
 from ceres_pge.physics.planck import brightness_temperature
 from ceres_pge.stages.clear_sky.thermal import clear_radiance
+from ceres_pge.stages.mask.release3.sunlit import sunlit_expectations
 from ceres_pge.stages.registry import plan
 from ceres_pge.stages.stage import MasterPixels
 from ceres_pge.toolkit.thresholds import load_thresholds
@@ -68,7 +69,9 @@ class Scene:
         self.fields["line_repaired"] = np.zeros(shape, bool)
         self.fields |= {role: np.full(shape, 280, np.float32) for role in self.instrument.bands}
         self.fields |= {r: np.full(shape, 0.1, np.float32) for r in SOLAR_ROLES if r in self.fields}
-        clear = self.clear = self.run("log_odds")
+        clear = self.clear = self.run("cloud_mask")
+        with np.errstate(all="ignore"):
+            clear.fields |= sunlit_expectations(clear)
         if "clear_0p94_ratio" in clear:
             clear.fields["clear_refl_0p94"] = clear["clear_0p94_ratio"] * clear["clear_refl_0p86"]
         for role, band in self.instrument.bands.items():
@@ -84,17 +87,21 @@ class Scene:
             self.fields[name][where] += difference
         return self
 
-    def run(self, *wanted, before=None):
-        """`before` maps a stage's name to the fields to force just ahead of it."""
+    def start(self):
+        """The master pixels as the first stage gets them."""
         place = self.fields["latitude"], self.fields["longitude"]
         with ExitStack() as resources:
             patch = surfmap.Surfmap(surfmap.BUILT_IN, resources).read(bounding_rectangle(*place))
-        pixels = MasterPixels(
+        return MasterPixels(
             dict(self.fields), np.full(len(place[0]), NOON), self.instrument, self.thresholds,
             self.layout, tables={"surfmap": patch, "weather": Weather([])},
         )  # fmt: skip
+
+    def run(self, *wanted, before=None):
+        """`before` maps a stage's name to the fields to force just ahead of it."""
+        pixels = self.start()
         with np.errstate(all="ignore"):
             for stage in plan("release3", self.fields, wanted or ["cloud_mask"]).stages:
                 pixels.fields |= (before or {}).get(stage.name, {})
-                pixels.fields |= stage(pixels)
+                stage.run(pixels)
         return pixels

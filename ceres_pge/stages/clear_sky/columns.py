@@ -23,7 +23,7 @@ from ceres_pge.physics.transmittance import (
     co2_concentration,
     transmittance_to_space,
 )
-from ceres_pge.stages.stage import MasterPixels, stage
+from ceres_pge.stages.stage import MasterPixels, Quantity, Results, Table, stage
 
 BOX = 3  # Map cells along a side.
 SECANT_STEP = 0.04  # Of its logarithm; 0.1 K at most in the window.
@@ -88,8 +88,15 @@ class Columns:
         return self._solved[role]
 
 
-@stage(needs=["visit", "cos_view", "surface_pressure"], adds=["column"])
-def atmospheric_columns(pixels: MasterPixels) -> Fields:
+@stage(
+    needs=["visit", "visits", "weather", "cos_view", "surface_pressure", "water_fraction"],
+    uses=["given_air_temperature", "given_precipitable_water"],
+    adds=[
+        Quantity("column", "index", "into columns"),
+        Table("columns", "the atmospheric profiles, and each band's transmittance and emission"),
+    ],
+)
+def atmospheric_columns(pixels: MasterPixels) -> Results:
     visits = pixels.tables["visits"]
     row, column = (index // BOX for index in np.divmod(visits.cell, COLUMNS))
     step = np.floor(visits.time / TIME_STEP).astype(np.int64)
@@ -112,8 +119,8 @@ def atmospheric_columns(pixels: MasterPixels) -> Fields:
     visit = pixels["visit"].take(first)
     latitude, longitude = ((x[visit] + 0.5) * BOX / CELLS_PER_DEGREE for x in (row, column))
     place = (latitude - 90, longitude - 180, visits.time[visit])
-    pixels.tables["columns"] = _build(pixels, place, {n: x.take(first) for n, x in bins.items()})
-    return {"column": index}
+    columns = _build(pixels, place, {n: x.take(first) for n, x in bins.items()})
+    return {"column": index, "columns": columns}
 
 
 def _build(pixels: MasterPixels, place: tuple[Array, Array, Array], bins: Fields) -> Columns:

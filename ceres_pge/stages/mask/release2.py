@@ -169,7 +169,18 @@ TEST_NAMES = tuple(dict.fromkeys(test.name for tests in TESTS_OF.values() for te
 
 
 @stage(
-    needs=["usable", "bt_11", "clear_bt_11", "clear_refl_0p63", "glint_probability"],
+    needs=[
+        "usable",
+        "bt_11",
+        "clear_bt_11",
+        "clear_refl_0p63",
+        "glint_probability",
+        "water_fraction",
+        "snow_fraction",
+        "surface_type",
+        "skin_temperature",
+        "cos_view",
+    ],
     uses=SYMBOLS.values(),
     adds=MASK_FIELDS,
 )

@@ -6,7 +6,7 @@ from ceres_pge.ancillary.surfmap import WATER
 from ceres_pge.physics import scattering
 from ceres_pge.physics.arrays import RADIANS, Fields
 from ceres_pge.stages.angles import sun_and_view
-from ceres_pge.stages.clear_sky.solar import visible_role
+from ceres_pge.stages.clear_sky.solar import AIR, SURFACE, visible_role
 from ceres_pge.stages.clear_sky.surface_types import by_type
 from ceres_pge.stages.mask.classes import Confidence
 from ceres_pge.stages.stage import MasterPixels, stage
@@ -15,7 +15,20 @@ TRIAL_DEPTHS = (0.0, 0.3)  # Reflectance is close to linear between and somewhat
 DEPTH_RANGE = (-0.05, 3.0)  # Small negative values are noise, and keep means unbiased.
 
 
-@stage(needs=["cloud_confidence", "glint", "anisotropy"], adds=["aerosol_optical_depth"])
+@stage(
+    needs=[
+        "cloud_confidence",
+        "glint",
+        "anisotropy",
+        "solar_zenith",
+        "sensor_zenith",
+        "cos_glint",
+        *AIR,
+        *SURFACE,
+    ],
+    uses=["refl_0p63", "refl_0p86"],
+    adds=["aerosol_optical_depth"],
+)
 def aerosol(pixels: MasterPixels) -> Fields:
     limits = pixels.thresholds["properties.aerosol"]
     depth = np.full(pixels.shape, np.nan, np.float32)

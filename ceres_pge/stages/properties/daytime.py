@@ -13,7 +13,7 @@ from ceres_pge.physics.cloud_optics import DEPTHS, RADII, Angles, Reflector
 from ceres_pge.physics.planck import radiance, radiance_slope
 from ceres_pge.physics.scattering import clear_air, gas_transmittance, rayleigh_depth
 from ceres_pge.stages.angles import sun_and_view
-from ceres_pge.stages.clear_sky.solar import air_terms, ground_albedo, visible_role
+from ceres_pge.stages.clear_sky.solar import clear_reflectance, surface_albedo, visible_role
 from ceres_pge.stages.properties.profile import Level, tropopause_temperature
 from ceres_pge.stages.properties.solution import (
     OpticsMethod,
@@ -52,9 +52,7 @@ def choose_methods(clouds: MasterPixels) -> Array:
 
     snow = (clouds["snow_fraction"] >= 0.5) & (clouds["albedo_0p63"] > limits["snow_albedo"])
     margin = limits["least_excess"] * clouds["clear_refl_0p63_uncertainty"]
-    bright = (
-        good(visible) & ~snow & (clouds[visible] > _clear_reflectance(clouds, visible) + margin)
-    )
+    bright = good(visible) & ~snow & (clouds[visible] > clear_reflectance(clouds, visible) + margin)
     method[bright] = OpticsMethod.VISIBLE_ONLY
     method[bright & good("refl_1p6")] = OpticsMethod.VISIBLE_1P6
     if "bt_3p7" in clouds:
@@ -63,7 +61,7 @@ def choose_methods(clouds: MasterPixels) -> Array:
         strong = clouds["lit_3p7"] > limits["sun_over_glow"] * glow
         method[bright & good("bt_3p7") & (strong | ~good("refl_1p6"))] = OpticsMethod.VISIBLE_3P7
     if "refl_1p6" in clouds and snow.any():
-        stands_out = clouds["refl_1p6"] > _clear_reflectance(clouds, "refl_1p6") + margin
+        stands_out = clouds["refl_1p6"] > clear_reflectance(clouds, "refl_1p6") + margin
         method[snow & stands_out & good("refl_1p6") & good("bt_3p7")] = OpticsMethod.SNOW_1P6_3P7
     return method
 
@@ -159,10 +157,10 @@ class SolarChannel:
         self._offsets = angles.sun_offset, angles.view_offset
         self._cosines = clouds["cos_sun"], clouds["cos_view"]
         self._target = under_the_air(clouds[role])
-        self._ground = under_the_air(_clear_reflectance(clouds, role))
+        self._ground = under_the_air(clear_reflectance(clouds, role))
         water = clouds["water_fraction"] * (1 - clouds["snow_fraction"])
         below = sky * (clouds["surface_pressure"] - pressure)
-        ground = _albedo(clouds, role) + WATER_DIFFUSE_ALBEDO * water
+        ground = surface_albedo(clouds, role) + WATER_DIFFUSE_ALBEDO * water
         self._albedo = below + np.square(1 - below) * ground
 
     def remove_skylight(self, radius: Array, depth: Array) -> None:
@@ -205,22 +203,6 @@ class ShortwaveInfrared:
         glow = self._thermal.radiance(*self._thermal.optics(cloud))
         shine = self._reflector(radius, depth, self._albedo, self._ground)
         return shine + (glow - self._thermal.observed) / self._lit
-
-
-def _albedo(clouds: MasterPixels, role: str) -> Field:
-    return (
-        clouds["albedo_0p63"]
-        if role == "refl_0p63"
-        else ground_albedo(clouds, role.removeprefix("refl_"))
-    )
-
-
-def _clear_reflectance(clouds: MasterPixels, role: str) -> Field:
-    if f"clear_{role}" not in clouds:
-        air, total, direct = air_terms(clouds, clouds.instrument.bands[role].wavelength)
-        ground = total * clouds["anisotropy"] * _albedo(clouds, role)
-        clouds.fields[f"clear_{role}"] = air + ground + direct * clouds["glint"]
-    return clouds[f"clear_{role}"]
 
 
 def _has_veil(

@@ -5,13 +5,17 @@ import numpy as np
 from ceres_pge.physics.arrays import Fields
 from ceres_pge.physics.neighbours import nine_by_nine, three_by_three
 from ceres_pge.physics.planck import radiance, radiance_slope
-from ceres_pge.stages.clear_sky.thermal import clear_radiance
-from ceres_pge.stages.stage import MasterPixels, stage
+from ceres_pge.stages.clear_sky.thermal import CLEAR_TERMS, clear_radiance
+from ceres_pge.stages.stage import MasterPixels, Quantity, stage
 
 NEWTON_ROUNDS = 4
 
 
-@stage(needs=["cloud_mask", "texture_bt_11"], adds=["layer_bt_11"], halo=4)
+@stage(
+    needs=["cloud_mask", "bt_11", "texture_bt_11"],
+    adds=[Quantity("layer_bt_11", "K", "bt_11 of a uniform layer among the neighbours")],
+    halo=4,
+)
 def spatial_coherence(pixels: MasterPixels) -> Fields:
     """The foot of the arch (clouds chapter 6.3.2 b): the mean of the cloudy pixels nearby that
     are uniform, and so filled by an opaque layer. NaN unless they agree on one layer."""
@@ -29,7 +33,20 @@ def spatial_coherence(pixels: MasterPixels) -> Fields:
     return {"layer_bt_11": np.where(agree, mean + limits["coherent_coldest"], np.nan)}
 
 
-@stage(needs=["cloud_mask", "texture_bt_11", "bt_3p7", "clear_skin"], adds=["n_star_skin"], halo=1)
+@stage(
+    needs=[
+        "cloud_mask",
+        "texture_bt_11",
+        "bt_3p7",
+        "bt_11",
+        "clear_skin",
+        "clear_bt_11_uncertainty",
+        "cos_sun",
+    ],
+    uses=CLEAR_TERMS,
+    adds=[Quantity("n_star_skin", "K", "skin temperature from partly cloudy neighbours")],
+    halo=1,
+)
 def n_star(pixels: MasterPixels) -> Fields:
     """The clear skin temperature from partly cloudy neighbours, by night (clouds chapter 6.2).
 

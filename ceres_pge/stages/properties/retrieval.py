@@ -1,9 +1,14 @@
 """The stage that sends each cloudy pixel to the methods that suit it."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from ceres_pge.imagers.instruments import ROLES
 from ceres_pge.physics import cloud_optics
 from ceres_pge.physics.arrays import Array, Field, Fields, blend, filled
+from ceres_pge.stages.clear_sky.solar import AIR, SURFACE
+from ceres_pge.stages.clear_sky.thermal import CLEAR_TERMS
 from ceres_pge.stages.mask.classes import MISSING
 from ceres_pge.stages.properties.co2_slicing import Sliced, slice_co2
 from ceres_pge.stages.properties.daytime import choose_methods, retrieve_by_day
@@ -37,8 +42,42 @@ SEMI_TRANSPARENT = 1.0  # K; the prior for water is this much colder than an opa
 
 
 @stage(
-    needs=["cloud_mask", "clear_skin", "clear_refl_0p63", "layer_bt_11"],
-    uses=["n_star_skin", "reflected_3p7", "refl_3p7"],
+    needs=[
+        "cloud_mask",
+        "clear_skin",
+        "clear_refl_0p63",
+        "layer_bt_11",
+        *AIR,
+        *SURFACE,
+        "column",
+        "columns",
+        "saturated",
+        "solar_zenith",
+        "sensor_zenith",
+        "relative_azimuth",
+        "cos_sun",
+        "clear_bt_11",
+        "clear_bt_11_uncertainty",
+        "clear_refl_0p63_uncertainty",
+        "albedo_0p63",
+        "anisotropy",
+        "glint",
+        "skin_source",
+        "air_temperature",
+        "precipitable_water",
+        "elevation",
+    ],
+    uses=[
+        *ROLES,
+        *CLEAR_TERMS,
+        "n_star_skin",
+        "reflected_3p7",
+        "refl_3p7",
+        "sun_3p7",
+        "lit_3p7",
+        "both_ways_3p7",
+        "emissivity_3p7",
+    ],
     adds=PROPERTIES,
 )
 def cloud_properties(pixels: MasterPixels) -> Fields:
@@ -47,7 +86,7 @@ def cloud_properties(pixels: MasterPixels) -> Fields:
     fields["retrieval_flags"] = np.zeros(pixels.shape, np.int8)
     chosen = np.flatnonzero(pixels["cloud_mask"] == 1)
     if chosen.size:
-        pixels.tables["cloud_profiles"] = CloudProfiles(pixels)
+        pixels = replace(pixels, tables={"cloud_profiles": CloudProfiles(pixels)})
         for name, values in _retrieve(pixels.at(chosen)).items():
             fields[name].ravel()[chosen] = values
     return fields

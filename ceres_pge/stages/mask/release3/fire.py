@@ -5,13 +5,12 @@ import numpy as np
 from ceres_pge.imagers.instruments import role_bit
 from ceres_pge.physics.arrays import Fields, blend
 from ceres_pge.physics.neighbours import nine_by_nine
-from ceres_pge.stages.stage import MasterPixels, stage
+from ceres_pge.stages.stage import MasterPixels
 
 FEWEST_NEIGHBOURS = 12
 COLDEST_Z = 2.5  # A pixel colder than predicted by more than this is cloud, however it shines.
 
 
-@stage(needs=["bt_3p7", "matched_bt_11", "bright_excess", "log_odds"], adds=["fire"], halo=4)
 def fire(pixels: MasterPixels) -> Fields:
     limits, hot = pixels.thresholds["release3.scene"], pixels["bt_3p7"]
     excess = hot - pixels["matched_bt_3p7"]

@@ -16,18 +16,13 @@ from ceres_pge.physics.planck import (
 from ceres_pge.stages.clear_sky.solar import learned_share_3p7
 from ceres_pge.stages.clear_sky.surface_types import by_type
 from ceres_pge.stages.clear_sky.thermal import clear_radiance, skin_behind
-from ceres_pge.stages.stage import MasterPixels, stage
+from ceres_pge.stages.stage import MasterPixels
 
 MATCHED = ("bt_12", "bt_8p5", "bt_6p7", "bt_13p9")
 FEWEST_STEPS = 30
 THIRD_OF_STEPS = 0.609  # A third of the steps of Gaussian noise are under this many deviations.
 
 
-@stage(
-    needs=["clear_bt_11", "clear_bt_11_uncertainty", "bt_11"],
-    uses=["reflected_3p7", "history_bt_3p7"],
-    adds=["matched_bt_11"],
-)
 def infrared_expectations(pixels: MasterPixels) -> Fields:
     limits, bands = pixels.thresholds["release3.infrared"], pixels.instrument.bands
     coldest = pixels["clear_bt_11"] - limits["coldest_z"] * pixels["clear_bt_11_uncertainty"]

@@ -7,12 +7,11 @@ import numpy as np
 
 from ceres_pge.physics.arrays import Field, Fields, filled, ramp
 from ceres_pge.stages.clear_sky.solar import visible_role
-from ceres_pge.stages.stage import MasterPixels, stage
+from ceres_pge.stages.stage import MasterPixels
 
 LOOKALIKES = ("snow_look", "smoke_look", "dust_look", "haze_look")
 
 
-@stage(needs=["sunlit", "matched_bt_11"], uses=["refl_3p7"], adds=[*LOOKALIKES, "bright_excess"])
 def lookalikes(pixels: MasterPixels) -> Fields:
     fields = dict.fromkeys(LOOKALIKES, np.zeros(pixels.shape, np.float32))
     if "bt_12" in pixels:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ceres_pge.physics.arrays import Array, Field, Fields
 from ceres_pge.stages.mask.rule import Rule
-from ceres_pge.stages.stage import MasterPixels, stage
+from ceres_pge.stages.stage import MasterPixels
 
 
 @dataclass(frozen=True)
@@ -122,9 +122,6 @@ GROUPS = {
 PIXEL_TESTS = tuple(test.name for tests in GROUPS.values() for test in tests)
 
 
-@stage(
-    needs=["matched_bt_11", "sunlit", "snow_look"], adds=["log_odds", "tests_run", "tests_fired"]
-)
 def pixel_tests(pixels: MasterPixels) -> Fields:
     limits = pixels.thresholds["release3.evidence"]
     looks = (1 - pixels["snow_look"]) * (1 - pixels["smoke_look"]) * (1 - pixels["dust_look"])

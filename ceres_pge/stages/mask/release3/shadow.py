@@ -5,21 +5,20 @@ import numpy as np
 from ceres_pge.physics.arrays import RADIANS, Array, Fields, Flags
 from ceres_pge.physics.atmosphere import LAPSE_RATE
 from ceres_pge.physics.geometry import EARTH_RADIUS, solar_angles, wrap_longitude
+from ceres_pge.physics.illumination import LONGEST_SHADOWS
 from ceres_pge.physics.neighbours import nine_by_nine
-from ceres_pge.stages.stage import MasterPixels, stage
+from ceres_pge.stages.stage import MasterPixels
 
 REACH = 6  # Pixels searched towards the Sun.
-LOWEST_SUN = 0.17  # Cosine of 80 degrees.
 
 
-@stage(needs=["log_odds", "bright_excess", "sunlit"], adds=["shadow"], halo=REACH)
 def shadow(pixels: MasterPixels) -> Fields:
     """Over water a shadow is too faint to tell, so only land, snow and ice have any."""
     found = np.zeros(pixels.shape, bool)
     if pixels.layout != "image" or not pixels["sunlit"].any():
         return {"shadow": found}
     ground = (pixels["water_fraction"] < 0.05) | (pixels["snow_fraction"] > 0.9)
-    ground &= (pixels["log_odds"] < 0) & (pixels["cos_sun"] > LOWEST_SUN) & pixels["usable"]
+    ground &= (pixels["log_odds"] < 0) & (pixels["cos_sun"] > LONGEST_SHADOWS) & pixels["usable"]
     ground &= np.isfinite(pixels["brightness"])
     if ground.any():
         around = nine_by_nine(np.where(ground, pixels["brightness"], 0)) / nine_by_nine(

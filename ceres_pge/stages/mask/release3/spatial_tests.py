@@ -5,7 +5,7 @@ import numpy as np
 from ceres_pge.physics.arrays import Array, Field, Fields, blend, filled, ramp
 from ceres_pge.physics.neighbours import nine_by_nine
 from ceres_pge.stages.mask.release3.pixel_tests import PIXEL_TESTS, evidence
-from ceres_pge.stages.stage import MasterPixels, stage
+from ceres_pge.stages.stage import MasterPixels
 
 SPATIAL_TESTS = (
     "window_uniformity",
@@ -18,12 +18,6 @@ TEST_NAMES = PIXEL_TESTS + SPATIAL_TESTS
 LOUDEST = 3.5  # z; neighbours alone never make a pixel certain.
 
 
-@stage(
-    needs=["log_odds", "texture_bt_11", "bright_excess", "tests_run", "tests_fired"],
-    uses=["history_bt_11"],
-    adds=["final_log_odds", "tests_run", "tests_fired"],
-    halo=4,
-)
 def spatial_tests(pixels: MasterPixels) -> Fields:
     limits = pixels.thresholds["release3.spatial"]
     chosen = np.flatnonzero(

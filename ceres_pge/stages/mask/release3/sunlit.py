@@ -8,16 +8,11 @@ from ceres_pge.physics.arrays import Field, Fields, blend
 from ceres_pge.physics.transmittance import absorption_of, vapour_transmittance
 from ceres_pge.stages.clear_sky.solar import air_terms, ground_albedo
 from ceres_pge.stages.clear_sky.surface_types import SNOW, by_type
-from ceres_pge.stages.stage import MasterPixels, stage
+from ceres_pge.stages.stage import MasterPixels
 
 AIR_AT_1P38 = 0.0004  # Reflectance of the air above the vapour, per air mass; our own choice.
 
 
-@stage(
-    needs=["clear_refl_0p63", "clear_refl_0p63_uncertainty", "precipitable_water"],
-    uses=["sun_3p7"],
-    adds=["sunlit"],
-)
 def sunlit_expectations(pixels: MasterPixels) -> Fields:
     """Every uncertainty grows without bound as the Sun sets, so the terminator leaves no seam."""
     sunlit = np.isfinite(pixels["sunlight"])

@@ -6,14 +6,9 @@ from ceres_pge.physics.arrays import Array, Fields, Flags
 from ceres_pge.stages.clear_sky.solar import ground_albedo
 from ceres_pge.stages.mask.classes import MISSING, Route, SceneClass
 from ceres_pge.stages.quality_flags import NIGHT, TWILIGHT
-from ceres_pge.stages.stage import MasterPixels, stage
+from ceres_pge.stages.stage import MasterPixels
 
 
-@stage(
-    needs=["final_log_odds", "shadow", "snow_look"],
-    uses=["fire"],
-    adds=["cloud_probability", "cloud_mask", "cloud_confidence", "scene_class", "mask_route"],
-)
 def release3_mask(pixels: MasterPixels) -> Fields:
     limits, usable = pixels.thresholds["release3.evidence"], pixels["usable"]
     # Rounded as it is stored, so that the product's mask and probability never disagree.

@@ -1,0 +1,61 @@
+"""A stage sees only what it declares, and every field that it adds has one definition."""
+
+import numpy as np
+import pytest
+
+from ceres_pge.stages.registry import EDITIONS, all_stages
+from ceres_pge.stages.stage import ContractError, Quantity, Table, stage
+from tests.support.scenes import GRASS, Scene
+
+
+@pytest.mark.parametrize(
+    "read",
+    [
+        lambda pixels: pixels["bt_12"],
+        lambda pixels: "bt_12" in pixels,
+        lambda pixels: pixels.fields.get("bt_12"),
+        lambda pixels: pixels.at(np.arange(3))["bt_12"],
+        lambda pixels: "bt_12" in pixels.at(np.arange(3)),
+        lambda pixels: pixels.tables["columns"],
+    ],
+)
+def test_an_undeclared_read_is_refused(read):
+    pixels = Scene().run()
+    declared = stage(needs=["bt_11"], uses=["bt_12", "columns"], adds=[])
+    declared(lambda view: [read(view), {}][1]).run(pixels)
+    with pytest.raises(ContractError, match=r"reads (bt_12|columns) without declaring"):
+        stage(needs=["bt_11"], adds=[])(read).run(pixels)
+
+
+def test_an_undeclared_output_is_refused():
+    pixels = Scene().run()
+    with pytest.raises(ContractError, match="warmth"):
+        stage(needs=["bt_11"], adds=[])(lambda view: {"warmth": view["bt_11"]}).run(pixels)
+    assert "warmth" not in pixels
+
+
+def test_what_a_stage_keeps_in_its_view_stays_there():
+    def work(view):
+        view.fields["scratch"] = view.tables["scratch"] = view["bt_11"]
+        return {"warmth": view["bt_11"] - 273, "summary": 7}
+
+    pixels = Scene().run()
+    outputs = [Quantity("warmth", "K", "over freezing"), Table("summary", "a number")]
+    stage(needs=["bt_11"], adds=outputs)(work).run(pixels)
+    assert pixels.tables["summary"] == 7 and "warmth" in pixels
+    assert "scratch" not in pixels and "scratch" not in pixels.tables
+
+
+@pytest.mark.parametrize("edition", EDITIONS)
+def test_no_stage_changes_an_array_that_it_is_given(edition):
+    scene = Scene(imager="MODIS", roles=None, **GRASS)
+    pixels = scene.change(np.s_[:6], refl_0p63=0.5, bt_11=-30, bt_12=-31).start()
+    ran = []
+    for each in all_stages(edition):
+        if all(name in pixels or name in pixels.tables for name in each.needs):
+            for values in pixels.fields.values():
+                values.flags.writeable = False
+            with np.errstate(all="ignore"):
+                each.run(pixels)
+            ran.append(each.name)
+    assert {"cloud_properties", "composite"} <= set(ran)
