@@ -21,6 +21,9 @@ NEWTON_ROUNDS = 2
 CORNERS = np.array([[0, 0, 1, 1], [0, 1, 0, 1]])
 BASELINE = 10  # Lines over which their spacing is measured: one MODIS scan, whose edges overlap.
 LONGEST_REACH = 160  # Lines or pixels; far beyond any real footprint.
+FARTHEST_SEED = 0.025 * EARTH_RADIUS  # km from a footprint that may touch the image.
+WINDOW_SLACK = 1.1  # Pixels shrink across a footprint towards nadir.
+TIE_BREAK = np.array([[0], [0], [1e-7]], np.float32)  # Gives a plane to two looks that are alike.
 BATCH_PAIRS = 2**17  # Pairs of footprint and pixel at a time.
 
 
@@ -42,9 +45,7 @@ class Views:
         # Straight down, the scan plane is that of the footprint before.
         at_nadir = np.flatnonzero(np.linalg.norm(normal, axis=0) < NADIR)
         normal[:, at_nadir] = np.cross(look[:, at_nadir - 1], look[:, at_nadir], axis=0)
-        normal[:, at_nadir] += np.cross(
-            look[:, at_nadir], np.array([[0], [0], [1e-7]], "f4"), axis=0
-        )
+        normal[:, at_nadir] += np.cross(look[:, at_nadir], TIE_BREAK, axis=0)
         across = _unit(normal)
         inwards = np.cross(across, look, axis=0)  # Towards nadir; at nadir, the way the scan goes.
         tail = np.where(ies["cone_angle_rate"] >= 0, np.float32(1), np.float32(-1))
@@ -106,9 +107,7 @@ def find_windows(views: Views, candidates: Array, ground: Field, overlap: int) -
     if not seeds.size or shape.min() < 2:
         return Windows(candidates[:0], seeds[:, :0], seeds[:, :0], np.zeros(0, np.float32))
     tree = KDTree(ground[:3, seeds[0], seeds[1]].T, balanced_tree=False, compact_nodes=False)
-    _, nearest = tree.query(
-        views.centre[:, candidates].T, distance_upper_bound=0.025 * EARTH_RADIUS
-    )
+    _, nearest = tree.query(views.centre[:, candidates].T, distance_upper_bound=FARTHEST_SEED)
     footprint, centre = candidates[nearest < tree.n], seeds[:, nearest[nearest < tree.n]]
     baseline = np.minimum([[BASELINE], [2]], shape - 1)
     for number in range(NEWTON_ROUNDS + 1):
@@ -117,6 +116,7 @@ def find_windows(views: Views, candidates: Array, ground: Field, overlap: int) -
         pixel = np.stack([centre[1], centre[1], centre[1], first[1], first[1] + baseline[1]])
         points = ground[:, line, pixel].transpose(2, 0, 1)
         along, across = (each.T for each in views.angles(footprint, points))
+        # The Jacobian, in degrees: along by line and by pixel, then across by the same.
         (a, b), (c, d) = (
             (each[2::2] - each[1::2]) / baseline.astype(np.float32) for each in (along, across)
         )
@@ -129,10 +129,8 @@ def find_windows(views: Views, candidates: Array, ground: Field, overlap: int) -
     touches = (np.abs(shift) < reach + 1 + overlap).all(axis=0) & (reach < LONGEST_REACH).all(
         axis=0
     )
-    # A tenth more, because pixels shrink across a footprint towards nadir.
-    reach = np.ceil(np.nan_to_num(1.1 * reach + np.minimum(np.abs(shift), 1), posinf=0)).astype(
-        np.intp
-    )
+    reach = WINDOW_SLACK * reach + np.minimum(np.abs(shift), 1)
+    reach = np.ceil(np.nan_to_num(reach, posinf=0)).astype(np.intp)
     reach[0] += overlap
     return Windows(footprint, centre, reach, np.abs(area)).only(touches)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ceres_pge.physics.arrays import Fields
+from ceres_pge.physics.arrays import Array, Fields
 from ceres_pge.physics.geometry import wrap_longitude
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.netcdf import (
@@ -19,12 +19,16 @@ from ceres_pge.toolkit.netcdf import (
     require_version,
 )
 from ceres_pge.toolkit.publish import publish, writing
+from ceres_pge.toolkit.times import DAY
 from ceres_pge.toolkit.variables import store
 
 IES_VERSION = 1
 MAX_FOOTPRINTS = 2_000_000  # An hour has 260,000.
-DARK = 100  # Degrees of solar zenith; beyond it the shortwave channel holds only noise.
+DARK_SOLAR_ZENITH = (
+    100  # Degrees of solar zenith; beyond it the shortwave channel holds only noise.
+)
 UNIX_EPOCH = 2440587.5  # As a Julian date.
+TIME_DECIMALS = 3  # Of a second; a Julian date holds little more.
 # Our names, and the fields of Table A-6 that they come from.
 REQUIRED = {
     "time": "Observation Time",
@@ -65,22 +69,26 @@ LIMITS = {
     "total_filtered_radiance": (0, 700), "sw_filtered_radiance": (-10, 510),
     "window_filtered_radiance": (0, 50), "cone_angle_rate": (-300, 300),
 }  # fmt: skip
+ANY_NUMBER = (-1e30, 1e30)  # For the other fields; the archive fills with more.
 EXACT = ("time", "ies_quality_flags")  # Too many digits for float32.
 _FORMAT = "See the IES format in docs/footprints.md"
 
 
 def read_ies(paths: Sequence[Path], window: tuple[float, float]) -> Fields:
     """The footprints in the time window, in the files' order."""
-    parts = [
-        _read_netcdf(p) if is_netcdf(first_bytes(p)) else _read_vdata(p)
-        for p in dict.fromkeys(paths)
-    ]
+    parts: list[Fields] = []
+    for path in dict.fromkeys(paths):
+        part = _read_netcdf(path) if is_netcdf(first_bytes(path)) else _read_vdata(path)
+        chosen = (part["time"] >= window[0]) & (part["time"] < window[1])
+        parts.append({name: values[chosen] for name, values in part.items()})
+        if sum(each["time"].size for each in parts) > MAX_FOOTPRINTS:
+            cause = f"brings the footprints in the time window to over {MAX_FOOTPRINTS}"
+            raise InputError(path, cause, "Split the job by the hour")
     shared = [name for name in parts[0] if all(name in part for part in parts)]
     table = {name: np.concatenate([part[name] for part in parts]) for name in shared}
-    chosen = (table["time"] >= window[0]) & (table["time"] < window[1])
     for name, values in table.items():
-        low, high = LIMITS.get(name, (-1e30, 1e30))
-        values = np.where((values >= low) & (values <= high), values, np.nan)[chosen]
+        low, high = LIMITS.get(name, ANY_NUMBER)
+        values = np.where((values >= low) & (values <= high), values, np.nan)
         if name.endswith(("longitude", "relative_azimuth")):
             values = wrap_longitude(values)
         table[name] = values if name in EXACT else values.astype(np.float32)
@@ -89,12 +97,22 @@ def read_ies(paths: Sequence[Path], window: tuple[float, float]) -> Fields:
 
 
 def unfiltered_radiances(ies: Fields, response: Mapping[str, float]) -> Fields:
-    """Each channel is taken as grey; the longwave is the total less the shortwave."""
+    """In W m-2 sr-1, with each channel taken as grey, of the constant `response` r.
+
+    shortwave = filtered shortwave / r, and longwave = (filtered total - r x shortwave) / r.
+    """
     shortwave = np.where(
-        ies["solar_zenith"] < DARK, ies["sw_filtered_radiance"] / response["shortwave"], 0
+        ies["solar_zenith"] < DARK_SOLAR_ZENITH,
+        ies["sw_filtered_radiance"] / response["shortwave"],
+        0,
     )
     emitted = ies["total_filtered_radiance"] - response["total_shortwave"] * shortwave
     return {"sw_radiance": shortwave, "lw_radiance": emitted / response["total_longwave"]}
+
+
+def unix_time(julian_date: Array) -> Array:
+    """Seconds since 1970."""
+    return (julian_date - UNIX_EPOCH) * DAY
 
 
 def write_ies(path: Path, notes: Mapping[str, str], table: Fields) -> None:
@@ -137,7 +155,7 @@ def _read_vdata(path: Path) -> Fields:
     }
     _require(path, {REQUIRED[name] for name in REQUIRED if name not in table}, 0)
     table |= {name: 90 - values for name, values in table.items() if name.endswith("latitude")}
-    return table | {"time": np.round((table["time"] - UNIX_EPOCH) * 86400, 3)}
+    return table | {"time": np.round(unix_time(table["time"]), TIME_DECIMALS)}
 
 
 def _plain(name: str) -> str:

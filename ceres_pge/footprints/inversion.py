@@ -5,9 +5,9 @@ import numpy as np
 from ceres_pge.footprints.models import AngularModels
 from ceres_pge.footprints.scenes import OPAQUE_DEPTH, Scenes
 from ceres_pge.physics import atmosphere, surface_fluxes
-from ceres_pge.physics.arrays import RADIANS, Field, Fields, filled, ramp
+from ceres_pge.physics.arrays import RADIANS, Field, Fields, Flags, filled, ramp
+from ceres_pge.physics.cloud_geometry import cloud_thickness
 from ceres_pge.physics.geometry import sun_distance
-from ceres_pge.stages.properties.derived import thickness
 
 FLUXES = (
     "toa_sw_flux",
@@ -18,22 +18,20 @@ FLUXES = (
 )
 # Our own choices.
 FREEZING_RANGE = (263.0, 238.0)  # K of cloud temperature, from all water to all ice.
-LOWER_AIR, UPPER_AIR = 900.0, 2300.0  # m; the middles of Gupta's two layers.
-LAPSE_RATE = 0.005  # K m-1; the lower troposphere's usual one.
-LOWEST_BASE = 300.0  # m
-LOWEST_SUN = 0.05  # Cosine; the shortwave parameterization holds no lower.
+LOWEST_BASE = 300.0  # m above the ground
+LEAST_RADIANCE_STEP = 1e-3  # W m-2 sr-1 between two nodes of contrast; it is divided by.
 
 
 def identify(scenes: Scenes, models: AngularModels) -> Fields:
-    """The place of each footprint on the models' axes."""
+    """The place of each footprint on the models' axes, which `models.AXES` explains."""
     scene = {
         "sun": scenes["solar_zenith"],
         "view": scenes["sensor_zenith"],
         "azimuth": scenes["relative_azimuth"],
-        "skin": scenes["skin"],
+        "skin": scenes["skin_temperature"],
         "cloud_fraction": scenes["cloud_fraction"],
-        "log_depth": filled(scenes["log_depth"], float(np.log(OPAQUE_DEPTH))),
-        "contrast": scenes["contrast"].copy(),
+        "log_depth": filled(scenes["log_optical_depth"], float(np.log(OPAQUE_DEPTH))),
+        "contrast": scenes["skin_temperature"] - scenes["cloud_temperature"],
     }
     unknown = np.flatnonzero(np.isnan(scene["contrast"]) & (scene["cloud_fraction"] > 0))
     if unknown.size:
@@ -43,13 +41,13 @@ def identify(scenes: Scenes, models: AngularModels) -> Fields:
         )
     scene["contrast"] = filled(scene["contrast"], 0)
     scene["phase"] = filled(
-        scenes["phase"], ramp(scene["skin"] - scene["contrast"], *FREEZING_RANGE)
+        scenes["ice_fraction"], ramp(scene["skin"] - scene["contrast"], *FREEZING_RANGE)
     )
     return scene
 
 
 def _matching_contrast(scene: Fields, observed: Field, models: AngularModels) -> Field:
-    """How much colder than the ground the cloud must be to give the longwave radiance."""
+    """K by which the cloud must be colder than the ground to give the longwave radiance."""
     nodes = models.axes["contrast"]
     radiances = [
         models.look_up("lw_model_radiance", scene | {"contrast": np.full_like(observed, n)})
@@ -57,65 +55,74 @@ def _matching_contrast(scene: Fields, observed: Field, models: AngularModels) ->
     ]
     contrast = np.full_like(observed, nodes[0])
     for warmer, colder, step in zip(radiances, radiances[1:], np.diff(nodes), strict=False):
-        contrast += step * np.clip((warmer - observed) / np.maximum(warmer - colder, 1e-3), 0, 1)
+        share = (warmer - observed) / np.maximum(warmer - colder, LEAST_RADIANCE_STEP)
+        contrast += step * np.clip(share, 0, 1)
     return contrast
 
 
 def invert(scenes: Scenes, models: AngularModels) -> Fields:
-    """A footprint without a scene, as without imager pixels, has no fluxes."""
+    """F = pi I / R in W m-2, from the radiance I and the anisotropic factor R; then the surface.
+
+    A footprint without a scene, as without imager pixels, has no fluxes.
+    """
     scene = identify(scenes, models)
     known = np.isfinite(scene["cloud_fraction"] + scene["skin"] + scenes.surfaces[0])
     cos_sun = np.cos(scene["sun"] * RADIANS)
-    sunlit = (cos_sun > 0) & known
-    shortwave = np.where(sunlit, np.float32(0), np.nan)
-    for surface, share in enumerate(scenes.surfaces):
-        chosen = np.flatnonzero(sunlit & (share > 0))
-        some = {name: values[chosen] for name, values in scene.items()} | {
-            "surface": np.full(chosen.size, surface)
-        }
-        shortwave[chosen] += share[chosen] * models.look_up("sw_model", some)
-    longwave = np.where(known, models.look_up("lw_model", scene), np.nan)
+    night, sunlit = cos_sun <= 0, (cos_sun > 0) & known
+    sw_anisotropy = _shortwave_anisotropy(scene, scenes.surfaces, sunlit, models)
+    lw_anisotropy = np.where(known, models.look_up("lw_model", scene), np.nan)
     # R averages 1 over all views, so that is the best estimate where the view is not known.
     isotropic = known & np.isnan(scene["view"] + scene["azimuth"])
-    shortwave[isotropic & sunlit], longwave[isotropic] = 1, 1
-    reflected = np.where(cos_sun <= 0, 0, np.pi * np.maximum(scenes["sw_radiance"], 0) / shortwave)
+    sw_anisotropy[isotropic & sunlit], lw_anisotropy[isotropic] = 1, 1
+    reflected = np.where(night, 0, np.pi * np.maximum(scenes["sw_radiance"], 0) / sw_anisotropy)
     incoming = np.maximum(cos_sun, 0) * np.float32(
         surface_fluxes.SOLAR_CONSTANT / sun_distance(scenes["time"]) ** 2
     )
-    net = surface_fluxes.net_shortwave(
-        incoming, reflected, np.maximum(cos_sun, LOWEST_SUN), scenes["water"]
+    water, air = scenes["precipitable_water"], filled(scenes["air_temperature"], scene["skin"])
+    absorbed = surface_fluxes.net_shortwave(incoming, reflected, cos_sun, water)
+    downward = surface_fluxes.downward_longwave(
+        air,
+        water,
+        scene["cloud_fraction"],
+        np.exp(scene["log_depth"]),
+        _cloud_base_height(scenes, scene, air),
     )
-    down = np.where(known, _downward_longwave(scenes, scene), np.nan)
+    downward = np.where(known, downward, np.nan)
     return {
         "isotropy_assumed": isotropic,
-        "sw_anisotropy": shortwave,
-        "lw_anisotropy": longwave,
+        "sw_anisotropy": sw_anisotropy,
+        "lw_anisotropy": lw_anisotropy,
         "toa_sw_flux": reflected,
-        "toa_lw_flux": np.pi * scenes["lw_radiance"] / longwave,
-        "surface_net_sw_flux": np.where(cos_sun <= 0, 0, net),
-        "surface_down_lw_flux": down,
-        "surface_net_lw_flux": scenes["emissivity"]
-        * (down - surface_fluxes.STEFAN_BOLTZMANN * scene["skin"] ** 4),
+        "toa_lw_flux": np.pi * scenes["lw_radiance"] / lw_anisotropy,
+        "surface_net_sw_flux": np.where(night, 0, absorbed),
+        "surface_down_lw_flux": downward,
+        "surface_net_lw_flux": surface_fluxes.net_longwave(
+            downward, scene["skin"], scenes["surface_emissivity"]
+        ),
     }
 
 
-def _downward_longwave(scenes: Scenes, scene: Fields) -> Field:
-    air, water = filled(scenes["air_temperature"], scene["skin"]), scenes["water"]
-    clear = surface_fluxes.clear_downward_longwave(
-        air, air - LAPSE_RATE * LOWER_AIR, air - LAPSE_RATE * UPPER_AIR, water
-    )
-    depth = np.exp(scene["log_depth"])
+def _shortwave_anisotropy(
+    scene: Fields, surfaces: Field, sunlit: Flags, models: AngularModels
+) -> Field:
+    """The mean of each surface's R, by its share of the footprint."""
+    anisotropy = np.where(sunlit, np.float32(0), np.nan)
+    for surface, share in enumerate(surfaces):
+        chosen = np.flatnonzero(sunlit & (share > 0))
+        some = {name: values[chosen] for name, values in scene.items()}
+        some["surface"] = np.full(chosen.size, surface)
+        anisotropy[chosen] += share[chosen] * models.look_up("sw_model", some)
+    return anisotropy
+
+
+def _cloud_base_height(scenes: Scenes, scene: Fields, air: Field) -> Field:
+    """In m above the ground: (R / g) T ln(surface pressure / base pressure).
+
+    Without a base pressure, the top is where the standard atmosphere is as cold as the cloud.
+    """
+    scale_height = atmosphere.METRES_PER_KELVIN * air
+    from_pressure = scale_height * np.log(scenes["surface_pressure"] / scenes["base_pressure"])
     top = scene["contrast"] / atmosphere.LAPSE_RATE
-    guessed = top - thickness(scene["phase"], depth, scene["skin"] - scene["contrast"])
-    given = (
-        atmosphere.METRES_PER_KELVIN
-        * air
-        * np.log(scenes["surface_pressure"] / scenes["base_pressure"])
-    )
-    base = np.maximum(filled(given, guessed), LOWEST_BASE)
-    below = water * (1 - np.exp(-base / atmosphere.VAPOUR_SCALE_HEIGHT))
-    cloud = surface_fluxes.cloud_downward_longwave(air - LAPSE_RATE * base, below)
-    emissivity = 1 - np.exp(-0.8 * depth)  # Absorption is half the depth, and diffusivity 1.66.
-    # No sky is brighter than a black body as warm as the air.
-    brightest = np.maximum(surface_fluxes.STEFAN_BOLTZMANN * air**4 - clear, 0)
-    return clear + scene["cloud_fraction"] * emissivity * np.minimum(cloud, brightest)
+    temperature = scene["skin"] - scene["contrast"]
+    thickness = cloud_thickness(scene["phase"], np.exp(scene["log_depth"]), temperature)
+    return np.maximum(filled(from_pressure, top - thickness), LOWEST_BASE)

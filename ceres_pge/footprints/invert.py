@@ -1,15 +1,16 @@
 """`ceres-pge invert`: the flux steps alone."""
 
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 
 from ceres_pge.footprints.inversion import invert
 from ceres_pge.footprints.models import BUILT_IN, AngularModels
-from ceres_pge.footprints.scenes import read_scenes
-from ceres_pge.toolkit.netcdf import create_netcdf
+from ceres_pge.footprints.scene_files import SceneFile
+from ceres_pge.toolkit.netcdf import Dataset, create_netcdf
 from ceres_pge.toolkit.publish import publish, refuse_overwriting, writing
-from ceres_pge.toolkit.variables import store
+from ceres_pge.toolkit.variables import definition
 
 FLUX_VERSION = 1
 COORDINATES = ("time", "latitude", "longitude")
@@ -18,23 +19,33 @@ DISCLAIMER = "From an independent implementation with its own angular models: no
 
 def invert_file(path: Path, out: Path, models: Path | None) -> None:
     refuse_overwriting(out, [path, models])
-    with np.errstate(all="ignore"):
-        scenes = read_scenes(path)
-        fluxes = invert(scenes, AngularModels.read(models or BUILT_IN))
-    with (
-        publish(out) as draft,
-        create_netcdf(draft, "Fluxes of CERES footprints") as dataset,
-        writing(draft),
-    ):
-        dataset.setncatts({
-            "format_version": np.int32(FLUX_VERSION),
-            "input_files": path.name,
-            "angular_models": models.name if models else "built in",
-            "comment": DISCLAIMER,
-        })  # fmt: skip
-        for name in COORDINATES:
-            store(dataset, name, ("footprint",), scenes[name])
-        for name, values in fluxes.items():
-            store(dataset, name, ("footprint",), values).setncattr(
-                "coordinates", " ".join(COORDINATES)
-            )
+    with ExitStack() as resources, np.errstate(all="ignore"):
+        source = SceneFile(path, resources)
+        tables = AngularModels.read(models or BUILT_IN)
+        draft = resources.enter_context(publish(out))
+        dataset = resources.enter_context(create_netcdf(draft, "Fluxes of CERES footprints"))
+        with writing(draft):
+            dataset.createDimension("footprint", source.size)
+            dataset.setncatts({
+                "format_version": np.int32(FLUX_VERSION),
+                "input_files": path.name,
+                "angular_models": models.name if models else "built in",
+                "comment": DISCLAIMER,
+            })  # fmt: skip
+        for block, scenes in source.blocks():
+            found = {name: scenes[name] for name in COORDINATES} | invert(scenes, tables)
+            with writing(draft):
+                for name, values in found.items():
+                    if name not in dataset.variables:
+                        create_variable(dataset, name, ("footprint",), (max(values.size, 1),))
+                    dataset[name][block] = definition(name).pack(values)
+
+
+def create_variable(
+    dataset: Dataset, name: str, axes: tuple[str, ...], block: tuple[int, ...]
+) -> None:
+    """For values of footprints that are written a block at a time."""
+    variable = definition(name).create(dataset, axes, block)
+    variable.set_var_chunk_cache(1)  # Each block is compressed at once, not at the end.
+    if name not in COORDINATES:
+        variable.setncattr("coordinates", " ".join(COORDINATES))

@@ -13,6 +13,7 @@ from ceres_pge.toolkit.netcdf import (
     open_netcdf,
     read_floats,
     reading,
+    require_size,
     require_version,
 )
 from ceres_pge.toolkit.publish import publish, writing
@@ -22,12 +23,17 @@ from ceres_pge.toolkit.variables import store
 ADM_VERSION = 1
 BUILT_IN = TABLES / "angular_models.nc"
 SURFACES = ("ocean", "land", "desert", "snow")
+# `phase` is the cloud's ice fraction, and `log_depth` the mean logarithm of its optical depth.
+# `sun` and `view` are zenith angles, and `azimuth` is the relative one, in degrees. `skin` is the
+# ground's temperature, and `contrast` is by how much the cloud is colder, in K.
 AXES = {
     "sw_model": ("surface", "phase", "cloud_fraction", "log_depth", "sun", "view", "azimuth"),
     "lw_model": ("skin", "cloud_fraction", "log_depth", "contrast", "view"),
 }
 AXES["lw_model_radiance"] = AXES["lw_model"]
 NORMALISED = 0.02  # How far from 1 a model's integral may be.
+MOST_NODES, MOST_VALUES = 361, 2**24  # Along one axis, and in one table.
+QUADRATURE_POINTS = 721  # Along an angle.
 _FORMAT = "See the angular models in docs/footprints.md"
 
 
@@ -47,6 +53,11 @@ class AngularModels:
                     or dataset[name].dimensions != wanted
                 ):
                     raise InputError(path, f"lacks {name} on {', '.join(wanted)}", _FORMAT)
+                require_size(path, name, dataset[name].shape, MOST_VALUES)
+                for axis in wanted:
+                    require_size(path, axis, dataset[axis].shape, MOST_NODES)
+                    if dataset[axis].dimensions != (axis,):
+                        raise InputError(path, f"{axis} is not on its own dimension", _FORMAT)
             models = cls(
                 {
                     axis: read_floats(dataset[f"model_{axis}"])
@@ -120,7 +131,7 @@ def _between(table: Field, first: Array, axes: Sequence[tuple[int, Field]]) -> F
 
 def _shares(nodes: Array, end: float, density: Callable[[Array], Array]) -> Array:
     """How much each node counts when values are interpolated as `look_up` does."""
-    angles = np.linspace(0, end, 721)
+    angles = np.linspace(0, end, QUADRATURE_POINTS)
     weight = density(angles)
     shares = np.array(
         [np.trapezoid(np.interp(angles, nodes, unit) * weight) for unit in np.eye(nodes.size)]

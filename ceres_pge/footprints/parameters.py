@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ceres_pge.footprints.scenes import MAPPED_SNOW
 from ceres_pge.footprints.statistics import (
     BINNING,
     CLEAR_SHARES,
@@ -18,6 +19,7 @@ LAYER_PROPERTIES = (
     "top_pressure", "effective_pressure", "effective_temperature", "effective_height",
     "base_pressure", "water_radius", "ice_radius",
 )  # fmt: skip
+SHARE_STEP = 2**-20  # Shares on this grid stay exact when a whole number is added to them.
 # The axes of each parameter after that of the footprints.
 AXES = {
     "surface_type_index": ("surface_type",),
@@ -38,7 +40,8 @@ def axes_of(name: str) -> tuple[str, ...]:
 def parameters_of(
     sums: Sums, columns: dict[str, tuple[int, int, int]], channels: list[str]
 ) -> Fields:
-    """Each with the footprints along its last axis."""
+    """Means are sum(w x) / sum(w) over the pixels, with w the point spread function; deviations
+    are the root of mean(x^2) - mean(x)^2. Each has the footprints along its last axis."""
     totals = np.ascontiguousarray(sums.totals.T)  # (column, group, footprint)
     whole, clear, layers = totals.sum(axis=1), totals[:, 0], totals[:, 1:]
 
@@ -57,7 +60,7 @@ def parameters_of(
     found = {
         "imager_pixels": sums.pixels,
         "imager_coverage": np.minimum(100 * sums.coverage, 100),
-        **{name: mean(whole, name) for name in EVERYWHERE},
+        **{name: mean(whole, name) for name in (*EVERYWHERE, MAPPED_SNOW)},
         **_surface_types(sums.by_surface),
         "clear_percent": percent(clear[0]),
         **{f"{name}_percent": percent(clear[columns[name][0]]) for name in CLEAR_SHARES},
@@ -81,9 +84,9 @@ def parameters_of(
             [statistic(layers, role) for role in channels], axis=1
         )
         for name in LAYER_PROPERTIES:
-            found[f"layer_{name}_{kind}"] = statistic(layers, name) + (
-                statistic is mean
-            ) * TYPICAL.get(name, 0)
+            found[f"layer_{name}_{kind}"] = statistic(layers, name)
+    for name, typical in TYPICAL.items():
+        found[f"layer_{name}_mean"] += typical
     histograms = (sums.depth_histogram, sums.emissivity_histogram)
     for (name, (low, step, _)), histogram in zip(BINNING.items(), histograms, strict=True):
         values = low + step * _percentiles(histogram).astype(np.float32)
@@ -114,8 +117,8 @@ def _percentiles(histogram: Field) -> Array:
         share /= share[:, -1:]
         # All rows in one rising sequence, so that a single search serves them.
         start = 2.0 * np.arange(chosen.size)[:, None]
-        wanted = np.clip(PERCENTILES / 100, 2**-20, 1 - 2**-20)
-        wanted = np.rint(wanted * 2**20) / 2**20
+        wanted = np.clip(PERCENTILES / 100, SHARE_STEP, 1 - SHARE_STEP)
+        wanted = np.rint(wanted / SHARE_STEP) * SHARE_STEP
         above = np.searchsorted((share + start).ravel(), (wanted + start).ravel()).reshape(
             chosen.size, -1
         )

@@ -6,6 +6,7 @@ import numpy as np
 
 from ceres_pge.ancillary.surfmap import WATER
 from ceres_pge.footprints.convolution import Pairs
+from ceres_pge.footprints.scenes import MAPPED_SNOW
 from ceres_pge.imagers.instruments import SOLAR_ROLES, Instrument
 from ceres_pge.physics.arrays import Array, Field
 from ceres_pge.physics.geometry import sun_distance
@@ -15,7 +16,13 @@ from ceres_pge.stages.mask.classes import SceneClass
 from ceres_pge.stages.stage import MasterPixels
 
 CATEGORIES = 5  # Clear, then the four heights.
-KEPT_TYPES = 8
+GROUPS = 3  # Clear, the lower layer and the upper layer.
+KEPT_TYPES, KEPT_CHANNELS = 8, 5
+OVERCAST_EMISSIVITY = 0.95  # At 11 um, for a pixel to count as filled; our own choice.
+MOSTLY_WATER = 0.5  # Share of a map cell.
+CACHED_PIXELS = 4096
+LEAST_FLOAT = np.finfo(np.float32).min
+PER_MICROMETRE = 1e7  # mW per cm-1, times the wavenumber squared and over this, is W per um.
 PERCENTILES = np.array([0, 5, 10, 20, 30, 40, 50, 60, 70, 80, 90, 95, 100])
 # For percentiles: the lowest value, the width of a bin, and the bins. Depth goes by its logarithm.
 BINNING = {"optical_depth": (np.log(1 / 16), np.log(2048) / 48, 48), "emissivity": (0.0, 0.04, 25)}
@@ -44,7 +51,7 @@ TYPICAL = {
 
 
 def channels_of(instrument: Instrument) -> list[str]:
-    return [role for role in PREFERRED_CHANNELS if role in instrument.bands][:5]
+    return [role for role in PREFERRED_CHANNELS if role in instrument.bands][:KEPT_CHANNELS]
 
 
 @dataclass(frozen=True)
@@ -66,6 +73,7 @@ def features_of(pixels: MasterPixels) -> Features:
     cloudy, ice = pixels["cloud_mask"] == 1, pixels["cloud_phase"] == 2
     depth, radius = pixels["cloud_optical_depth"], pixels["particle_radius"]
     shared = [(n, pixels[source], False, "") for n, source in EVERYWHERE.items()]
+    shared += [(MAPPED_SNOW, 100 * pixels["snow_fraction"], False, "")]
     shared += [
         (role, _radiance(pixels, role), True, "" if role == "bt_11" else role)
         for role in channels_of(pixels.instrument)
@@ -91,10 +99,10 @@ def features_of(pixels: MasterPixels) -> Features:
         ("log_optical_depth", np.log(depth), True, "depth"),
         ("liquid_water_path", pixels["liquid_water_path"], True, "liquid"),
         ("ice_water_path", pixels["ice_water_path"], True, "frozen"),
-        ("water_radius", radius / ~ice * ~ice, True, "droplets"),
-        ("ice_radius", radius / ice * ice, True, "crystals"),
+        ("water_radius", np.where(ice, np.nan, radius), True, "droplets"),
+        ("ice_radius", np.where(ice, radius, np.nan), True, "crystals"),
         ("ice_fraction", ice, False, ""),
-        ("overcast", pixels["cloud_emissivity"] > 0.95, False, ""),
+        ("overcast", pixels["cloud_emissivity"] > OVERCAST_EMISSIVITY, False, ""),
         ("multilayer", pixels["multilayer"] == 1, False, ""),
     ]
     columns: dict[str, tuple[int, int, int]] = {}
@@ -106,7 +114,7 @@ def features_of(pixels: MasterPixels) -> Features:
     _add_columns(cloud, rows, columns)
     for place in range(first_own, len(clear_rows)):
         rows[place] = rows[place] * cloudy + clear_rows[place] * ~cloudy
-    surface = np.where(pixels["water_fraction"] >= 0.5, np.int8(WATER), pixels["igbp"])
+    surface = np.where(pixels["water_fraction"] >= MOSTLY_WATER, np.int8(WATER), pixels["igbp"])
     values = {"optical_depth": np.log(depth), "emissivity": pixels["cloud_emissivity"]}
     bins = [
         np.fmin(np.clip((values[n] - low) / step, 0, count - 0.5), count)
@@ -123,6 +131,8 @@ def _add_columns(
     rows: list[Array],
     columns: dict[str, tuple[int, int, int]],
 ) -> None:
+    """Each is a name, its values, whether a deviation is wanted, and the group with which it is
+    present or missing; "" for one that is never missing."""
     presence = {"": 0}
     for name, values, with_square, group in quantities:
         if values.dtype.kind == "f":
@@ -130,7 +140,7 @@ def _add_columns(
             if group not in presence:
                 presence[group] = len(rows)
                 rows.append(present)
-            values = np.fmax(values, -1e9) * present  # Missing becomes 0, quicker than `where`.
+            values = np.fmax(values, LEAST_FLOAT) * present  # NaN to 0; quicker than `where`.
         columns[name] = (len(rows), len(rows) + 1 if with_square else -1, presence[group])
         rows += [values, values * values] if with_square else [values]
 
@@ -139,7 +149,7 @@ def _side_by_side(rows: list[Array]) -> Field:
     """Transposed a few lines at a time, which keeps it in the cache."""
     lines, width = rows[0].shape
     matrix = np.empty((lines * width, len(rows)), np.float32)
-    step = max(4096 // width, 1)
+    step = max(CACHED_PIXELS // width, 1)
     for line in range(0, lines, step):
         block = np.array([row[line : line + step] for row in rows], np.float32)
         matrix[line * width : (line + step) * width] = block.reshape(len(rows), -1).T
@@ -147,10 +157,13 @@ def _side_by_side(rows: list[Array]) -> Field:
 
 
 def _radiance(pixels: MasterPixels, role: str) -> Field:
-    """W m-2 sr-1 um-1; 0 for sunlight by night."""
+    """In W m-2 sr-1 um-1: Planck's, or reflectance x cos(solar zenith) x irradiance / (pi d^2).
+
+    Sunlight is 0 by night.
+    """
     band = pixels.instrument.bands[role]
     if role not in SOLAR_ROLES:
-        return radiance(pixels[role], band) * (band.wavenumber**2 / 1e7)
+        return radiance(pixels[role], band) * (band.wavenumber**2 / PER_MICROMETRE)
     sun = (SOLAR_IRRADIANCE[role] / np.pi / sun_distance(pixels.time[:, None]) ** 2).astype(
         np.float32
     )
@@ -179,19 +192,21 @@ def add_up(pairs: Pairs, features: Features) -> Sums:
     weight = pairs.weight.astype(np.float64)
     by_kind = np.bincount(key, weight, count * kinds).reshape(count, CATEGORIES, -1)
     category, group_of = _two_layers(by_kind.sum(axis=2))
-    target = (3 * np.arange(count)[:, None] + group_of).repeat(WATER + 1).take(key)
+    target = (GROUPS * np.arange(count)[:, None] + group_of).repeat(WATER + 1).take(key)
     weights = coo_array(
-        (pairs.weight, (target, pairs.pixel)), shape=(3 * count, len(features.matrix))
+        (pairs.weight, (target, pairs.pixel)), shape=(GROUPS * count, len(features.matrix))
     )
     histograms = [
-        np.bincount(target * (size + 1) + bins.take(pairs.pixel), weight, 3 * count * (size + 1))
-        .reshape(count, 3, -1)[:, 1:, :size]
+        np.bincount(
+            target * (size + 1) + bins.take(pairs.pixel), weight, GROUPS * count * (size + 1)
+        )
+        .reshape(count, GROUPS, -1)[:, 1:, :size]
         .astype(np.float32)
         for bins, (_, _, size) in zip(features.bins, BINNING.values(), strict=True)
     ]
     by_surface = by_kind.sum(axis=1)
     coverage = (by_surface.sum(axis=1) * pairs.share).astype(np.float32)
-    totals = (weights @ features.matrix).reshape(count, 3, -1)
+    totals = (weights @ features.matrix).reshape(count, GROUPS, -1)
     pixels = np.diff(np.searchsorted(pairs.row, np.arange(count + 1)))
     return Sums(pairs.footprint, coverage, pixels, by_surface, category, totals, *histograms)
 
@@ -203,7 +218,8 @@ def _two_layers(shares: Array) -> tuple[Array, Array]:
     """
     ranked = np.argsort(-shares[:, 1:], axis=1, kind="stable")[:, :2] + 1
     present = np.take_along_axis(shares, ranked, axis=1) > 0
-    kept = np.sort(np.where(present, ranked, 99), axis=1)
+    absent = 2 * CATEGORIES  # Farther from every category than any other is.
+    kept = np.sort(np.where(present, ranked, absent), axis=1)
     distance = np.abs(np.arange(CATEGORIES)[:, None, None] - kept)
     group = (1 + (distance[..., 1] < distance[..., 0])).T
     group[:, 0] = 0

@@ -17,6 +17,8 @@ GAP = 10.0  # s between lines, beyond which they are not one image.
 MARGIN = 300.0  # km; no footprint reaches so far beyond the image.
 FEWEST_PIXELS = 2**15  # Gathered before a pass, however small the chunks.
 FEWEST_KEPT = 24  # Lines.
+SPARE_LINES = 4  # Kept beyond what the footprints need.
+OUTLINE_STEPS = (4, 8)  # Lines and pixels between the points that outline an image.
 LONGEST_SCAN = 16  # Lines; more with one time are a whole scene.
 
 
@@ -70,7 +72,7 @@ def _joined(strips: list[Strip]) -> Strip:
 
 
 def _lines_to_keep(windows: Windows) -> int:
-    return max(2 * int(windows.lines_needed.max(initial=0)) + 4, FEWEST_KEPT)
+    return max(2 * int(windows.lines_needed.max(initial=0)) + SPARE_LINES, FEWEST_KEPT)
 
 
 class Sweep:
@@ -161,7 +163,7 @@ class Sweep:
         early, late = image.time.min() - self._farthest_time, image.time.max() + self._farthest_time
         chosen = np.flatnonzero(wanted & (self._time >= early) & (self._time <= late))
         # Within a box round the image, whose sides run along and across it.
-        points = image.ground[:3, ::4, ::8].reshape(3, -1)
+        points = image.ground[:3, :: OUTLINE_STEPS[0], :: OUTLINE_STEPS[1]].reshape(3, -1)
         points = points[:, np.isfinite(points[0])]
         if points.shape[1] < 3:
             return chosen

@@ -10,7 +10,7 @@ import numpy as np
 from ceres_pge.footprints import models
 from ceres_pge.footprints.ies import read_ies, unfiltered_radiances
 from ceres_pge.footprints.inversion import FLUXES, invert
-from ceres_pge.footprints.invert import COORDINATES, DISCLAIMER
+from ceres_pge.footprints.invert import DISCLAIMER, create_variable
 from ceres_pge.footprints.parameters import axes_of
 from ceres_pge.footprints.scenes import FROM_OUR_SSF, SSF_VERSION, scenes_of
 from ceres_pge.footprints.statistics import PERCENTILES, channels_of
@@ -143,12 +143,7 @@ class FootprintProduct(Product):
         axes = dict(zip((*axes_of(name), "footprint"), (*leading, self._size), strict=True))
         for axis in (axis for axis in axes if axis not in self._dataset.dimensions):
             self._dataset.createDimension(axis, axes[axis])
-        variable = definition(name).create(
-            self._dataset, tuple(axes), (*leading, min(self._size, BLOCK))
-        )
-        variable.set_var_chunk_cache(1)  # Each block is compressed at once, not at the end.
-        if name not in COORDINATES:
-            variable.setncattr("coordinates", " ".join(COORDINATES))
+        create_variable(self._dataset, name, tuple(axes), (*leading, min(self._size, BLOCK)))
 
     def _report(self) -> None:
         poor = self._flag_counts["poorly_covered"] / self._size

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ceres_pge.physics import cloud_optics
-from ceres_pge.physics.arrays import Field, Fields, blend
+from ceres_pge.physics.arrays import Fields
+from ceres_pge.physics.cloud_geometry import cloud_thickness
 from ceres_pge.stages.properties.profile import Level, tropopause_temperature
 from ceres_pge.stages.properties.solution import Solution, flags_of, nearest
 from ceres_pge.stages.properties.thermal import ThermalChannel, between_nodes
@@ -12,14 +13,6 @@ from ceres_pge.toolkit.variables import bit
 
 CATEGORY_BOUNDS = (700, 500, 300)  # hPa (overview 4.0.4)
 ICE_DENSITY = 0.917  # g cm-3
-THICKNESS_RANGE = (100.0, 8000.0)  # m; our own choice.
-
-
-def thickness(ice: Field, depth: Field, temperature: Field) -> Field:
-    """In m. The FIRE fits of Minnis et al. 1990 and 1992, as recalled (unverified)."""
-    water = 85 * np.sqrt(depth)
-    cirrus = 7200 - 24 * temperature + 950 * np.log(depth)
-    return np.clip(blend(water, np.maximum(cirrus, water), ice), *THICKNESS_RANGE)
 
 
 def derive(clouds: MasterPixels, solution: Solution) -> Fields:
@@ -33,7 +26,7 @@ def derive(clouds: MasterPixels, solution: Solution) -> Fields:
     height = np.maximum(
         Level.of_temperature(clouds, temperature).height + overshoot, limits["lowest"]
     )
-    extent = thickness(ice, depth, temperature)
+    extent = cloud_thickness(ice, depth, temperature)
     # Radiation leaves a thin cloud from its middle, and a thick one from nearer its top.
     top = height + extent * np.minimum(0.5, np.sqrt(1 / depth))
     tropopause = profiles.height.take(profiles.top * profiles.count + np.arange(profiles.count))

@@ -1,0 +1,23 @@
+"""How deep a cloud is in metres, which no imager channel measures."""
+
+import numpy as np
+
+from ceres_pge.physics.arrays import Field, blend
+
+# The FIRE fits of Minnis et al. 1990 and 1992, as recalled (unverified).
+WATER_THICKNESS = 85  # m at an optical depth of 1
+CIRRUS_THICKNESS = 7200  # m
+CIRRUS_THINNING = 24  # m K-1
+CIRRUS_DEEPENING = 950  # m for each e-fold of optical depth
+THICKNESS_RANGE = (100.0, 8000.0)  # m; our own choice.
+
+
+def cloud_thickness(ice_fraction: Field, optical_depth: Field, temperature: Field) -> Field:
+    """In m: 85 sqrt(tau) for water, and 7200 - 24 T + 950 ln(tau) for ice, with T in K.
+
+    Ice is never thinner than water of the same visible optical depth tau.
+    """
+    water = WATER_THICKNESS * np.sqrt(optical_depth)
+    ice = CIRRUS_THICKNESS - CIRRUS_THINNING * temperature
+    ice = ice + CIRRUS_DEEPENING * np.log(optical_depth)
+    return np.clip(blend(water, np.maximum(ice, water), ice_fraction), *THICKNESS_RANGE)
