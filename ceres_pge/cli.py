@@ -15,13 +15,14 @@ import click
 from ceres_pge import __version__
 from ceres_pge.toolkit.errors import Interrupted, as_pge_error, raise_on_signals
 from ceres_pge.toolkit.messages import Notices
-from ceres_pge.toolkit.terminal import complain, tell, warn
+from ceres_pge.toolkit.terminal import complain, settle_output, show, tell, warn
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path, readable=False)  # The commands give their own exit codes.
 PCF = click.argument("pcf", type=PATH, envvar="PGS_PC_INFO_FILE")
 FILES = click.argument("files", nargs=-1, required=True, type=PATH, metavar="FILE...")
 COUNT = click.IntRange(min=1, max=1024)
+STRICT = click.option("--strict", is_flag=True, help="Exit with 206 unless the QC verdict is pass.")
 
 
 def out(kind: str, text: str) -> Callable[[Command], Command]:
@@ -39,18 +40,20 @@ def cli() -> None:
 
     \b
     Exit codes: 0 success, 2 usage, 201 bad PCF or thresholds, 202 bad input,
-    203 cannot write, 204 no usable line in the window, 205 internal error.
+    203 cannot write, 204 no usable line in the window, 205 internal error,
+    206 a verdict other than pass under --strict, 207 lack of memory or workers.
     """
 
 
 @cli.command()
 @PCF
 @click.option("--threads", type=COUNT, help="Cores to use.  [default: all, up to 4]")
-def run(pcf: Path, threads: int | None) -> None:
+@STRICT
+def run(pcf: Path, threads: int | None, strict: bool) -> None:
     """Run one job. PCF defaults to $PGS_PC_INFO_FILE."""
     from ceres_pge.framework.run import run_pcf
 
-    run_pcf(pcf, threads)
+    run_pcf(pcf, threads, strict)
 
 
 @cli.command()
@@ -67,13 +70,13 @@ def pcf_group() -> None:
     """Show or write process control files."""
 
 
-@pcf_group.command()
+@pcf_group.command("show")
 @PCF
-def show(pcf: Path) -> None:
+def show_entries(pcf: Path) -> None:
     """List the entries of any toolkit PCF, resolved."""
     from ceres_pge.framework.pcf_commands import show_pcf
 
-    click.echo(show_pcf(pcf), nl=False)
+    show(show_pcf(pcf))
 
 
 @pcf_group.command()
@@ -88,7 +91,7 @@ def new(files: tuple[Path, ...], out: Path, **ancillaries: tuple[Path, ...]) -> 
     from ceres_pge.toolkit.logical_ids import Id
 
     inputs = {Id.IMAGER: files, **{Id[name.upper()]: paths for name, paths in ancillaries.items()}}
-    click.echo(new_pcf(inputs, out), nl=False)
+    show(new_pcf(inputs, out))
 
 
 @cli.command()
@@ -108,7 +111,7 @@ def sample(folder: Path, imager: str, hours: int, lines: int | None, seed: int) 
 @FILES
 @out("DIR", "Where to write one MOA file for each valid time.")
 def moa(files: tuple[Path, ...], out: Path) -> None:
-    """Convert ERA5, MERRA-2, NCEP or GFS files to MOA."""
+    """Convert ERA5, MERRA-2, NCEP or GFS files, or zip archives of them, to MOA."""
     from ceres_pge.ancillary.importing.moa import import_moa
 
     for path in import_moa(files, out, Notices(warn)):
@@ -192,7 +195,7 @@ def validate(product: Path, reference: Path, cover_unit: str | None) -> None:
     """Score a mask against a same-grid netCDF or a CSV of stations."""
     from ceres_pge.production.validate import validate
 
-    click.echo(validate(product, reference, cover_unit))
+    show(validate(product, reference, cover_unit) + "\n")
 
 
 @cli.command()
@@ -220,6 +223,8 @@ def main() -> None:
     """Turns every failure into one message and its exit code."""
     for pool in ("OPENBLAS_NUM", "OMP_NUM", "NUMEXPR_MAX", "NUMEXPR_NUM"):
         os.environ[f"{pool}_THREADS"] = "1"  # The chunk loop owns the cores.
+    # Many cluster file systems cannot lock. Drafts have names of their own, so none is needed.
+    os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
     if not sys.warnoptions:
         warnings.simplefilter("ignore")  # Libraries' warnings and logs are for developers.
         logging.disable()
@@ -235,3 +240,5 @@ def main() -> None:
         error = as_pge_error(cause, " ".join(["ceres-pge", *sys.argv[1:3]]))
         complain(error)
         sys.exit(error.exit_code)
+    finally:
+        settle_output()

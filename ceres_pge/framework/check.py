@@ -40,7 +40,11 @@ def check_pcf(path: Path) -> int:
 
 
 def _show(notice: Notice) -> None:
-    if notice.message in ALARMS or notice.message is Message.INPUT_ODDITY:
+    if notice.message in ALARMS or notice.message in (
+        Message.INPUT_ODDITY,
+        Message.MISTYPED_ID,
+        Message.THRESHOLD_RETIRED,
+    ):
         warn(notice)
     elif notice.message is not Message.INPUT_OPENED:
         tell(notice.text)

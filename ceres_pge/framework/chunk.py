@@ -9,6 +9,7 @@ from ceres_pge.imagers.swath import Swath
 
 CHUNK_PIXELS = 2**17  # Large enough to hide Python's overhead, small enough to stay in cache.
 FEWEST_LINES = 64  # Or the halo would be much of the work.
+MOST_WIDE_PIXELS = 2**19  # But a very wide swath has fewer, to fit in 2 GB of address space.
 MOST_POINT_PIXELS = 2**14  # Scattered points each need a column of their own.
 MOST_PIXELS = 2**22  # Whatever the PCF asks for; chunk size changes no result.
 
@@ -29,7 +30,8 @@ def chunk_lines(swath: Swath, asked: int | None) -> int:
         return min(asked, max(MOST_PIXELS // swath.pixel_count, 1))
     if swath.layout == "points":
         return max(MOST_POINT_PIXELS // swath.pixel_count, 1)
-    return max(CHUNK_PIXELS // swath.pixel_count, FEWEST_LINES)
+    fewest = min(FEWEST_LINES, MOST_WIDE_PIXELS // swath.pixel_count)
+    return max(CHUNK_PIXELS // swath.pixel_count, fewest)
 
 
 def chunks(swath: Swath, lines: int, halo: int) -> Iterator[Chunk]:

@@ -1,97 +1,165 @@
 """Sharing the chunks of a run among forked helper processes.
 
 Threads would queue for Python's lock between numpy calls, and on a virtual machine each such wait
-puts a core to sleep. Arrays travel through shared memory; only their descriptions use the pipes.
+puts a core to sleep. Arrays travel through shared memory; only their places use the pipes.
+Helpers are only a help: whatever one cannot do or does not live to do, this process does itself.
 """
 
 import mmap
-import multiprocessing
 import pickle
-import signal
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import Future, ProcessPoolExecutor
+from collections.abc import Callable, Generator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from multiprocessing.connection import Connection
 from typing import Any
 
-from ceres_pge.framework.machine import stop_with_parent
+from ceres_pge.framework.children import GONE, Child
+from ceres_pge.toolkit.errors import address_space_cap
 
 BACKLOG = 3  # Chunks waiting for each helper, so that it has work while this process does its own.
 SLOT_BYTES = 2**28  # Of address space for each; only what is touched takes memory.
+SHARE_OF_CAP = 1 / 4  # What all slots together may take, where address space is limited.
 ALIGNMENT = 64
-Parcel = tuple[bytes, list[tuple[int, int]]]  # A pickle, and where its buffers lie in a slot.
+Places = list[tuple[int, int]]  # In a slot: a pickle's buffers, then the pickle.
+Work = Callable[[Any], Any]
 
-_inherited: dict[str, Any] = {}  # What the helpers get by being forked.
+
+class _Helper:
+    def __init__(self, work: Work, slot_bytes: int) -> None:
+        self.slots = [mmap.mmap(-1, slot_bytes) for _ in range(BACKLOG)]
+        self.child = Child("fork", _serve, work, self.slots)
+        self.free = list(range(BACKLOG))
+        self.turns: deque[_Turn] = deque()  # It answers in this order.
+
+
+@dataclass
+class _Turn:
+    chunk: Any
+    helper: _Helper | None = None  # While it is away.
+    slot: int = 0
+    is_done: bool = False
+    result: Any = None
+
+
+class _Crew:
+    def __init__(self, work: Work, count: int, report: Callable[[str], None]) -> None:
+        self._work, self._count, self._report = work, count, report
+        self._helpers: list[_Helper] = []
+
+    def start(self) -> None:
+        slot_bytes = SLOT_BYTES
+        if cap := address_space_cap():
+            slot_bytes = min(slot_bytes, int(cap * SHARE_OF_CAP) // (BACKLOG * self._count))
+        try:
+            for _ in range(self._count):
+                self._helpers.append(_Helper(self._work, slot_bytes))
+        except OSError as error:
+            self._report(f"a helper cannot be started ({error.strerror}); fewer cores are used")
+
+    def hand_over(self, turn: _Turn, item: Any, remaining: int) -> bool:
+        """Whether a helper took it. Near the end, a long backlog would leave this process idle."""
+        helper = min(self._helpers, key=lambda each: len(each.turns), default=None)
+        if helper is None or len(helper.turns) >= min(BACKLOG, remaining):
+            return False
+        if not (places := _pack(item, helper.slots[helper.free[-1]])):
+            return False
+        turn.helper, turn.slot = helper, helper.free.pop()
+        helper.turns.append(turn)
+        with suppress(*GONE):  # That shows when its answer is collected.
+            helper.child.pipe.send((turn.slot, places))
+        return True
+
+    def collect_ready(self) -> None:
+        for helper in list(self._helpers):
+            while helper.turns and helper.child.pipe.poll():
+                self.collect(helper)
+
+    def collect(self, helper: _Helper) -> None:
+        """Waits for its next answer."""
+        try:
+            places, spilled = helper.child.pipe.recv()
+        except GONE:
+            self._helpers.remove(helper)
+            self._report(f"a helper was lost ({helper.child.end()}); its chunks are done again")
+            while helper.turns:
+                helper.turns.pop().helper = None
+            return
+        turn = helper.turns.popleft()
+        turn.helper, turn.is_done = None, bool(places or spilled)
+        if places:
+            turn.result = _unpack(places, helper.slots[turn.slot], copy=True)
+        elif spilled:
+            turn.result = spilled[0]
+        helper.free.append(turn.slot)
+
+    def dismiss(self) -> None:
+        for helper in self._helpers:
+            helper.child.end()  # It holds no file of its own, so there is nothing to clean up.
 
 
 def share_out(
-    work: Callable[[Any], Any], items: Iterable[Any], count: int, cores: int
+    work: Work, read: Work, chunks: Sequence[Any], cores: int, report: Callable[[str], None]
 ) -> Generator[Any, None, None]:
-    """`work` of each of the `count` items, in order. This process is one of the `cores`."""
-    helpers = min(cores, count // 2) - 1
+    """`work(read(chunk))` of each chunk, in order. This process is one of the `cores`, and reads.
+
+    `report` is told of a helper that is lost or cannot be had.
+    """
+    helpers = min(cores, len(chunks) // 2) - 1
     if helpers < 1:
-        yield from map(work, items)
+        yield from map(work, map(read, chunks))
         return
-    slots = [mmap.mmap(-1, SLOT_BYTES) for _ in range(BACKLOG * helpers)]
-    free = list(range(len(slots)))
-    _inherited.update(work=work, slots=slots)
-    pool = ProcessPoolExecutor(helpers, multiprocessing.get_context("fork"), _start_helper)
-    queue: deque[list[Any]] = deque()  # In order: [slot, future] while away, then [None, result].
-
-    def collect(entry: list[Any]) -> None:
-        slot, future = entry
-        entry[:] = None, _unpack(future.result(), slots[slot], copy=True)
-        free.append(slot)
-
+    crew, longest_queue = _Crew(work, helpers, report), 2 * BACKLOG * helpers
+    queue: deque[_Turn] = deque()
     try:
-        for remaining, item in zip(range(count, 0, -1), items, strict=True):
-            for entry in [e for e in queue if e[0] is not None and e[1].done()]:
-                collect(entry)
-            # Near the end, a long backlog would leave this process idle.
-            if free and len(slots) - len(free) < remaining * helpers:
-                slot = free.pop()
-                future: Future[Parcel] = pool.submit(_help, slot, _pack(item, slots[slot]))
-                queue.append([slot, future])
-            else:
-                queue.append([None, work(item)])
+        crew.start()
+        for remaining, chunk in zip(range(len(chunks), 0, -1), chunks, strict=True):
+            item = read(chunk)
+            crew.collect_ready()
+            queue.append(_Turn(chunk))
+            if not crew.hand_over(queue[-1], item, remaining):
+                queue[-1].result, queue[-1].is_done = work(item), True
             del item
-            while queue and (queue[0][0] is None or len(queue) > 2 * len(slots) or remaining == 1):
-                if queue[0][0] is not None:
-                    collect(queue[0])
-                yield queue.popleft()[1]
+            while queue and (not queue[0].helper or len(queue) > longest_queue or remaining == 1):
+                if queue[0].helper:
+                    crew.collect(queue[0].helper)
+                if not queue[0].is_done:
+                    queue[0].result = work(read(queue[0].chunk))
+                yield queue.popleft().result
     finally:
-        pool.shutdown(cancel_futures=True)
-        _inherited.clear()
+        crew.dismiss()
 
 
-def _start_helper() -> None:
-    """It holds no file of its own, so a signal need not be answered with any clean-up."""
-    for number in (signal.SIGINT, signal.SIGHUP):
-        signal.signal(number, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    stop_with_parent()
+def _serve(pipe: Connection, work: Work, slots: list[mmap.mmap]) -> None:
+    while True:
+        slot, places = pipe.recv()
+        pipe.send(_answer(work, places, slots[slot]))
 
 
-def _help(slot: int, parcel: Parcel) -> Parcel:
-    memory = _inherited["slots"][slot]
-    result = _inherited["work"](_unpack(parcel, memory, copy=False))
-    return _pack(result, memory, start=max((stop for _, stop in parcel[1]), default=0))
+def _answer(work: Work, places: Places, memory: mmap.mmap) -> tuple[Places, list[Any]]:
+    """The result's places, or itself if there is no room, or neither."""
+    try:
+        result = work(_unpack(places, memory, copy=False))
+        stowed = _pack(result, memory, start=places[-1][1])
+    except Exception:  # The parent does it again, and meets any real fault with its own traceback.
+        return [], []
+    return stowed, [] if stowed else [result]
 
 
-def _pack(value: Any, memory: mmap.mmap, start: int = 0) -> Parcel:
-    places: list[tuple[int, int]] = []
+def _pack(value: Any, memory: mmap.mmap, start: int = 0) -> Places:
+    """Empty if there is no room."""
+    buffers: list[pickle.PickleBuffer] = []
+    pickled = pickle.dumps(value, protocol=5, buffer_callback=buffers.append)
+    places: Places = []
+    for data in (*(buffer.raw() for buffer in buffers), memoryview(pickled)):
+        first = -(-start // ALIGNMENT) * ALIGNMENT
+        if (start := first + data.nbytes) > len(memory):
+            return []
+        memory[first:start] = data
+        places.append((first, start))
+    return places
 
-    def stow(buffer: pickle.PickleBuffer) -> bool:
-        first = -(-(places[-1][1] if places else start) // ALIGNMENT) * ALIGNMENT
-        data = buffer.raw()
-        if first + data.nbytes > len(memory):
-            return True  # No room: it goes through the pipe.
-        memory[first : first + data.nbytes] = data
-        places.append((first, first + data.nbytes))
-        return False
 
-    return pickle.dumps(value, protocol=5, buffer_callback=stow), places
-
-
-def _unpack(parcel: Parcel, memory: mmap.mmap, copy: bool) -> Any:
-    views = (memoryview(memory)[first:stop] for first, stop in parcel[1])
-    return pickle.loads(parcel[0], buffers=map(bytearray, views) if copy else views)
+def _unpack(places: Places, memory: mmap.mmap, copy: bool) -> Any:
+    *views, pickled = (memoryview(memory)[first:stop] for first, stop in places)
+    return pickle.loads(pickled, buffers=map(bytearray, views) if copy else views)

@@ -9,16 +9,16 @@ from pathlib import Path
 from ceres_pge.products.metadata import met_path
 from ceres_pge.stages.registry import DEFAULT_EDITION, EDITIONS
 from ceres_pge.toolkit.errors import ConfigurationError, InputError, PgeError, near_miss
-from ceres_pge.toolkit.logical_ids import LOGS, REPEATABLE, Id
+from ceres_pge.toolkit.logical_ids import INPUT_SECTIONS, LOGS, REPEATABLE, Id, intended_id
 from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.pcf import Entry, Pcf, Section
+from ceres_pge.toolkit.smf import holds_data, log_paths
 from ceres_pge.toolkit.thresholds import Thresholds, check_thresholds
 from ceres_pge.toolkit.times import parse_time
 
 MAX_FILES = 2000  # Under one ID; an hour of ABI mesoscale scenes has 960.
 MAX_CHUNK_LINES = 10_000_000
 _IDS = {member.value: member for member in Id}
-_INPUT_SECTIONS = (Section.PRODUCT_INPUT_FILES, Section.SUPPORT_INPUT_FILES)
 
 
 @dataclass
@@ -33,6 +33,7 @@ class Job:
     edition: str = DEFAULT_EDITION
     chunk_lines: int | None = None
     thresholds: Thresholds = field(default_factory=dict)
+    barred_logs: list[Path] = field(default_factory=list)  # Writing them would spoil a file.
 
     def refuse(self, entry: Entry, cause: str, remedy: str) -> None:
         self.problems.append(self.pcf.error(entry.line, cause, remedy))
@@ -40,11 +41,12 @@ class Job:
 
 def read_job(pcf: Pcf, notices: Notices) -> Job:
     job = Job(pcf, list(pcf.problems))
+    _check_logs(job)
     if any("section dividers" in problem.cause for problem in pcf.problems):
         return job  # Every entry may be in the wrong section, and one message says it best.
     entries = _our_entries(job, notices)
     for key, found in entries.items():
-        if key.section in _INPUT_SECTIONS:
+        if key.section in INPUT_SECTIONS:
             job.inputs[key] = tuple(Path(entry.value) for entry in found)
         elif key.section == Section.PRODUCT_OUTPUT_FILES:
             job.outputs[key] = Path(found[0].value)
@@ -72,12 +74,12 @@ def _exists(path: Path | None) -> bool:
 
 def _our_entries(job: Job, notices: Notices) -> dict[Id, list[Entry]]:
     ours: dict[Id, list[Entry]] = {}
-    unknown: dict[int, None] = {}
+    unknown: dict[int, Entry] = {}
     for entry in job.pcf.entries:
         key = _IDS.get(entry.logical_id)
         is_file = entry.section != Section.USER_DEFINED_RUNTIME_PARAMETERS
         if key is None:
-            unknown[entry.logical_id] = None
+            unknown.setdefault(entry.logical_id, entry)
         elif key.section != entry.section:
             cause = f"ID {key.value} ({key.label}) stands under {entry.section.heading}"
             job.refuse(entry, cause, f"Move it under {key.section.heading}")
@@ -94,20 +96,20 @@ def _our_entries(job: Job, notices: Notices) -> dict[Id, list[Entry]]:
             ours.setdefault(key, []).append(entry)
             if len(ours[key]) == MAX_FILES + 1:
                 job.refuse(entry, f"ID {key.value} has over {MAX_FILES} files", "Split the job")
-    if unknown:
-        listed = ", ".join(_with_near_miss(number, ours) for number in unknown)
-        notices.add(Message.UNKNOWN_ID, f"logical IDs that are not ours are ignored: {listed}")
+    listed = []
+    for number, entry in unknown.items():
+        meant = intended_id(entry, ours)
+        listed.append(f"{number} (did you mean {meant.value}?)" if meant else str(number))
+        if meant:
+            notices.add(
+                Message.MISTYPED_ID,
+                f"{job.pcf.path}, line {entry.line}: {number} ({entry.value}) is not a logical ID "
+                f"of ours, and is ignored. Did you mean {meant.value} ({meant.label})?",
+            )
+    if listed:
+        text = f"logical IDs that are not ours are ignored: {', '.join(listed)}"
+        notices.add(Message.UNKNOWN_ID, text)
     return ours
-
-
-def _with_near_miss(number: int, ours: dict[Id, list[Entry]]) -> str:
-    """Adds an unused ID that differs by one digit or by the order of the digits."""
-    written = str(number)
-    for key in (key for key in Id if key not in ours and len(str(key.value)) == len(written) == 4):
-        differences = sum(a != b for a, b in zip(written, str(key.value), strict=True))
-        if differences == 1 or sorted(written) == sorted(str(key.value)):
-            return f"{number} (did you mean {key.value}?)"
-    return written
 
 
 def _read_parameters(job: Job, entries: dict[Id, Entry]) -> None:
@@ -153,14 +155,39 @@ def _check_combination(job: Job, entries: dict[Id, list[Entry]], notices: Notice
         )
     read = [job.pcf.path, *(path for paths in job.inputs.values() for path in paths)]
     taken = {os.path.realpath(path): "an input" for path in read}
-    for key in (key for key in (*LOGS, *job.outputs) if key in entries):
-        entry = entries[key][0]
-        paths = [Path(entry.value)]
-        paths += [met_path(paths[0])] if key not in LOGS and paths[0].name else []
-        for path in map(os.path.realpath, paths):
-            if path in taken and not (key in LOGS and taken[path] == "a log"):
-                job.refuse(
-                    entry, f"{entry.value} is also {taken[path]}", "Give it a name of its own"
-                )
+    for key, output in job.outputs.items():
+        for path in map(os.path.realpath, _with_metadata(output)):
+            if path in taken:
+                cause = f"{output} is also {taken[path]}"
+                job.refuse(entries[key][0], cause, "Give it a name of its own")
                 break
-            taken.setdefault(path, "a log" if key in LOGS else "another output")
+            taken[path] = "another output"
+
+
+def _check_logs(job: Job) -> None:
+    """Logs are written even for a job that is refused, so this trusts no other check."""
+    pcf = job.pcf
+    others = {_file_key(pcf.path): "an input"}
+    for entry in pcf.entries:
+        is_file = entry.section != Section.USER_DEFINED_RUNTIME_PARAMETERS
+        if is_file and entry.logical_id in _IDS and entry.logical_id not in LOGS:
+            kind = "an input" if _IDS[entry.logical_id].section in INPUT_SECTIONS else "a product"
+            others |= dict.fromkeys(map(_file_key, _with_metadata(Path(entry.value))), kind)
+    for key, path in log_paths(pcf).items():
+        if kind := others.get(_file_key(path)) or ("a file of data" if holds_data(path) else ""):
+            job.barred_logs.append(path)
+            entry = pcf.find(key.section, key)[0]
+            job.refuse(entry, f"the log {path} is also {kind}", "Give it a name of its own")
+
+
+def _with_metadata(path: Path) -> list[Path]:
+    return [path, met_path(path)] if path.name else [path]
+
+
+def _file_key(path: Path) -> object:
+    """The same for every name of one file, hard links too."""
+    try:
+        status = path.stat()
+    except OSError:
+        return os.path.realpath(path)
+    return status.st_dev, status.st_ino

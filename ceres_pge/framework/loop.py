@@ -16,10 +16,12 @@ from ceres_pge.products import tally
 from ceres_pge.products.product import Product, Run
 from ceres_pge.stages.registry import Plan, plan
 from ceres_pge.stages.stage import MasterPixels
+from ceres_pge.toolkit.messages import Message
+from ceres_pge.toolkit.terminal import Advance
 
 
 def process(
-    inputs: Inputs, run: Run, products: Sequence[Product], cores: int
+    inputs: Inputs, run: Run, products: Sequence[Product], cores: int, advance: Advance | None
 ) -> tuple[tally.Tally, Counter[str]]:
     """Feed every chunk to the products. Returns the counts, and the CPU seconds of each step."""
     wanted = {*tally.NEEDS, *(name for product in products for name in product.needs)}
@@ -35,13 +37,16 @@ def process(
             return chunk, inputs.read(chunk.halo_start, chunk.halo_stop)
 
     work = partial(_work, run, steps, products)
-    with closing(share_out(work, map(read, planned), len(planned), cores)) as outcomes:
-        for counts, digests, spent in outcomes:
+    report = partial(run.notices.add, Message.HELPER_LOST)
+    with closing(share_out(work, read, planned, cores, report)) as outcomes:
+        for chunk, (counts, digests, spent) in zip(planned, outcomes, strict=True):
             total = total + counts if total else counts
             seconds.update(spent)
             for product, digest in zip(products, digests, strict=True):
                 with timed(seconds, product.label):
                     product.append(digest)
+            if advance:
+                advance(chunk.row + chunk.stop - chunk.start, run.times.size)
     assert total, "a swath always has a line in its window"
     return total, seconds
 

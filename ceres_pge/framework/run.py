@@ -24,6 +24,7 @@ from ceres_pge.toolkit.errors import (
     InputError,
     Interrupted,
     PgeError,
+    VerdictError,
     as_pge_error,
 )
 from ceres_pge.toolkit.logical_ids import Id
@@ -31,15 +32,15 @@ from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.pcf import read_pcf
 from ceres_pge.toolkit.publish import publish_together, write_text
 from ceres_pge.toolkit.smf import StatusLog
-from ceres_pge.toolkit.terminal import tell
+from ceres_pge.toolkit.terminal import Advance, progress, tell
 
 
-def run_pcf(path: Path, threads: int | None = None) -> dict[str, Any]:
+def run_pcf(path: Path, threads: int | None = None, strict: bool = False) -> dict[str, Any]:
     """Returns the QC report. A failure is logged, and raised as a PgeError."""
     pcf = read_pcf(path)
     early = Notices()
     job = read_job(pcf, early)
-    log = StatusLog(pcf, protected=[path, *(p for paths in job.inputs.values() for p in paths)])
+    log = StatusLog(pcf, protected=job.barred_logs)
     notices = Notices(log.log)
     try:
         log.open()
@@ -48,9 +49,16 @@ def run_pcf(path: Path, threads: int | None = None) -> dict[str, Any]:
             notices.add(notice.message, notice.text)
         if job.problems:
             raise job.problems[0]
-        report = run_job(job, notices, threads)
+        keep_freed_memory()
+        with progress("line") as advance:
+            report = run_job(job, notices, threads, advance)
         with suppress(PgeError):  # The products are out; a log that is full cannot recall them.
             _close_with_summary(job, report, notices, log)
+        if strict and report["verdict"] != "pass":
+            cause = f"has the QC verdict {report['verdict']}: {'; '.join(report['reasons'])}"
+            raise VerdictError(path, cause.rstrip("."), "The products exist; read the QC report")
+        with suppress(PgeError):
+            notices.add(Message.RUN_COMPLETE, "exit code 0")
         return report
     except Interrupted as signal:
         with suppress(PgeError):
@@ -67,9 +75,10 @@ def run_pcf(path: Path, threads: int | None = None) -> dict[str, Any]:
         log.close()
 
 
-def run_job(job: Job, notices: Notices, threads: int | None = None) -> dict[str, Any]:
+def run_job(
+    job: Job, notices: Notices, threads: int | None = None, advance: Advance | None = None
+) -> dict[str, Any]:
     started, threads = time.perf_counter(), usable_threads(threads)
-    keep_freed_memory()
     writers = {path: writer_of(key) for key, path in sorted(job.outputs.items())}
     described = [path for path, writer in writers.items() if writer.short_name]
     # The reports come last, so that one that exists vouches for the products.
@@ -79,7 +88,7 @@ def run_job(job: Job, notices: Notices, threads: int | None = None) -> dict[str,
         run = describe_run(job, inputs, notices)
         with publish_together(names) as drafts, ExitStack() as files:
             products = [writer(drafts[path], run, files) for path, writer in writers.items()]
-            total, seconds = process(inputs, run, products, threads)
+            total, seconds = process(inputs, run, products, threads, advance)
             if not total.bounds:
                 raise _nothing_usable(job, total, notices)
             run.report.update(summarise(total, run))
@@ -140,7 +149,6 @@ def _close_with_summary(job: Job, report: dict[str, Any], notices: Notices, log:
     for line in written:
         notices.add(Message.PRODUCT_WRITTEN, line)
     notices.add(Message.RUN_SUMMARY, summary)
-    notices.add(Message.RUN_COMPLETE, "exit code 0")
     classes = ", ".join(f"{name} {count}" for name, count in report["classes"].items())
     log.report([summary, *report["reasons"], classes, *report["fall_backs"], *written])
     for line in (summary, *written):

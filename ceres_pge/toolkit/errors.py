@@ -1,12 +1,23 @@
 """Failures that a user can act on, each with its exit code."""
 
 import difflib
+import errno
 import os
+import re
+import resource
 import signal
 from collections.abc import Iterable
 from typing import ClassVar
 
 from ceres_pge.toolkit.messages import Message
+
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+CLEAN_UP_SECONDS = 20  # Slurm sends SIGKILL 30 s after SIGTERM, by default.
+_CANNOT_WRITE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
+# As the dynamic loader, netCDF and C++ libraries put it.
+_NO_MEMORY = re.compile(
+    "failed to map segment|cannot map zero-fill|cannot allocate memory|memory allocation|bad_alloc"
+)
 
 
 class PgeError(Exception):
@@ -51,6 +62,20 @@ class EmptyWindowError(PgeError):
     message = Message.EMPTY_WINDOW
 
 
+class VerdictError(PgeError):
+    """The products exist, but `--strict` asked for a verdict of pass."""
+
+    exit_code = 206
+    message = Message.NOT_PASSED
+
+
+class MachineError(PgeError):
+    """The machine or the cluster withheld something: memory, processes, workers."""
+
+    exit_code = 207
+    message = Message.MACHINE_FAULT
+
+
 class Interrupted(BaseException):
     """A signal asked the process to stop. It unwinds like an error, so that drafts are removed."""
 
@@ -64,23 +89,60 @@ class Interrupted(BaseException):
 
 def raise_on_signals() -> None:
     def interrupt(number: int, _: object) -> None:
-        signal.signal(number, signal.SIG_IGN)  # A second one must not cut the clean-up short.
+        for each in STOP_SIGNALS:  # A second one must not cut the clean-up short,
+            signal.signal(each, signal.SIG_IGN)
+        signal.signal(signal.SIGALRM, lambda *_: os._exit(Interrupted(number).exit_code))
+        signal.alarm(CLEAN_UP_SECONDS)  # but nor may that last for ever.
         raise Interrupted(number)
 
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for number in STOP_SIGNALS:
         if signal.getsignal(number) != signal.SIG_IGN:  # As under nohup.
             signal.signal(number, interrupt)
 
 
+def address_space_cap() -> int | None:
+    """In bytes, as `ulimit -v` or a scheduler has set it."""
+    cap = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return None if cap == resource.RLIM_INFINITY else cap
+
+
 def as_pge_error(error: Exception, where: str | os.PathLike[str]) -> PgeError:
-    """`error` itself if it was foreseen, else an internal error that describes it."""
+    """`error` itself if it was foreseen; else what the machine refused, or an internal error."""
+    if shortage := _shortage(error, where):
+        return shortage
     if isinstance(error, PgeError):
         return error
+    if isinstance(error, OSError) and error.errno:
+        cause = f"the system refused it ({error.strerror})"
+        if error.errno in _CANNOT_WRITE:
+            return OutputError(error.filename or where, cause, "Check the free space and quota")
+        remedy = "Check the working directory, the file system and the permissions"
+        return MachineError(str(error.filename or where), cause, remedy)
     return PgeError(
         where,
         f"internal error ({type(error).__name__}: {error})",
         "Please report this, with the command and the traceback in LogReport if there is one",
     )
+
+
+def _shortage(error: BaseException, where: str | os.PathLike[str]) -> MachineError | None:
+    """Looks beneath `error` too, because a shortage can pass for a damaged file."""
+    number = getattr(error, "errno", None)
+    text = "" if isinstance(error, PgeError) else str(error).lower()
+    if isinstance(error, MemoryError) or number == errno.ENOMEM or _NO_MEMORY.search(text):
+        cap = address_space_cap()
+        return MachineError(
+            where,
+            f"ran out of memory{f' under a cap of {cap >> 20} MB of address space' if cap else ''}",
+            f"{'Raise the cap (ulimit -v)' if cap else 'Give the job more memory'}, "
+            "or use fewer threads, workers or lines per chunk (parameter 3001)",
+        )
+    if number in (errno.EMFILE, errno.ENFILE):
+        return MachineError(where, "may open no more files", "Raise the limit (ulimit -n)")
+    if "can't start new thread" in text:
+        remedy = "Raise the limits on processes and address space (ulimit -u and -v)"
+        return MachineError(where, "may start no more threads", remedy)
+    return _shortage(error.__cause__, where) if error.__cause__ else None
 
 
 def near_miss(word: str, choices: Iterable[str]) -> str:

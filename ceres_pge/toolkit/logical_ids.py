@@ -1,5 +1,6 @@
 """The logical IDs that this software acts on. A released one never changes its meaning."""
 
+from collections.abc import Collection
 from enum import IntEnum
 from typing import Self
 
@@ -55,3 +56,27 @@ class Id(IntEnum):
 
 LOGS = (Id.LOG_STATUS, Id.LOG_REPORT, Id.LOG_USER)
 REPEATABLE = (Id.IMAGER, Id.MOA, Id.IES, Id.QC_TEMPLATE)
+INPUT_SECTIONS = (_INPUT, _SUPPORT)
+TOOLKIT_IDS = range(10000, 11000)  # Its own stand in every real PCF, a digit away from ours.
+
+
+def intended_id(entry: Entry, used: Collection[int]) -> Id | None:
+    """The ID of its section that an unknown one is a slip for, if it is not yet `used` up."""
+    written = str(entry.logical_id)
+    free = [k for k in Id if k.section == entry.section and (k not in used or k in REPEATABLE)]
+    if entry.logical_id in TOOLKIT_IDS:
+        window = (key for key in free if key in (Id.WINDOW_START, Id.WINDOW_STOP))
+        near: list[Id] = [key for key in window if sorted(written) == sorted(str(key.value))]
+        near += [k for k in free if k not in TOOLKIT_IDS and _is_slip(written, str(k.value))]
+    else:
+        near = [key for key in free if _is_slip(written, str(key.value))]
+    return min(near, key=lambda key: abs(key - entry.logical_id), default=None)
+
+
+def _is_slip(written: str, meant: str) -> bool:
+    """One digit is wrong, missing or too many, or the digits are in another order."""
+    if len(written) == len(meant):
+        wrong = sum(a != b for a, b in zip(written, meant, strict=True))
+        return wrong == 1 or sorted(written) == sorted(meant)
+    short, long = sorted((written, meant), key=len)
+    return any(long[:k] + long[k + 1 :] == short for k in range(len(long)))

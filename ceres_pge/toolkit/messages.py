@@ -23,6 +23,7 @@ class Message(Enum):
     UNKNOWN_ID = ("M", 5)
     TEST_SKIPPED = ("M", 6)
     RUN_SUMMARY = ("U", 7)
+    HELPER_LOST = ("U", 8)
     BUILT_IN_SURFMAP = ("N", 10)
     NO_HISTORY = ("N", 11)
     DUPLICATE_LINES = ("N", 12)
@@ -31,6 +32,7 @@ class Message(Enum):
     FIELD_DERIVED = ("N", 15)
     HOUR_REPEATED = ("N", 16)
     OCEAN_FIT = ("N", 17)
+    CHANNEL_IGNORED = ("N", 18)
     CLIMATOLOGY_USED = ("W", 20)
     FIELD_SUBSTITUTED = ("W", 21)
     UNKNOWN_INSTRUMENT = ("W", 22)
@@ -49,12 +51,17 @@ class Message(Enum):
     FOOTPRINTS_UNCOVERED = ("W", 46)
     HISTORY_SET_ASIDE = ("W", 47)
     THRESHOLD_RETIRED = ("W", 48)
+    INPUT_IMPLAUSIBLE = ("W", 49)
+    MISTYPED_ID = ("W", 50)
+    PRODUCT_SKIPPED = ("W", 51)
     INTERRUPTED = ("F", 200)
     BAD_CONFIGURATION = ("F", 201)
     BAD_INPUT = ("F", 202)
     CANNOT_WRITE = ("F", 203)
     EMPTY_WINDOW = ("F", 204)
     INTERNAL_ERROR = ("F", 205)
+    NOT_PASSED = ("F", 206)
+    MACHINE_FAULT = ("F", 207)
 
     @property
     def level(self) -> str:
@@ -81,7 +88,7 @@ FALL_BACKS = frozenset({
 ALARMS = frozenset({
     Message.GRANULE_UNREADABLE, Message.FILE_TRUNCATED, Message.MOA_STALE,
     Message.MOA_NOT_COVERING, Message.SURFMAP_STALE, Message.FIELD_MOSTLY_BAD,
-    Message.FOOTPRINTS_UNCOVERED, Message.HISTORY_SET_ASIDE,
+    Message.FOOTPRINTS_UNCOVERED, Message.HISTORY_SET_ASIDE, Message.INPUT_IMPLAUSIBLE,
 })  # fmt: skip
 
 

@@ -5,13 +5,17 @@ import fcntl
 import glob
 import os
 import secrets
+import time
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ceres_pge.toolkit.errors import OutputError
+from ceres_pge.toolkit.terminal import announce_wait
 
-_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+ENOTSUPP = 524  # Linux's own code, which `flock` gives on Cray DVS; Python has no name for it.
+NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, ENOTSUPP)
+QUIET_SECONDS, POLL_SECONDS = 2.0, 0.05  # A longer wait for a lock is announced.
 
 
 @contextmanager
@@ -22,7 +26,7 @@ def writing(path: Path) -> Iterator[None]:
     except (OSError, RuntimeError) as error:
         cause = getattr(error, "strerror", None) or str(error)
         remedy = "Check the free space, quota and permissions there, then run again"
-        if "HDF error" in cause:
+        if "HDF error" in cause and os.environ.get("HDF5_USE_FILE_LOCKING") != "FALSE":
             remedy += "; on a file system without locks, set HDF5_USE_FILE_LOCKING=FALSE"
         raise OutputError(final_name(path), f"cannot be written ({cause})", remedy) from error
 
@@ -37,12 +41,15 @@ def exclusive(path: Path) -> Iterator[bool]:
     while True:
         with writing(path):
             path.parent.mkdir(parents=True, exist_ok=True)
-            lock = lock_path.open("a")
+            lock = lock_path.open("a+b", buffering=0)
         with lock:
             with writing(path):
-                locked = _lock(lock.fileno())
+                locked = _lock(lock.fileno(), path)
             if locked and not _is_current(lock.fileno(), lock_path):
                 continue  # The previous holder removed the file that we waited on.
+            with suppress(OSError):  # Only a courtesy to those who wait.
+                lock.truncate(0)
+                lock.write(f"process {os.getpid()} on {os.uname().nodename}".encode())
             try:
                 yield locked
             finally:
@@ -113,11 +120,19 @@ def _refuse_special_file(path: Path) -> None:
             raise OutputError(path, "is a directory or a device", "Name an ordinary file")
 
 
-def _lock(descriptor: int) -> bool:
+def _lock(descriptor: int, path: Path) -> bool:
+    deadline = time.monotonic() + QUIET_SECONDS
     try:
+        while time.monotonic() < deadline:
+            with suppress(BlockingIOError):
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                return True
+            time.sleep(POLL_SECONDS)
+        holder = os.pread(descriptor, 100, 0).decode(errors="replace") or "another process"
+        announce_wait(f"for the lock on {path}, which {holder} holds")
         fcntl.flock(descriptor, fcntl.LOCK_EX)
     except OSError as error:
-        if error.errno in _NO_LOCKS:
+        if error.errno in NO_LOCKS:
             return False
         raise
     return True

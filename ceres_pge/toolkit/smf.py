@@ -1,7 +1,7 @@
 """The three logs of the Status Message Facility, written as things happen."""
 
 import os
-import sys
+import re
 import time
 from collections import Counter
 from collections.abc import Iterable, Mapping, MutableMapping
@@ -17,9 +17,16 @@ from ceres_pge.toolkit.logical_ids import LOGS, Id
 from ceres_pge.toolkit.messages import SEED, Message, Notice
 from ceres_pge.toolkit.pcf import Pcf, Section
 from ceres_pge.toolkit.publish import writing
-from ceres_pge.toolkit.terminal import warn
+from ceres_pge.toolkit.terminal import is_watched, warn
 from ceres_pge.toolkit.text import one_line
 from ceres_pge.toolkit.times import format_time
+
+_HEAD_BYTES = 4096
+_DATA = re.compile(
+    rb"\A(\x89HDF|\x89PNG|CDF[\x01-\x05]|\x0e\x03\x13\x01|GRIB|BUFR|\x1f\x8b|PK\x03\x04)"
+    rb'|\A\s*(<!DOCTYPE|\{\s*"qc_version"|GROUP\s*=)'  # Our reports and metadata.
+    rb"|(?:\A|\n)\?\s+SYSTEM RUNTIME"  # A PCF.
+)
 
 
 class StatusLog:
@@ -84,11 +91,7 @@ class StatusLog:
         self._append(Id.LOG_STATUS, text)
         if level in "UN":
             self._append(Id.LOG_USER, text)
-        if (
-            level == "W"
-            and self._enabled
-            and (Id.LOG_STATUS not in self._paths or sys.stderr.isatty())
-        ):
+        if level == "W" and self._enabled and (Id.LOG_STATUS not in self._paths or is_watched()):
             warn(notice)
 
     def _append(self, key: Id, text: str) -> None:
@@ -128,6 +131,15 @@ def log_paths(pcf: Pcf) -> dict[Id, Path]:
         for entry in pcf.find(Section.SUPPORT_OUTPUT_FILES, key)[:1]
         if entry.value and not entry.value.startswith("~")
     }
+
+
+def holds_data(path: Path) -> bool:
+    """Whether `path` is plainly no log, though any other text may be one."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return bool(_DATA.search(file.read(_HEAD_BYTES)))
+    return False
 
 
 def _is_enabled(pcf: Pcf) -> bool:

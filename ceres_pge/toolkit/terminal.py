@@ -1,24 +1,98 @@
 """What reaches the terminal. Off a terminal, success is silent, so that cron sends no mail."""
 
+import os
 import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import TextIO
 
+from ceres_pge.toolkit.errors import OutputError
 from ceres_pge.toolkit.messages import Notice
 from ceres_pge.toolkit.text import one_line
+
+PROGRESS_DELAY = 1.0  # s; shorter work shows no bar.
+Advance = Callable[[int, int], None]  # Takes how much is done, and of how much.
+
+
+def is_watched() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty()
 
 
 def tell(text: str) -> None:
     """Progress or a result, for a person who is watching."""
-    if sys.stderr.isatty():
-        print(one_line(text), file=sys.stderr)
+    if is_watched():
+        _say(one_line(text), sys.stderr)
 
 
 def warn(notice: Notice) -> None:
     """Show a warning that no log will keep; lesser notices only to a person who is watching."""
-    if notice.message.level == "W":
-        print(f"ceres-pge: warning: {one_line(notice.text)}", file=sys.stderr)
-    else:
-        tell(notice.text)
+    (caution if notice.message.level == "W" else tell)(notice.text)
+
+
+def caution(text: str) -> None:
+    remark(f"warning: {text}")
 
 
 def complain(error: object) -> None:
-    print(f"ceres-pge: error: {one_line(str(error))}", file=sys.stderr)
+    remark(f"error: {error}")
+
+
+def remark(text: str) -> None:
+    """On standard error, watched or not."""
+    _say(f"ceres-pge: {one_line(text)}", sys.stderr)
+
+
+def announce_wait(text: str) -> None:
+    """Even from a worker, whose other messages are held back: a wait must not look like a hang."""
+    _say(f"ceres-pge: waiting {one_line(text)}", sys.__stderr__)
+
+
+def show(text: str) -> None:
+    """A command's result, on standard output."""
+    remedy = "Send it to a place with free space"
+    if sys.stdout is None:
+        raise OutputError("standard output", "is closed", remedy)
+    try:
+        sys.stdout.write(text)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        raise  # As with `| head`; click ends the command quietly.
+    except OSError as error:
+        cause = f"cannot be written ({error.strerror})"
+        raise OutputError("standard output", cause, remedy) from error
+
+
+def settle_output() -> None:
+    """Drop what could not be written, or Python would try again and change the exit code."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+@contextmanager
+def progress(unit: str) -> Iterator[Advance]:
+    """A bar, for a person who is watching."""
+    if not is_watched():
+        yield lambda done, total: None
+        return
+    from tqdm import tqdm
+
+    tqdm.monitor_interval = 0  # No thread, because helpers are forked,
+    tqdm.set_lock(threading.RLock())  # and no semaphore, because /dev/shm may be full.
+    with tqdm(unit=unit, delay=PROGRESS_DELAY, leave=False) as bar:
+
+        def advance(done: int, total: int) -> None:
+            bar.total = total
+            bar.update(done - bar.n)
+
+        yield advance
+
+
+def _say(line: str, stream: TextIO | None) -> None:
+    if stream is not None:
+        with suppress(OSError):  # Nobody can be told, and the work must not fail for that.
+            stream.write(f"{line}\n")
+            stream.flush()

@@ -1,0 +1,68 @@
+"""Child processes that may die at any moment.
+
+Each has a pipe of its own, so its death is the end of that pipe, even in the middle of a message.
+The standard library's pools share one pipe and its lock: they then wait for ever, and their
+semaphores need room in /dev/shm.
+"""
+
+import multiprocessing
+import signal
+from collections.abc import Callable
+from multiprocessing.connection import Connection
+from typing import Any, Literal
+
+from ceres_pge.toolkit.errors import STOP_SIGNALS
+
+GONE = (EOFError, OSError)  # What a pipe raises once the other end has died.
+
+
+class Child:
+    """Runs `serve(pipe, *arguments)`. Raises OSError if the system allows no more processes."""
+
+    def __init__(
+        self, method: Literal["fork", "spawn"], serve: Callable[..., None], *arguments: Any
+    ) -> None:
+        context: Any = multiprocessing.get_context(method)
+        self.pipe: Connection
+        self.pipe, far_end = context.Pipe()
+        inherited = self.pipe if method == "fork" else None
+        self._process = context.Process(
+            target=_begin, args=(serve, far_end, inherited, arguments), daemon=True
+        )
+        # Held back until the child has put aside the handlers that it inherits.
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+        try:
+            with far_end:
+                self._process.start()
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+    def ask_to_stop(self) -> None:
+        self._process.terminate()
+
+    def end(self, patience: float = 0) -> str:
+        """Kills it after `patience` seconds. Returns how it ended."""
+        self.pipe.close()
+        self._process.join(patience)
+        self._process.kill()
+        self._process.join()
+        code = self._process.exitcode
+        return f"signal {-code}" if code < 0 else f"exit code {code}"
+
+
+def _begin(
+    serve: Callable[..., None],
+    pipe: Connection,
+    inherited: Connection | None,
+    arguments: tuple[Any, ...],
+) -> None:
+    if inherited:
+        inherited.close()  # Or the parent's death would not end the pipe.
+    for number in (signal.SIGINT, signal.SIGHUP):  # The parent gets these too, and decides.
+        signal.signal(number, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
+    try:
+        serve(pipe, *arguments)
+    except (*GONE, MemoryError):
+        raise SystemExit(1) from None  # A parent that lives sees the pipe end, and reports it.
