@@ -16,6 +16,7 @@ from ceres_pge.toolkit.variables import definition
 GAP = 10.0  # s between lines, beyond which they are not one image.
 MARGIN = 300.0  # km; no footprint reaches so far beyond the image.
 FEWEST_PIXELS = 2**15  # Gathered before a pass, however small the chunks.
+MOST_AT_ONCE = 2**15  # Footprints; bounds the memory, however densely they lie.
 FEWEST_KEPT = 24  # Lines.
 SPARE_LINES = 4  # Kept beyond what the footprints need.
 OUTLINE_STEPS = (4, 8)  # Lines and pixels between the points that outline an image.
@@ -69,6 +70,10 @@ def _joined(strips: list[Strip]) -> Strip:
         join("bins", 1, True),
     )
     return Strip(join("time"), join("ground", 1), join("usable"), features)
+
+
+def _in_blocks(footprints: Array) -> list[Array]:
+    return np.split(footprints, range(MOST_AT_ONCE, footprints.size, MOST_AT_ONCE))
 
 
 def _lines_to_keep(windows: Windows) -> int:
@@ -148,16 +153,21 @@ class Sweep:
         # Lines that share their time are one scan, and scans overlap towards the swath's edges.
         _, sizes = np.unique(image.time, return_counts=True)
         overlap = int(sizes.max()) // 2 if sizes.max() <= LONGEST_SCAN else 0
-        return find_windows(self._views, self._candidates(image, wanted), image.ground, overlap)
+        parts = [
+            vars(find_windows(self._views, some, image.ground, overlap)).values()
+            for some in _in_blocks(self._candidates(image, wanted))
+        ]
+        return Windows(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))
 
     def _convolve(self, image: Strip, windows: Windows) -> Iterator[Convolved]:
-        pairs = weigh(self._views, windows, image.ground, image.usable)
-        if batches := [vars(add_up(batch, image.features)).values() for batch in pairs]:
-            sums = Sums(*map(np.concatenate, zip(*batches, strict=True)))
-            found = parameters_of(sums, image.features.columns, self._channels)
-            yield Convolved(
-                sums.footprint, {name: definition(name).pack(v) for name, v in found.items()}
-            )
+        for some in _in_blocks(np.arange(windows.footprint.size)):
+            pairs = weigh(self._views, windows.only(some), image.ground, image.usable)
+            if batches := [vars(add_up(batch, image.features)).values() for batch in pairs]:
+                sums = Sums(*map(np.concatenate, zip(*batches, strict=True)))
+                found = parameters_of(sums, image.features.columns, self._channels)
+                yield Convolved(
+                    sums.footprint, {name: definition(name).pack(v) for name, v in found.items()}
+                )
 
     def _candidates(self, image: Strip, wanted: Array) -> Array:
         early, late = image.time.min() - self._farthest_time, image.time.max() + self._farthest_time
