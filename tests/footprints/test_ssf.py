@@ -8,14 +8,13 @@ from ceres_pge.footprints.ies import REQUIRED, read_ies
 from ceres_pge.footprints.inversion import FLUXES
 from ceres_pge.footprints.invert import invert_file
 from ceres_pge.footprints.models import BUILT_IN, AngularModels
-from ceres_pge.physics.geometry import EARTH_RADIUS, unit_vectors
-from ceres_pge.physics.point_spread import point_spread
 from ceres_pge.simulation.footprints import write_footprints
 from ceres_pge.simulation.orbit import SCANNERS, START
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.logical_ids import Id
 from ceres_pge.toolkit.variables import bit
 from tests.support import native
+from tests.support.footprints import brute_force_weights
 from tests.support.jobs import read, run
 from tests.support.scenes import write_cid
 
@@ -25,27 +24,6 @@ OUTPUTS = (Id.PROPERTIES, Id.SSF)
 @pytest.fixture(scope="module")
 def hour(sample, tmp_path_factory):
     return run(tmp_path_factory.mktemp("ssf"), outputs=OUTPUTS, **sample, chunk_lines=50)
-
-
-def brute_force_weights(ssf, number, pixels):
-    """Every pixel of the image, by the angles at which the satellite sees it."""
-
-    def place(latitude, longitude, radius=EARTH_RADIUS):
-        return np.stack(unit_vectors(latitude, longitude), axis=-1) * radius
-
-    one = {name: values[..., number] for name, values in ssf.items() if "footprint" not in name
-           and values.shape[-1] == ssf["time"].size}  # fmt: skip
-    satellite = place(
-        one["satellite_latitude"], one["satellite_longitude"], one["satellite_radius"]
-    )
-    look = place(one["latitude"], one["longitude"]) - satellite
-    look /= np.linalg.norm(look)
-    to_nadir = -satellite - look * (-satellite @ look)
-    to_nadir /= np.linalg.norm(to_nadir)
-    rays = place(pixels["latitude"], pixels["longitude"]) - satellite
-    along = np.degrees(np.arctan2(rays @ to_nadir, rays @ look)) * np.sign(one["cone_angle_rate"])
-    across = np.degrees(np.arcsin(rays @ np.cross(look, to_nadir) / np.linalg.norm(rays, axis=-1)))
-    return point_spread(along, across) * (np.maximum(np.abs(along), np.abs(across)) <= 1.32)
 
 
 def assert_as_brute_force(folder):

@@ -1,0 +1,39 @@
+"""Neither chunks nor cores change a value: on real scenes, and with all of MODIS's bands."""
+
+import pytest
+
+from ceres_pge.framework.pcf_commands import FILE_NAMES
+from ceres_pge.simulation.sample import write_sample
+from ceres_pge.toolkit.logical_ids import Id
+from tests.support.jobs import assert_same_values, run
+
+PIXELS = (Id.MASK, Id.PROPERTIES, Id.VALIDATION, Id.CRH_UPDATE)
+
+
+def assert_invariant(folder, outputs, lines, **inputs):
+    whole = run(folder / "whole", outputs=outputs, chunk_lines=10_000, **inputs)
+    parts = run(folder / "parts", outputs=outputs, chunk_lines=lines, threads=2, **inputs)
+    assert whole.report["lines"] > 3 * lines and 0.02 < whole.report["cloud_fraction"] < 1
+    for key in outputs:
+        assert_same_values(whole.folder / FILE_NAMES[key], parts.folder / FILE_NAMES[key])
+    assert whole.report | {"timing": 0} == parts.report | {"timing": 0}
+
+
+@pytest.mark.parametrize("scene", ["abi-day", "abi-night"])
+def test_real_abi_scenes(shared, tmp_path, scene):
+    files = sorted((shared / "samples" / scene).glob("*L1b*"))
+    assert_invariant(tmp_path, PIXELS, 47, imager=files)
+
+
+def test_simulated_modis(tmp_path):
+    write_sample(tmp_path, "modis", hours=1, lines=70, seed=0)
+    given = tmp_path / "input"
+    assert_invariant(
+        tmp_path,
+        (*PIXELS, Id.SSF),
+        17,
+        imager=given / "CID_2010100100.nc",
+        moa=sorted(given.glob("MOA*")),
+        surfmap=given / "SURFMAP.nc",
+        ies=given / "IES_2010100100.nc",
+    )
