@@ -22,7 +22,9 @@ PATH = click.Path(path_type=Path, readable=False)  # The commands give their own
 PCF = click.argument("pcf", type=PATH, envvar="PGS_PC_INFO_FILE")
 FILES = click.argument("files", nargs=-1, required=True, type=PATH, metavar="FILE...")
 COUNT = click.IntRange(min=1, max=1024)
-STRICT = click.option("--strict", is_flag=True, help="Exit with 206 unless the QC verdict is pass.")
+STRICT = click.option(
+    "--strict", is_flag=True, help="Exit with 206 unless every QC verdict is pass."
+)
 
 
 def out(kind: str, text: str) -> Callable[[Command], Command]:
@@ -59,10 +61,10 @@ def run(pcf: Path, threads: int | None, strict: bool) -> None:
 @cli.command()
 @PCF
 def check(pcf: Path) -> None:
-    """Report every problem in a PCF and its input headers."""
-    from ceres_pge.framework.check import check_pcf
+    """Report every problem in a PCF or a template, and its input headers."""
+    from ceres_pge.production.checking import check
 
-    sys.exit(check_pcf(pcf))
+    sys.exit(check(pcf))
 
 
 @cli.group("pcf")
@@ -155,6 +157,18 @@ def merge(updates: tuple[Path, ...], previous: Path | None, out: Path) -> None:
 @click.option(
     "--dry-run", is_flag=True, help="List the plan and the missing inputs; write nothing."
 )
+@click.option(
+    "--worker-wait",
+    type=click.FloatRange(min=0),
+    metavar="SECONDS",
+    help="How long Dask may be without a worker.  [default: 3600 at first, then 60]",
+)
+@click.option(
+    "--allow-loss",
+    is_flag=True,
+    help="Redo hours and histories even from fewer inputs or hours than they were made from.",
+)
+@STRICT
 def reprocess(
     template: Path, month: str | None, start: str | None, stop: str | None, **how: Any
 ) -> None:

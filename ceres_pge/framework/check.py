@@ -1,7 +1,7 @@
 """`ceres-pge check`: every problem in a PCF and in the headers of its inputs. Writes nothing."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -14,8 +14,8 @@ from ceres_pge.framework.job import Job, read_job
 from ceres_pge.imagers.formats import open_granules, open_swath
 from ceres_pge.toolkit.errors import OutputError, PgeError
 from ceres_pge.toolkit.logical_ids import Id
-from ceres_pge.toolkit.messages import ALARMS, Message, Notice, Notices
-from ceres_pge.toolkit.pcf import read_pcf
+from ceres_pge.toolkit.messages import ALARMS, MISTAKES, Message, Notice, Notices
+from ceres_pge.toolkit.pcf import Pcf
 from ceres_pge.toolkit.smf import log_paths
 from ceres_pge.toolkit.terminal import complain, tell, warn
 
@@ -24,46 +24,53 @@ OPENERS: dict[Id, Callable[[Path, ExitStack], object]] = {
     Id.SURFMAP: Surfmap,
     Id.CRH: History,
 }
+WARNINGS = ALARMS | MISTAKES | {Message.INPUT_ODDITY}
 
 
-def check_pcf(path: Path) -> int:
+def check_pcf(pcf: Pcf) -> int:
     """Prints the problems, and returns the exit code of the first."""
     notices = Notices(_show)
-    job = read_job(read_pcf(path), notices)
-    problems = {str(error): error for error in (*job.problems, *_input_problems(job, notices))}
-    problems |= {str(error): error for error in _output_problems(job)}
-    for error in problems.values():
-        complain(error)
+    job = read_job(pcf, notices)
+    problems = [*job.problems, *_input_problems(job, notices), *output_problems(job)]
+    return report_problems(pcf.path, problems, bool(notices.texts(*WARNINGS)))
+
+
+def report_problems(path: Path, problems: list[PgeError], has_warned: bool) -> int:
+    for text in dict.fromkeys(map(str, problems)):
+        complain(text)
     if not problems:
-        tell(f"{path}: no problem found")
-    return next((error.exit_code for error in problems.values()), 0)
+        tell(f"{path}: {'it can run, but see the warnings' if has_warned else 'no problem found'}")
+    return problems[0].exit_code if problems else 0
+
+
+def file_problems(inputs: Mapping[Id, Sequence[Path]]) -> tuple[list[PgeError], bool]:
+    """Of each file alone, so that one cannot hide the next; and whether any imager file opens."""
+    with ExitStack() as resources:
+        granules, failures = open_granules(inputs.get(Id.IMAGER, []), Notices())
+        for granule in granules:
+            granule.release()
+        checks: list[Callable[[], object]] = [
+            partial(opener, path, resources)
+            for key, opener in OPENERS.items()
+            for path in inputs.get(key, [])
+        ]
+        return [*failures, *filter(None, map(_failure, checks))], bool(granules)
 
 
 def _show(notice: Notice) -> None:
-    if notice.message in ALARMS or notice.message in (
-        Message.INPUT_ODDITY,
-        Message.MISTYPED_ID,
-        Message.THRESHOLD_RETIRED,
-    ):
+    if notice.message in WARNINGS:
         warn(notice)
     elif notice.message is not Message.INPUT_OPENED:
         tell(notice.text)
 
 
 def _input_problems(job: Job, notices: Notices) -> list[PgeError]:
-    """Each file alone, so that one cannot hide the next; then all of them together."""
     present = {
         key: [p for p in paths if os.access(p, os.F_OK)] for key, paths in job.inputs.items()
     }
-    with ExitStack() as resources:
-        granules, failures = open_granules(present.get(Id.IMAGER, []), Notices())
-        checks: list[Callable[[], object]] = [
-            partial(opener, path, resources)
-            for key, opener in OPENERS.items()
-            for path in present.get(key, [])
-        ]
-        problems: list[PgeError] = [*failures, *filter(None, map(_failure, checks))]
-        if granules:
+    problems, has_imager = file_problems(present)
+    if has_imager:
+        with ExitStack() as resources:
             together: Callable[[], object] = partial(Inputs, job, notices, resources)
             if problems or job.problems:
                 together = partial(open_swath, present[Id.IMAGER], job.window, Notices())
@@ -79,7 +86,7 @@ def _failure(check: Callable[[], object]) -> PgeError | None:
     return None
 
 
-def _output_problems(job: Job) -> Iterator[OutputError]:
+def output_problems(job: Job) -> Iterator[OutputError]:
     for key, path in (job.outputs | log_paths(job.pcf)).items():
         if os.access(path, os.F_OK):
             if path.is_dir() or (key in job.outputs and not path.is_file()):

@@ -31,7 +31,8 @@ def stop_with_parent() -> None:
             parent.join()
             os.kill(os.getpid(), signal.SIGTERM)
 
-    threading.Thread(target=follow, daemon=True).start()
+    with suppress(RuntimeError):  # If no thread can be had, it ends after its task instead.
+        threading.Thread(target=follow, daemon=True).start()
 
 
 def keep_freed_memory() -> None:

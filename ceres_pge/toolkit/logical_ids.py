@@ -62,6 +62,8 @@ TOOLKIT_IDS = range(10000, 11000)  # Its own stand in every real PCF, a digit aw
 
 def intended_id(entry: Entry, used: Collection[int]) -> Id | None:
     """The ID of its section that an unknown one is a slip for, if it is not yet `used` up."""
+    if entry.logical_id in set(Id):
+        return None
     written = str(entry.logical_id)
     free = [k for k in Id if k.section == entry.section and (k not in used or k in REPEATABLE)]
     if entry.logical_id in TOOLKIT_IDS:

@@ -91,6 +91,9 @@ ALARMS = frozenset({
     Message.FOOTPRINTS_UNCOVERED, Message.HISTORY_SET_ASIDE, Message.INPUT_IMPLAUSIBLE,
 })  # fmt: skip
 
+# A PCF or its overrides say something that has no effect.
+MISTAKES = frozenset({Message.MISTYPED_ID, Message.THRESHOLD_RETIRED})
+
 
 @dataclass(frozen=True)
 class Notice:

@@ -73,9 +73,9 @@ def settle_output() -> None:
 
 
 @contextmanager
-def progress(unit: str) -> Iterator[Advance]:
+def progress(unit: str, wanted: bool = True) -> Iterator[Advance]:
     """A bar, for a person who is watching."""
-    if not is_watched():
+    if not (wanted and is_watched()):
         yield lambda done, total: None
         return
     from tqdm import tqdm

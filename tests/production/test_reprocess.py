@@ -141,7 +141,8 @@ def test_a_full_disk_loses_nothing(site, reference):
 
 def test_two_runs_at_once_do_the_work_once(site, reference):
     for process in [start(site), start(site)]:
-        assert process.communicate(timeout=120)[1] == b"" and process.returncode == 0
+        said = process.communicate(timeout=120)[1].splitlines()
+        assert process.returncode == 0 and all(b"waiting for the lock" in line for line in said)
     assert (site / "demo/month/logs/LogStatus.2010100200").read_text().count("BEGIN_PGE") == 1
     pcf = site / "demo/month/pcf/2010100200.pcf"
     assert [job.wait() for job in [subprocess.Popen([*COMMAND, "run", pcf]) for _ in "ab"]] == [

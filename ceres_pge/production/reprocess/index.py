@@ -51,7 +51,7 @@ def write_index(template: Template, records: Records, hours: list[float]) -> lis
 
 def _cell(template: Template, records: Records, hour: float) -> dict[str, Any]:
     record = records.read(f"hours/{stamp(hour)}")
-    if not record:
+    if "status" not in record:
         return {}
     outputs = template.outputs(hour)
     kinds = (Id.QC_HTML, Id.QC_JSON, Id.LOG_STATUS) if "files" in record else (Id.LOG_STATUS,)

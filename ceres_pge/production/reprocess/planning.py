@@ -1,6 +1,6 @@
 """Finding each hour's input files."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from ceres_pge.ancillary.surfmap import STALE_DAYS
@@ -30,24 +30,24 @@ class Planner:
         """Learn the times in every file that these hours may need."""
         record = f"spans/{int(hours[0])}"
         known = self._records.read(record)
-        calls = {}
+        before, calls = dict(known), {}
         for key, offsets in NAMED_FOR.items():
             for hour in sorted({each + k * HOUR for each in hours for k in offsets}):
                 paths = [
                     path for path in self._template.matches(key, [hour]) if path not in self._spans
                 ]
                 self._spans |= {path: known.get(identity(path)) for path in paths}
-                if any(identity(path) not in known for path in paths):
-                    calls[key, hour] = (key, paths)  # Together, for the files of one scene.
+                if not all(self._spans[path] for path in paths):  # The unreadable are tried again.
+                    calls[key, hour] = (paths, key)  # Together, for the files of one scene.
         for _, spans in self._workers.map(time_spans, calls):
             if not isinstance(spans, PgeError):
                 self._spans |= spans
                 known |= {identity(path): span for path, span in spans.items()}
-        if calls:
+        if known != before:
             self._records.write(record, known)
 
     def inputs(self, hour: float) -> dict[Id, list[Path]]:
-        """All but the CRH. Raises InputError for one that is named and missing."""
+        """All but the CRH. The list is empty for one that is named and missing."""
         found: dict[Id, list[Path]] = {}
         for key in (key for key in self._template.inputs if key != Id.CRH):
             if key == Id.IMAGER:
@@ -56,16 +56,31 @@ class Planner:
                 found[key] = self._moa_files(hour)
             else:
                 found[key] = self.latest(key, hour)
-            if not found[key]:
+        return found
+
+    def require_all(self, hour: float, inputs: Mapping[Id, list[Path]]) -> None:
+        for key, paths in inputs.items():
+            if not paths:
                 cause = f"matches no file with this hour's data ({key.label})"
                 raise InputError(
                     self._template.pattern(key, hour), cause, "Fetch it, and run again"
                 )
+
+    def span(self, path: Path) -> Span:
+        return self._spans.get(path)
+
+    def available(self, hour: float) -> dict[Id, dict[str, Span]]:
+        """By name, every file that the hour could have used, chosen or not."""
+        found = {}
+        for key in self._template.inputs:
+            offsets = NAMED_FOR.get(key) or [-24 * days for days in _days_back(key)]
+            paths = self._template.matches(key, [hour + k * HOUR for k in offsets])
+            found[key] = {path.name: self.span(path) for path in paths}
         return found
 
     def latest(self, key: Id, hour: float) -> list[Path]:
         """The hour's own files; for maps, which are renewed weekly, those of an earlier day too."""
-        for days in range(STALE_DAYS + 1 if key in (Id.SURFMAP, Id.CRH) else 1):
+        for days in _days_back(key):
             if paths := self._template.matches(key, [hour - 24 * HOUR * days]):
                 return paths if key in REPEATABLE else paths[-1:]
         return []
@@ -95,3 +110,7 @@ class Planner:
         first = max((time for time in near if time <= hour), default=hour)
         last = min((time for time in near if time >= hour + HOUR), default=hour + HOUR)
         return [by_time[time] for time in near if first <= time <= last]
+
+
+def _days_back(key: Id) -> range:
+    return range(STALE_DAYS + 1 if key in (Id.SURFMAP, Id.CRH) else 1)

@@ -1,8 +1,9 @@
-"""What a reprocessing remembers between runs. Losing it costs time, and nothing else."""
+"""What a reprocessing remembers between runs. Losing it costs time, and no product or history."""
 
 import hashlib
 import json
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -47,6 +48,12 @@ class Records:
         if not self._read_only:
             text = json.dumps({"version": RECORD_VERSION, "record": record})
             publish_text(self._folder / f"{name}.json", text)
+
+    def remove_litter(self) -> None:
+        """What a killed driver left. Only for the holder of the folder's lock."""
+        for path in self._folder.glob("*/.*.json.*"):
+            with suppress(OSError):
+                path.unlink()
 
     def is_current(self, name: str, wanted: str, files: Iterable[Path]) -> bool:
         """Whether the work was done from the same inputs, and its files are still whole."""

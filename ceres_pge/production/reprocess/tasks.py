@@ -13,12 +13,11 @@ import numpy as np
 
 import ceres_pge
 from ceres_pge.ancillary.history.merge import merge_history
-from ceres_pge.ancillary.history.update import Update
 from ceres_pge.ancillary.moa import MoaFile
 from ceres_pge.framework.run import run_pcf
 from ceres_pge.imagers.formats import open_granules
 from ceres_pge.products.templates import BUILT_IN
-from ceres_pge.toolkit.errors import PgeError
+from ceres_pge.toolkit.errors import MachineError, PgeError
 from ceres_pge.toolkit.logical_ids import Id
 from ceres_pge.toolkit.messages import Notices
 
@@ -42,7 +41,7 @@ def _quiet_and_alone() -> Iterator[None]:
         yield
 
 
-def time_spans(key: Id, paths: list[Path]) -> dict[Path, Span]:
+def time_spans(paths: list[Path], key: Id) -> dict[Path, Span]:
     spans: dict[Path, Span] = dict.fromkeys(paths)
     with _quiet_and_alone(), ExitStack() as resources:
         if key == Id.MOA:
@@ -60,25 +59,28 @@ def time_spans(key: Id, paths: list[Path]) -> dict[Path, Span]:
     return spans
 
 
-def run_hour(pcf: Path, update: Path | None, software: str) -> dict[str, Any]:
-    """What the month's index shows of the hour. Raises PgeError."""
+def run_hour(pcf: Path, software: str) -> dict[str, Any]:
+    """Returns its `figures`. Raises PgeError."""
     if software != software_digest():
         cause = "would be run by a worker with other software than the driver's"
-        raise PgeError(pcf, cause, "Install the same release of ceres-pge everywhere")
+        raise MachineError(pcf, cause, "Install the same release of ceres-pge everywhere")
     with _quiet_and_alone():
-        report = run_pcf(pcf, threads=1)  # The workers have a core each.
-        return {
-            "status": report["verdict"],
-            "reason": "; ".join(report["reasons"]),
-            "platform": f"{report['platform']} {report['instrument']}",
-            "simulated": report["simulated"],
-            "cloud_fraction": [report["cloud_fraction"], report["pixels"]["usable"]],
-            **{role: [each["mean"], each["count"]] for role, each in report["clear_sky"].items()},
-            "update": Update.open(update).hour.digest if update else None,
-        }
+        return figures(run_pcf(pcf, threads=1))  # The workers have a core each.
 
 
-def merge_day(updates: list[Path], previous: Path | None, out: Path) -> list[str]:
+def figures(report: dict[str, Any]) -> dict[str, Any]:
+    """What the month's index shows of an hour's QC report."""
+    return {
+        "status": report["verdict"],
+        "reason": "; ".join(report["reasons"]),
+        "platform": f"{report['platform']} {report['instrument']}",
+        "simulated": report["simulated"],
+        "cloud_fraction": [report["cloud_fraction"], report["pixels"]["usable"]],
+        **{role: [each["mean"], each["count"]] for role, each in report["clear_sky"].items()},
+    }
+
+
+def merge_day(out: Path, updates: list[Path], previous: Path | None) -> list[str]:
     """Returns its notices."""
     notices = Notices()
     with _quiet_and_alone():

@@ -1,33 +1,33 @@
-"""Where tasks run: in local processes, or on a Dask cluster."""
+"""Running tasks in local processes."""
 
-import multiprocessing
 import os
 import signal
 import warnings
+from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import ProcessPoolExecutor, as_completed
-from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
+from multiprocessing.connection import Connection, wait
 from typing import Any, Protocol, TypeVar
 
+from ceres_pge.framework.children import GONE, Child
 from ceres_pge.framework.machine import stop_with_parent
 from ceres_pge.toolkit.errors import (
-    InputError,
+    CLEAN_UP_SECONDS,
     Interrupted,
-    PgeError,
+    MachineError,
     as_pge_error,
     raise_on_signals,
 )
 
 Key = TypeVar("Key")
-CONNECT_SECONDS = 30
-WORKER_WAIT_SECONDS = 3600  # A batch queue may be slow to start the first one.
+ATTEMPTS = 3  # A task that outlives no worker so many times is taken to be what kills them.
 
 
 class Workers(Protocol):
     def map(
         self, task: Callable[..., Any], calls: Mapping[Key, tuple[Any, ...]]
     ) -> Iterator[tuple[Key, Any]]:
-        """Each call's result or PgeError, as they finish."""
+        """Each call's result or PgeError, as they finish. Raises MachineError if none can run."""
 
     def close(self) -> None: ...
 
@@ -35,98 +35,83 @@ class Workers(Protocol):
 class LocalWorkers:
     def __init__(self, count: int) -> None:
         self._count = count
-        self._pool = self._new_pool()
+        self._children: list[Child] = []
 
     def map(
         self, task: Callable[..., Any], calls: Mapping[Key, tuple[Any, ...]]
     ) -> Iterator[tuple[Key, Any]]:
-        futures = {
-            self._pool.submit(_call, task, *arguments): key for key, arguments in calls.items()
-        }
-        lost = []
-        for future in as_completed(futures):
-            if isinstance(future.exception(), BrokenProcessPool):
-                lost.append(futures[future])
-            else:
-                yield futures[future], future.result()
-        if lost:
-            self.close()
-            self._pool = self._new_pool()
-        if lost and len(calls) == 1:
-            yield lost[0], _died(task)
-        else:
-            for key in lost:  # Alone, so that one that kills its worker takes no other with it.
-                yield from self.map(task, {key: calls[key]})
+        waiting = deque(calls)
+        busy: dict[Child, Key] = {}
+        deaths: Counter[Key] = Counter()
+        while waiting or busy:
+            while waiting and (child := self._idle_child(busy)):
+                busy[child] = waiting.popleft()
+                with suppress(*GONE):  # That shows when its answer is awaited.
+                    child.pipe.send((task, calls[busy[child]]))
+            ready = wait([child.pipe for child in busy])
+            for child in [child for child in busy if child.pipe in ready]:
+                key = busy.pop(child)
+                try:
+                    result = child.pipe.recv()
+                except GONE:
+                    self._children.remove(child)
+                    result = worker_died(calls[key], child.end(patience=1))
+                    deaths[key] += 1
+                    if deaths[key] < ATTEMPTS:
+                        waiting.append(key)
+                        continue
+                yield key, result
 
     def close(self) -> None:
-        children = multiprocessing.active_children()
-        self._pool.shutdown(wait=False, cancel_futures=True)
-        for child in children:
-            child.terminate()
-        for child in children:
-            child.join()
+        for child in self._children:
+            child.ask_to_stop()
+        while self._children:
+            self._children.pop().end(patience=CLEAN_UP_SECONDS)
 
-    def _new_pool(self) -> ProcessPoolExecutor:
-        # Spawned, so that no worker inherits the driver's lock on the month.
-        return ProcessPoolExecutor(self._count, multiprocessing.get_context("spawn"), _start_worker)
-
-
-class DaskWorkers:
-    def __init__(self, address: str) -> None:
-        try:
-            import distributed
-        except ImportError as error:
-            remedy = "Install ceres-pge with the extra 'dask'"
-            raise InputError(address, "needs Dask distributed", remedy) from error
-        try:
-            self._client = distributed.Client(address, timeout=CONNECT_SECONDS)
-            self._client.wait_for_workers(1, timeout=WORKER_WAIT_SECONDS)
-        except (OSError, ValueError) as error:
-            cause = f"is no Dask scheduler with a worker ({error})"
-            raise InputError(address, cause, "Check the address, and start the cluster") from error
-        self._as_completed = distributed.as_completed
-
-    def map(
-        self, task: Callable[..., Any], calls: Mapping[Key, tuple[Any, ...]]
-    ) -> Iterator[tuple[Key, Any]]:
-        futures = {
-            self._client.submit(_caught, task, *args, pure=False): key
-            for key, args in calls.items()
-        }
-        for future in self._as_completed(futures):
+    def _idle_child(self, busy: Mapping[Child, Any]) -> Child | None:
+        if len(busy) == len(self._children) < self._count:
             try:
-                yield futures[future], future.result()
-            except Exception as error:  # Dask has already tried it again on other workers.
-                yield futures[future], as_pge_error(error, self._client.scheduler.address)
-
-    def close(self) -> None:
-        self._client.close()
-
-
-def _died(task: Callable[..., Any]) -> PgeError:
-    return PgeError(task.__name__, "its worker died", "Run its PCF alone; memory may have run out")
+                # Spawned, so that no worker inherits the driver's lock on the month.
+                self._children.append(Child("spawn", _serve))
+            except OSError as error:
+                if not self._children:
+                    cause = f"cannot start a worker ({error.strerror})"
+                    remedy = "Raise the limits on processes and open files (ulimit -u and -n)"
+                    raise MachineError("reprocess", cause, remedy) from error
+        return next((child for child in self._children if child not in busy), None)
 
 
-def _caught(task: Callable[..., Any], *arguments: Any) -> Any:
+def worker_died(arguments: tuple[Any, ...], how: str) -> MachineError:
+    return MachineError(
+        _subject(arguments),
+        f"every worker that took it died ({how})",
+        "Memory may have run out: use fewer workers, or run its PCF alone",
+    )
+
+
+def caught(task: Callable[..., Any], *arguments: Any) -> Any:
     try:
         return task(*arguments)
     except Exception as error:
-        return as_pge_error(error, str(arguments[0]))
+        return as_pge_error(error, _subject(arguments))
 
 
-def _call(task: Callable[..., Any], *arguments: Any) -> Any:
-    """In a local worker, which a signal stops at once, or, in a task, once its drafts are gone."""
-    raise_on_signals()
+def _subject(arguments: tuple[Any, ...]) -> str:
+    """Every task takes first the file that it is about."""
+    first = arguments[0]
+    return str(first[0] if isinstance(first, list) else first)
+
+
+def _serve(pipe: Connection) -> None:
+    """A signal stops a worker at once, or, in a task, once its drafts are gone."""
+    warnings.simplefilter("ignore")
+    stop_with_parent()
     try:
-        return _caught(task, *arguments)
+        while True:
+            task, arguments = pipe.recv()
+            raise_on_signals()
+            result = caught(task, *arguments)
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+            pipe.send(result)
     except Interrupted as stop:
         os._exit(stop.exit_code)
-    finally:
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, signal.SIG_DFL)
-
-
-def _start_worker() -> None:
-    warnings.simplefilter("ignore")
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-    stop_with_parent()

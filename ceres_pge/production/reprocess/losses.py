@@ -1,0 +1,63 @@
+"""Which of the inputs that an hour was made from are no longer to be had.
+
+Archives purge what has been processed. To redo such an hour would put a poorer product in the place
+of a better one, so this is asked before every rerun.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+from ceres_pge.production.reprocess.tasks import Span
+from ceres_pge.toolkit.logical_ids import Id
+from ceres_pge.toolkit.times import HOUR
+
+# An archive's files. The support inputs are the operator's own, and their absence is an error.
+PURGEABLE = (Id.IMAGER, Id.MOA, Id.SURFMAP, Id.CRH, Id.IES)
+TIMED = (Id.IMAGER, Id.MOA)
+SLACK = 5.0  # s, some scans: by so much may another version of a file be shorter.
+Files = Mapping[Id, Mapping[str, Span]]  # By name, which stays when an archive is moved.
+Fit = Callable[[str], list[Id]]  # The IDs whose patterns in the template a name fits.
+
+
+@dataclass(frozen=True)
+class Loss:
+    name: str
+    is_halo: bool = False  # It only lent its nearest lines, and has none in the hour.
+
+
+def recorded_losses(hour: float, before: Files, now: Files, fit: Fit) -> Iterator[Loss]:
+    """A file is not lost if a new one stands in its place, or if it was unreadable anyway."""
+    for key in sorted(now.keys() & before.keys()):
+        new = {name: span for name, span in now[key].items() if name not in before[key]}
+        for name, span in before[key].items():
+            if key not in TIMED:
+                if name not in now[key] and key in fit(name) and not _has_successor(name, new):
+                    yield Loss(name)
+            elif span and not _is_covered(span, [now[key].get(name), *new.values()]):
+                is_outside = span[1] < hour or span[0] >= hour + HOUR
+                yield Loss(name, key == Id.IMAGER and is_outside)
+
+
+def named_losses(before: Iterable[str], now: Files, fit: Fit) -> Iterator[Loss]:
+    """Where only the names are known. One that fits no pattern was dropped on purpose."""
+    usable = {name for key in now for name, span in now[key].items() if span or key not in TIMED}
+    for name in (name for name in before if name not in usable):
+        keys = fit(name)
+        is_renewed = keys in ([Id.CRH], [Id.SURFMAP]) and _has_successor(name, now[keys[0]])
+        if set(keys) & set(PURGEABLE) and not is_renewed:
+            yield Loss(name)
+
+
+def _has_successor(name: str, others: Iterable[str]) -> bool:
+    """For files that are dated by their names alone. An earlier one is only a stand-in."""
+    return any(other > name for other in others)
+
+
+def _is_covered(span: list[float], others: list[Span]) -> bool:
+    reached = span[0]
+    for first, last in sorted(filter(None, others)):
+        if first <= reached + SLACK and last >= reached - SLACK:
+            reached = max(reached, last)
+            if reached >= span[1] - SLACK:
+                return True
+    return False
