@@ -4,6 +4,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Self
 
+import numpy as np
+
+from ceres_pge.imagers.granule import MAX_PIXELS
+from ceres_pge.imagers.line_times import plausible
 from ceres_pge.physics.arrays import Fields
 from ceres_pge.physics.geometry import solar_angles
 from ceres_pge.products.pixel_file import FORMAT_VERSION
@@ -18,6 +22,9 @@ from ceres_pge.toolkit.netcdf import (
 )
 
 BLOCK_PIXELS = 2**20
+MOST_DEFLATION = 1032  # Deflate's best ratio (zlib's technical details).
+NO_MASK = "holds no cloud mask"
+_REMEDY = "Run its hour again"
 
 
 class PixelProduct:
@@ -28,15 +35,16 @@ class PixelProduct:
         try:
             self.names, self.attributes = set(self._dataset.variables), attributes(self._dataset)
             if not {"cloud_mask", "latitude", "longitude", "time"} <= self.names:
-                raise InputError(path, "holds no cloud mask", "Name a product of ID 2000 or 2001")
+                raise InputError(path, NO_MASK, "Name a product of ID 2000 or 2001")
             require_version(
                 self._dataset, path, "format_version", FORMAT_VERSION, "ceres-pge product"
             )
             with reading(path):
-                self.times, self.shape = (
-                    read_times(self._dataset["time"], path),
-                    self._dataset["cloud_mask"].shape,
-                )
+                self.shape = self._dataset["cloud_mask"].shape
+                self._check_sizes()
+                self.times = plausible(read_times(self._dataset["time"], path))
+            if not np.isfinite(self.times).all():
+                raise InputError(path, "has lines without a time", _REMEDY)
         except InputError:
             self._dataset.close()
             raise
@@ -47,15 +55,42 @@ class PixelProduct:
     def __exit__(self, *_: object) -> None:
         self._dataset.close()
 
+    def landmark(self) -> str:
+        """Where its middle pixel lies, which tells apart two sectors of one scan."""
+        middle = (self.shape[0] // 2, self.shape[1] // 2)
+        with reading(self.path):
+            place = (read_floats(self._dataset[n], middle) for n in ("latitude", "longitude"))
+            return " ".join(f"{degrees:.0f}" for degrees in place)
+
     def blocks(self, names: Sequence[str]) -> Iterator[tuple[slice, Fields]]:
         """The mask, place, time, solar zenith, and those of `names` that the file has."""
         step = max(BLOCK_PIXELS // self.shape[1], 1)
         wanted = [
             name for name in ("cloud_mask", "latitude", "longitude", *names) if name in self.names
         ]
+        for name in wanted:
+            self._require_shape(name, self.shape)
         for lines in (slice(start, start + step) for start in range(0, self.shape[0], step)):
             with reading(self.path):
                 fields = {name: read_floats(self._dataset[name], lines) for name in wanted}
             time = self.times[lines, None]
             sun, _ = solar_angles(time, fields["latitude"], fields["longitude"])
             yield lines, fields | {"time": time.repeat(self.shape[1], axis=1), "solar_zenith": sun}
+
+    def _check_sizes(self) -> None:
+        """A product is written whole, so its size on disk bounds what it can hold."""
+        lines, pixels = self.shape if len(self.shape) == 2 else (0, 0)
+        most = self.path.stat().st_size * MOST_DEFLATION
+        if not (0 < lines * pixels <= most and pixels <= MAX_PIXELS):
+            cause = f"declares a mask of {self.shape}, which it cannot hold"
+            raise InputError(self.path, cause, _REMEDY)
+        self._require_shape("time", (lines,))
+        for name in ("latitude", "longitude"):
+            self._require_shape(name, self.shape)
+
+    def _require_shape(self, name: str, shape: tuple[int, ...]) -> None:
+        if (
+            self._dataset[name].shape != shape
+            or np.dtype(self._dataset[name].dtype).kind not in "iuf"
+        ):
+            raise InputError(self.path, f"{name} is not numbers in the shape {shape}", _REMEDY)

@@ -1,0 +1,1 @@
+"""`ceres-pge census`: daily and monthly cloud amount from hourly products."""

@@ -1,0 +1,128 @@
+"""Counting a product's pixels. The counts of each hour stay apart, so that it can be replaced."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ceres_pge.ancillary.grid import Grid
+from ceres_pge.physics.arrays import Array, Fields
+from ceres_pge.production.product_reader import PixelProduct
+from ceres_pge.stages.quality_flags import NIGHT
+from ceres_pge.toolkit.times import DAY, to_datetime
+
+GRID = Grid(np.arange(-89.5, 90), np.arange(-179.5, 180))
+LIGHTS = ("day", "night")
+SHAPE = (len(LIGHTS), 2, *GRID.shape)  # The 2 is clear and cloudy.
+CELLS = GRID.shape[0] * GRID.shape[1]
+BINS = len(LIGHTS) * 2 * CELLS
+# The HIRS studies' table (Wisconsin report, Table 1): bounds in hPa and in effective emissivity.
+LEVELS, LEVEL_BOUNDS = ("high", "middle", "low"), (400, 700)
+OPACITIES, OPACITY_BOUNDS = ("thin", "thick", "opaque"), (0.495, 0.955)
+TYPES = len(LEVELS) * len(OPACITIES)
+TYPE_FIELDS = ("cloud_top_pressure", "cloud_emissivity")
+SAME_LENGTH = 60.0  # s; products that differ by less cover their hour equally well.
+
+
+class Source(NamedTuple):
+    """A product that was counted."""
+
+    name: str
+    platform: str
+    start: float
+    stop: float
+    has_types: bool
+    modified: float
+
+    def is_at_time_of(self, other: "Source") -> bool:
+        """The same imager, for most of the shorter one's time."""
+        overlap = min(self.stop, other.stop) - max(self.start, other.start)
+        shorter = min(self.stop - self.start, other.stop - other.start)
+        return self.platform == other.platform and overlap >= shorter / 2
+
+    def is_as_good_as(self, other: "Source") -> bool:
+        """The longer wins, then the one with cloud properties, then the newer."""
+        longer = (self.stop - self.start) - (other.stop - other.start)
+        if abs(longer) > SAME_LENGTH:
+            return longer > 0
+        return (self.has_types, self.modified) >= (other.has_types, other.modified)
+
+
+@dataclass(eq=False)
+class Part:
+    """Counts of one day that cannot be split further. Release 1.0 recorded no `sources`."""
+
+    day: str
+    sources: list[Source]
+    bins: Array  # Those of `SHAPE`, flattened, that hold pixels.
+    pixels: Array
+    types: Array = field(default_factory=lambda: np.zeros(TYPES, np.int64))
+    typed: int = 0  # Pixels, clear ones too, in the products that have cloud properties.
+    simulated: bool = False
+
+    @classmethod
+    def of(cls, day: str, sources: list[Source], dense: Array) -> "Part":
+        bins = np.flatnonzero(dense)
+        return cls(day, sources, bins.astype(np.int32), dense.take(bins))
+
+    @classmethod
+    def joined(cls, day: str, parts: Iterable["Part"]) -> "Part":
+        dense, parts = np.zeros(BINS, np.int64), list(parts)
+        for part in parts:
+            dense[part.bins] += part.pixels
+        whole = cls.of(day, [source for part in parts for source in part.sources], dense)
+        if not all(part.sources for part in parts):
+            whole.sources = []  # A list of some would pass for a list of all.
+        for part in parts:
+            whole.types += part.types
+            whole.typed += part.typed
+            whole.simulated |= part.simulated
+        return whole
+
+    def dense(self) -> Array:
+        counts = np.zeros(BINS, np.int64)
+        counts[self.bins] = self.pixels
+        return counts.reshape(SHAPE)
+
+    def shares_ground_with(self, other: "Part") -> bool:
+        """For most of either, unlike two sectors that are scanned at the same time."""
+        return any(
+            one.pixels[np.isin(one.bins % CELLS, two.bins % CELLS)].sum() > one.pixels.sum() / 2
+            for one, two in ((self, other), (other, self))
+        )
+
+
+def count_product(product: PixelProduct, source: Source) -> list[Part]:
+    """One part for each day that it touches."""
+    days: dict[str, Part] = {}
+    for _, fields in product.blocks(TYPE_FIELDS):
+        numbers = fields["time"] // DAY
+        usable = np.isfinite(fields["cloud_mask"] + fields["latitude"] + fields["longitude"])
+        for number in np.unique(numbers[:, 0]):
+            if (chosen := (numbers == number) & usable).any():
+                day = f"{to_datetime(number * DAY):%Y%m%d}"
+                block = _count_pixels({name: values[chosen] for name, values in fields.items()})
+                days[day] = Part.joined(day, [days[day], block] if day in days else [block])
+    for part in days.values():
+        part.sources, part.simulated = [source], "simulated" in product.attributes
+    return list(days.values())
+
+
+def _count_pixels(fields: Fields) -> Part:
+    place = (
+        fields["solar_zenith"] >= NIGHT,
+        fields["cloud_mask"],
+        fields["latitude"] + 90,
+        (fields["longitude"] + 180) % 360,
+    )
+    index = np.ravel_multi_index([np.floor(x * 1.0).astype(int) for x in place], SHAPE, mode="clip")
+    part = Part.of("", [], np.bincount(index))
+    if all(name in fields for name in TYPE_FIELDS):
+        pressure, emissivity = (fields[name] for name in TYPE_FIELDS)
+        known = np.isfinite(pressure + emissivity)
+        level = np.digitize(pressure[known], LEVEL_BOUNDS)
+        opacity = np.digitize(emissivity[known], OPACITY_BOUNDS)
+        part.types = np.bincount(level * len(OPACITIES) + opacity, minlength=TYPES)
+        part.typed = pressure.size
+    return part
