@@ -69,7 +69,7 @@ def check(pcf: Path) -> None:
 
 @cli.group("pcf")
 def pcf_group() -> None:
-    """Show or write process control files."""
+    """Show or write process control files, a template, or the thresholds."""
 
 
 @pcf_group.command("show")
@@ -84,24 +84,61 @@ def show_entries(pcf: Path) -> None:
 @pcf_group.command()
 @FILES
 @out("DIR", "Where the job will write.")
-@files_option("--moa", "Meteorology from 'ceres-pge moa'; repeat for each time.")
+@files_option("--moa", "Meteorology from 'ceres-pge moa': files or a folder.")
 @files_option("--surfmap", "A surface map from 'ceres-pge surfmap'.")
 @files_option("--crh", "A clear-sky history from 'ceres-pge crh merge'.")
 def new(files: tuple[Path, ...], out: Path, **ancillaries: tuple[Path, ...]) -> None:
-    """Print a ready PCF for these imager files."""
-    from ceres_pge.framework.pcf_commands import new_pcf
+    """Print a ready PCF for these files or folders.
+
+    Imager files, MOA, SURFMAP, CRH and IES are told apart by their content.
+    """
+    from ceres_pge.framework.pcf_commands import pcf_for_files
     from ceres_pge.toolkit.logical_ids import Id
 
     inputs = {Id.IMAGER: files, **{Id[name.upper()]: paths for name, paths in ancillaries.items()}}
-    show(new_pcf(inputs, out))
+    show(pcf_for_files(inputs, out, Notices(warn)))
+
+
+@pcf_group.command("template")
+def print_template() -> None:
+    """Print a commented template for 'reprocess'."""
+    from ceres_pge.framework.pcf_commands import example_template
+
+    show(example_template())
+
+
+@pcf_group.command("thresholds")
+def print_thresholds() -> None:
+    """Print the built-in thresholds, ready to edit and name under ID 1100."""
+    from ceres_pge.framework.pcf_commands import built_in_thresholds
+
+    show(built_in_thresholds())
 
 
 @cli.command()
 @click.argument("folder", type=PATH, metavar="DIR")
-@click.option("--imager", type=click.Choice(["avhrr", "virs", "modis"], False), default="avhrr")
-@click.option("--hours", type=click.IntRange(1, 8784), default=1, show_default=True)
+@click.option(
+    "--imager",
+    type=click.Choice(["avhrr", "virs", "modis"], False),
+    default="avhrr",
+    show_default=True,
+    help="Whose orbit and channels to simulate.",
+)
+@click.option(
+    "--hours",
+    type=click.IntRange(1, 8784),
+    default=1,
+    show_default=True,
+    help="How many, from 2010-10-01 00:00.",
+)
 @click.option("--lines", type=click.IntRange(min=1), help="Lines an hour.  [default: all]")
-@click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
+@click.option(
+    "--seed",
+    type=click.IntRange(min=0),
+    default=0,
+    show_default=True,
+    help="Of the clouds and the noise.",
+)
 def sample(folder: Path, imager: str, hours: int, lines: int | None, seed: int) -> None:
     """Simulate inputs, their truth, and a PCF for each hour."""
     from ceres_pge.simulation.sample import write_sample
@@ -190,8 +227,11 @@ def reprocess(
 @click.argument("products", nargs=-1, required=True, type=PATH, metavar="PRODUCT...")
 @out("DIR", "Where to write a netCDF file and a map for each day and month.")
 def census(products: tuple[Path, ...], out: Path) -> None:
-    """Grid the cloud amount of hourly products, or of folders of them."""
-    from ceres_pge.production.census import take_census
+    """Grid the cloud amount of hourly products, or of folders of them.
+
+    They are added to the days and months that DIR already holds, each hour once.
+    """
+    from ceres_pge.production.census.taking import take_census
 
     for path in take_census(products, out, Notices(warn)):
         tell(f"Census: {path}")

@@ -1,12 +1,16 @@
-"""`ceres-pge pcf show` and `pcf new`."""
+"""The `ceres-pge pcf` commands."""
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from ceres_pge.framework.sorting import sort_inputs
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.logical_ids import LOGS, Id
+from ceres_pge.toolkit.messages import Notices
 from ceres_pge.toolkit.pcf import Section, format_pcf, read_pcf
+from ceres_pge.toolkit.tables import TABLES
 from ceres_pge.toolkit.text import one_line
+from ceres_pge.toolkit.thresholds import FORMAT_VERSION
 
 FILE_NAMES = {
     Id.MASK: "cloud_mask.nc",
@@ -34,6 +38,25 @@ def show_pcf(path: Path) -> str:
                 for entry in entries
             ]
     return "".join(f"{one_line(line).rstrip()}\n" for line in lines)
+
+
+def example_template() -> str:
+    """Inside the package once installed from a wheel, and beside it in a checkout."""
+    folder = next(p for p in (TABLES.parent / "pcf", TABLES.parents[1] / "pcf") if p.is_dir())
+    return (folder / "month.template").read_text(encoding="utf-8")
+
+
+def built_in_thresholds() -> str:
+    """With their units and sources, as a file of overrides that changes nothing."""
+    tables = (p.read_text(encoding="utf-8") for p in sorted((TABLES / "thresholds").glob("*.toml")))
+    heading = "# The built-in thresholds. Keep what you change, and name the file under ID 1100.\n"
+    return "\n".join([f"{heading}version = {FORMAT_VERSION}\n", *tables])
+
+
+def pcf_for_files(given: Mapping[Id, Iterable[Path]], folder: Path, notices: Notices) -> str:
+    """Footprints among the files bring the SSF with them."""
+    inputs = sort_inputs(given, notices)
+    return new_pcf(inputs, folder, (*USUAL_OUTPUTS, *[Id.SSF] * (Id.IES in inputs)))
 
 
 def new_pcf(

@@ -1,29 +1,28 @@
-"""Weather stations' reports of cloud cover, from CSV as people and spreadsheets save it."""
+"""Weather stations' reports of cloud cover. Every row is read rightly, counted out, or refused."""
 
-import csv
-import io
 import re
-from collections.abc import Callable, Sequence
-from datetime import UTC, datetime
-from functools import partial
+from array import array
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
 from ceres_pge.physics.arrays import Array, Fields
+from ceres_pge.production.station_table import Row, Table, read_table
+from ceres_pge.production.station_times import (
+    ZoneError,
+    read_time,
+    split_zone,
+    zone_in_heading,
+    zone_in_title,
+)
 from ceres_pge.toolkit.errors import InputError
-from ceres_pge.toolkit.text import read_text
-from ceres_pge.toolkit.times import parse_time
+from ceres_pge.toolkit.times import DAY
 
-MAX_BYTES = 2**28
-TITLE_ROWS = 30  # At most, above the header.
-HEADERS = {
-    "latitude": r"lat(itude)?",
-    "longitude": r"lon(g(itude)?)?|lng",
-    "cover": r"(total )?(cloud ?)?(cover|amount|fraction|cloudiness)|cloud|oktas?|octas?|tcc",
-    "time": r"(date ?)?time( ?stamp)?|utc",
-    "date": r"date|day",
-}
 COVER_UNITS = {"oktas": 8, "percent": 100, "tenths": 10, "fraction": 1}  # Overcast, in each.
 UNIT_WORDS = {
     "oktas": r"o[kc]ta|eighth|/ ?8",
@@ -31,161 +30,197 @@ UNIT_WORDS = {
     "tenths": r"tenth|/ ?10",
     "fraction": "fraction",
 }
-BLANKS = {"", "na", "n/a", "nan", "null", "none", "-", "/", "#n/a", "-999", "-9999"}
+BLANKS = {"", "na", "n/a", "nan", "null", "none", "-", "--", "/", "//", "#n/a", "m", "missing"}
+MISSING_CODES = (-1, -9, -99, -99.9, -999, -999.9, -9999, 255, 999, 999.9, 9999)  # In any unit.
+MISSING_UNLESS_PERCENT = 99
 OBSCURED = 9  # Oktas: the sky could not be seen.
-SPREADSHEET_EPOCH = parse_time("1899-12-30")
-Row = tuple[int, dict[str, str]]  # The line's number, and its cells by column.
+REMEMBERED = 2**16  # Cells; a table repeats its times and places.
+T = TypeVar("T")
+_CLOCKS = ("time", "hour", "date")  # The columns whose heading may name a zone.
+_DATE_ALONE = re.compile(r"\d{8}|\d{5}|\d+[-./ ]\w+[-./ ]\d+")
+_COLUMNS = ("line", "latitude", "longitude", "cover", "overcast", "day_first", "month_first")
 
 
-def read_stations(path: Path, period: tuple[float, float], unit: str | None) -> Fields:
-    """time, latitude, longitude and cover (0-1). `period`, the product's, settles 01/02/2019."""
-    rows, cover_header = _table(path)
-    rows = [row for row in rows if row[1]["cover"].lower() not in BLANKS]
-    if not rows:
+@dataclass
+class Reports:
+    fields: Fields  # time, latitude, longitude, and cover from 0 to 1.
+    unit: str
+    left_out: Counter[str]  # Rows, by reason.
+
+    def keep(self, kept: Array, reason: str) -> None:
+        self.left_out[reason] += int((~kept).sum())
+        self.fields = {name: values[kept] for name, values in self.fields.items()}
+
+    def account(self) -> str:
+        used, reasons = self.fields["time"].size, +self.left_out
+        text = f"{used} of {used + reasons.total()} rows used, with cover in {self.unit}"
+        return "; ".join([text, *(f"{count} {reason}" for reason, count in reasons.items())])
+
+
+def read_stations(path: Path, period: tuple[float, float], unit: str | None) -> Reports:
+    """`period`, the product's, settles 01/02/2019."""
+    table = read_table(path)
+    columns = _read_columns(table)
+    if not columns["line"].size:
         raise InputError(path, "holds no report", "Add rows of time, latitude, longitude and cover")
-    fields = {
-        name: _column(path, rows, name, partial(_number, limit=limit))
-        for name, limit in (("latitude", 90), ("longitude", 360), ("cover", 100))
-    }
-    spelled = " ".join({cover_header, *(cells["cover"] for _, cells in rows)}).lower()
-    unit = unit or _cover_unit(path, fields["cover"], spelled)
-    known = ~((unit == "oktas") & (fields["cover"] == OBSCURED))
-    fields["cover"] /= COVER_UNITS[unit]
-    if (wrong := np.flatnonzero(known & ((fields["cover"] < 0) | (fields["cover"] > 1)))).size:
-        line, cells = rows[wrong[0]]
-        cause = f"'{cells['cover']}' is not a cover in {unit}"
-        raise InputError(f"{path}, line {line}", cause, "Correct it, or give --cover-unit")
-    fields["time"] = _times(path, rows, period)
-    return {name: values[known] for name, values in fields.items()}
+    cover, stated = columns["cover"], columns["overcast"]
+    unit = unit or _unit_named(table.headings["cover"]) or _guess_unit(table, columns)
+    overcast = np.where(stated > 0, stated, COVER_UNITS[unit])
+    is_missing = (cover == MISSING_UNLESS_PERCENT) & (overcast != COVER_UNITS["percent"])
+    is_obscured = (cover == OBSCURED) & (overcast == COVER_UNITS["oktas"])
+    if (
+        wrong := np.flatnonzero(((cover < 0) | (cover > overcast)) & ~is_missing & ~is_obscured)
+    ).size:
+        cause = f"'{cover[wrong[0]]:g}' is not a cover in {unit}"
+        raise table.error(int(columns["line"][wrong[0]]), cause, "Correct it, or give --cover-unit")
+    fields = {name: columns[name] for name in ("latitude", "longitude")}
+    fields |= {"cover": cover / overcast, "time": _choose_times(table, columns, period)}
+    reports = Reports(fields, unit, table.left_out)
+    reports.keep(~is_missing, "without a cover")
+    reports.keep(~is_obscured[~is_missing], "with the sky obscured")
+    return reports
 
 
-def _table(path: Path) -> tuple[list[Row], str]:
-    text = read_text(path, InputError, MAX_BYTES).replace("\xa0", " ")
-    for separator in ",;\t|":
-        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+def _read_columns(table: Table) -> Fields:
+    """`overcast` is 0 unless the cell names its unit. A time is NaN if it cannot be read so."""
+    values, has_clock = array("d"), False
+    zone = next(filter(None, (zone_in_heading(table.headings.get(n, "")) for n in _CLOCKS)), "")
+    for line, row in table.rows:
         try:
-            for header in reader:
-                if (places := _places(header)) or reader.line_num > TITLE_ROWS:
-                    break
-            else:
+            cover = _read(_cover, row["cover"], "a cover")
+            if cover is None:
+                table.left_out["without a cover"] += 1
                 continue
-            if places:
-                numbered = [
-                    (reader.line_num, row) for row in reader if any(cell.strip() for cell in row)
-                ]
-                return _cells(path, numbered, header, places), header[places["cover"]]
-        except csv.Error as error:
-            raise InputError(
-                f"{path}, line {reader.line_num}", f"is not CSV ({error})", "Save it again"
-            ) from error
-    raise InputError(path, "has no header row", "Begin it with time,latitude,longitude,cover")
+            north = _read(_latitude, row["latitude"], "a latitude")
+            east = _read(_longitude, row["longitude"], "a longitude")
+            text = _time_text(row)
+            day_first, month_first, is_zoned = _times(text, row.get("zone") or zone)
+        except _CellError as error:
+            raise table.error(line, *error.args) from error
+        if not is_zoned and not values:
+            _refuse_zone_in_title(table)
+        has_clock = has_clock or not _DATE_ALONE.fullmatch(text)
+        values.extend((line, north, east, *cover, day_first, month_first))
+    if values and not has_clock:
+        raise table.error(int(values[0]), "has a date but no time of day", "Add a column 'time'")
+    return dict(zip(_COLUMNS, np.asarray(values).reshape(-1, len(_COLUMNS)).T, strict=True))
 
 
-def _places(header: Sequence[str]) -> dict[str, int]:
-    """The column of each field, if this row names them all."""
-    places: dict[str, int] = {}
-    for index, cell in enumerate(header):
-        name = re.sub(r"[\W_]+", " ", re.sub(r"[(\[].*", "", cell.lower())).strip()
-        name = re.sub(r" (utc|deg\w*|percent|pct|o[kc]tas?|tenths|[ne])$", "", name)
-        for column, pattern in HEADERS.items():
-            if re.fullmatch(pattern, name):
-                places.setdefault(column, index)
-    return places if {"latitude", "longitude", "cover"} < set(places) else {}
+class _CellError(Exception):
+    """Its cause and its remedy."""
 
 
-def _cells(
-    path: Path, numbered: list[tuple[int, list[str]]], header: list[str], places: dict[str, int]
-) -> list[Row]:
-    rows = []
-    for line, row in numbered:
-        if row == header or row[0].lstrip().startswith("#"):
-            continue
-        if any(cell.strip() for cell in row[len(header) :]):
-            cause = "has more cells than the header"
-            raise InputError(
-                f"{path}, line {line}", cause, "Quote numbers that have a decimal comma"
-            )
-        cells = {
-            name: row[index].strip() if index < len(row) else "" for name, index in places.items()
-        }
-        cells["time"] = f"{cells.pop('date', '')} {cells.get('time', '')}".strip()
-        rows.append((line, cells))
-    return rows
+def _read(reader: Callable[[str], T], text: str, kind: str) -> T:
+    try:
+        return reader(text)
+    except ValueError as error:
+        raise _CellError(f"'{text}' is not {kind}", "Write a plain number") from error
 
 
-def _column(path: Path, rows: list[Row], name: str, read: Callable[[str], float]) -> Array:
-    values: dict[str, float] = {}
-    for line, cells in rows:
-        if cells[name] not in values:
-            try:
-                values[cells[name]] = read(cells[name])
-            except (ValueError, OverflowError) as error:
-                remedy = (
-                    "Write it as 2019-01-02T03:00Z" if name == "time" else "Write a plain number"
-                )
-                raise InputError(
-                    f"{path}, line {line}", f"'{cells[name]}' is not a {name}", remedy
-                ) from error
-    return np.array([values[cells[name]] for _, cells in rows])
-
-
-def _number(text: str, limit: float) -> float:
-    text = text.upper().replace("\N{MINUS SIGN}", "-").replace(",", ".").lstrip("'")
-    value = float(re.sub(r"\s*(°?\s*[NSEW]?|%|/\s*(8|10))$", "", text))
-    if not abs(value) <= limit:
+def _number(text: str) -> float:
+    value = float(text.replace("\N{MINUS SIGN}", "-").replace(",", ".").lstrip("'"))
+    if not np.isfinite(value) or "_" in text:
         raise ValueError(text)
-    return -value if text.endswith(("S", "W")) else value
+    return value
 
 
-def _cover_unit(path: Path, cover: Array, spelled: str) -> str:
-    if stated := next(
-        (unit for unit, words in UNIT_WORDS.items() if re.search(words, spelled)), None
-    ):
-        return stated
-    if cover.max() > COVER_UNITS["tenths"]:
+@lru_cache(REMEMBERED)
+def _latitude(text: str) -> float:
+    return _degrees(text, "NS", 90)
+
+
+@lru_cache(REMEMBERED)
+def _longitude(text: str) -> float:
+    return _degrees(text, "EW", 360)
+
+
+def _degrees(text: str, sides: str, limit: float) -> float:
+    """`sides` are the letters of the positive and the negative one."""
+    if not (found := re.fullmatch(rf"(.*?)\s*°?\s*([{sides}]?)", text.upper())):
+        raise ValueError(text)
+    value = _number(found[1])
+    if abs(value) > limit or (found[2] and value < 0):
+        raise ValueError(text)
+    return -value if found[2] == sides[1] else value
+
+
+@lru_cache(REMEMBERED)
+def _cover(text: str) -> tuple[float, int] | None:
+    """The number, and what stands for overcast if the cell says. None if it is missing."""
+    if text.lower() in BLANKS:
+        return None
+    unit = _unit_named(text)
+    value = _number(re.sub(r"\s*(%|/\s*(8|10)|[a-z]+)$", "", text.lower()) if unit else text)
+    return None if value in MISSING_CODES else (value, COVER_UNITS.get(unit, 0))
+
+
+def _unit_named(text: str) -> str:
+    return next((unit for unit, words in UNIT_WORDS.items() if re.search(words, text.lower())), "")
+
+
+def _guess_unit(table: Table, columns: Fields) -> str:
+    """A stray value must not change what all the others mean."""
+    cover, stated = columns["cover"], np.unique(columns["overcast"])
+    if stated.all() or np.count_nonzero(stated) == 1:
+        return next(unit for unit, overcast in COVER_UNITS.items() if overcast == stated[-1])
+    telling = cover[(cover != MISSING_UNLESS_PERCENT) & (cover > 0)]
+    large = telling > COVER_UNITS["tenths"]
+    if large.any() and large.mean() >= 0.5:
         return "percent"
-    if cover.max() <= 1:
+    if large.any():
+        line = int(columns["line"][cover == telling[large][0]][0])
+        cause = f"has a cover of {telling[large][0]:g}, where most are 10 or less"
+        raise table.error(line, cause, "Correct it, or give --cover-unit")
+    is_whole, most = (telling % 1 == 0).all(), telling.max(initial=0)
+    if most <= 1 and not (is_whole and (cover == MISSING_UNLESS_PERCENT).any()):
         return "fraction"
-    if cover.max() <= OBSCURED and (cover % 1 == 0).all():
+    if 1 < most <= OBSCURED and is_whole:
         return "oktas"  # What stations report, unless they say otherwise.
-    raise InputError(path, "does not say in what unit its cover is", "Give --cover-unit")
+    raise InputError(table.path, "does not say in what unit its cover is", "Give --cover-unit")
 
 
-def _times(path: Path, rows: list[Row], period: tuple[float, float]) -> Array:
-    readings, errors = [], []
+def _time_text(row: Row) -> str:
+    clock = row.get("time", "")
+    if "hour" in row and (not clock or _DATE_ALONE.fullmatch(clock)):
+        hour = row["hour"] + (f":{row.get('minute', '').zfill(2)}" if len(row["hour"]) < 3 else "")
+        clock = f"{clock} {hour.zfill(len('00:00')) if ':' in hour else hour}"
+    return f"{row.get('date', '')} {clock.strip()}".strip()
+
+
+@lru_cache(REMEMBERED)
+def _times(text: str, usual_zone: str) -> tuple[float, float, bool]:
+    """Read with the day first, and with the month first; and whether any zone is stated."""
+    clock, zone = split_zone(text)
+    readings = []
     for day_first in (True, False):
         try:
-            readings.append(_column(path, rows, "time", partial(_time, day_first=day_first)))
-        except InputError as error:
-            errors.append(error)
-    if not readings:
-        raise errors[0]
-    near = [(times > period[0] - 86400) & (times < period[1] + 86400) for times in readings]
-    fitting = [
-        times for times, inside in zip(readings, near, strict=True) if inside.any()
-    ] or readings[:1]
+            readings.append(read_time(clock, zone or usual_zone, day_first))
+        except ZoneError as error:
+            remedy = "Give the offset from UTC, as in 2019-01-02 04:00+01:00"
+            raise _CellError(f"'{text}' is not a certain time: {error}", remedy) from error
+        except (ValueError, OverflowError):
+            readings.append(np.nan)
+    if np.isnan(readings).all():
+        raise _CellError(f"'{text}' is not a time", "Write it as 2019-01-02T03:00Z")
+    return readings[0], readings[1], bool(zone or usual_zone)
+
+
+def _refuse_zone_in_title(table: Table) -> None:
+    for line, text in enumerate(table.title, start=1):
+        if zone := zone_in_title(text):
+            cause = f"speaks of '{zone}', but the times name no zone"
+            raise table.error(line, cause, "Head their column 'time (UTC)', or 'time (UTC+1)'")
+
+
+def _choose_times(table: Table, columns: Fields, period: tuple[float, float]) -> Array:
+    both = [columns["day_first"], columns["month_first"]]
+    if not (readings := [times for times in both if np.isfinite(times).all()]):
+        line = max(int(columns["line"][np.isnan(times)][0]) for times in both)
+        cause = "has its day and month in another order than the rows above"
+        raise table.error(line, cause, "Write dates as 2019-01-02")
+    near = [(times > period[0] - DAY) & (times < period[1] + DAY) for times in readings]
+    fitting = [times for times, inside in zip(readings, near, strict=True) if inside.any()]
     if len(fitting) > 1 and ((fitting[0] != fitting[1]) & (near[0] | near[1])).any():
-        raise InputError(
-            path, "has dates that read both day first and month first", "Write them as 2019-01-02"
-        )
-    return fitting[0]
-
-
-def _time(text: str, day_first: bool) -> float:
-    from dateutil import parser
-
-    if re.fullmatch(r"\d{5}([.,]\d+)?", text):
-        return round(SPREADSHEET_EPOCH + float(text.replace(",", ".")) * 86400)
-    try:
-        return parse_time(text)
-    except ValueError:
-        pass
-    year_first = bool(re.match(r"\d{4}\D", text))
-    if numbers := None if year_first else re.match(r"(\d\d?)([./-])(\d\d?)\2", text):
-        day_first = day_first or numbers[2] == "."
-        if int(numbers[3 if day_first else 1]) > 12:  # dateutil would swap them silently.
-            raise ValueError(text)
-    moment = parser.parse(text, dayfirst=day_first and not year_first, default=datetime(1, 1, 1))
-    if moment.year == 1:
-        raise ValueError(text)
-    return float(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp())
+        cause = "has dates that read both day first and month first"
+        raise InputError(table.path, cause, "Write them as 2019-01-02")
+    return (fitting or readings)[0]

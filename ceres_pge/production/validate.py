@@ -14,6 +14,7 @@ from ceres_pge.production.stations import read_stations
 from ceres_pge.products.tally import LIGHTS, SURFACES, light_of, surface_of
 from ceres_pge.toolkit.errors import EmptyWindowError, InputError
 from ceres_pge.toolkit.netcdf import first_bytes, is_netcdf, open_netcdf, read_floats, reading
+from ceres_pge.toolkit.terminal import remark
 from ceres_pge.toolkit.variables import bit
 
 # Our own choices. A report between the two covers says too little about one pixel.
@@ -24,6 +25,7 @@ KM_PER_SECOND = 1e-3  # Among pixels about equally near, the one nearer in time 
 
 
 def validate(product_path: Path, reference: Path, cover_unit: str | None = None) -> str:
+    """The table of scores. What became of a station table's rows goes to standard error."""
     with PixelProduct(product_path) as product:
         igbp, water = (surfmap.built_in_map(name) for name in ("igbp", "water_percent"))
         if is_netcdf(first_bytes(reference)):
@@ -87,10 +89,14 @@ def _on_same_grid(product: PixelProduct, path: Path) -> Iterator[Fields]:
 def _at_stations(product: PixelProduct, path: Path, unit: str | None) -> Iterator[Fields]:
     from scipy.spatial import KDTree
 
-    start = product.times.min()
-    reports = read_stations(path, (start, product.times.max()), unit)
-    decided = (reports["cover"] <= CLEAR_UP_TO) | (reports["cover"] >= CLOUDY_FROM)
-    reports = {name: values[decided] for name, values in reports.items()}
+    start, stop = product.times.min(), product.times.max()
+    table = read_stations(path, (start, stop), unit)
+    cover, time = table.fields["cover"], table.fields["time"]
+    is_timely = (time >= start - LONGEST) & (time <= stop + LONGEST)
+    is_decided = (cover <= CLEAR_UP_TO) | (cover >= CLOUDY_FROM)
+    table.keep(is_timely, f"over {LONGEST / 60:.0f} minutes from the product")
+    table.keep(is_decided[is_timely], "partly cloudy")
+    reports = table.fields
 
     def points(fields: Fields) -> Array:
         place = np.array(unit_vectors(fields["latitude"], fields["longitude"])) * EARTH_RADIUS
@@ -103,7 +109,7 @@ def _at_stations(product: PixelProduct, path: Path, unit: str | None) -> Iterato
         fields = {
             name: values[np.isfinite(fields["cloud_mask"])] for name, values in fields.items()
         }
-        if not fields["time"].size:
+        if not (fields["time"].size and len(stations)):
             continue
         distance, index = KDTree(points(fields), balanced_tree=False).query(
             stations, distance_upper_bound=FARTHEST
@@ -115,7 +121,10 @@ def _at_stations(product: PixelProduct, path: Path, unit: str | None) -> Iterato
             matched.setdefault(name, np.zeros(len(stations), values.dtype))[better] = values[
                 index[better]
             ]
-    if (found := np.isfinite(nearest)).any():
+    found = np.isfinite(nearest)
+    table.keep(found, f"without a usable pixel within {FARTHEST:.0f} km at their time")
+    remark(f"{path}: {table.account()}")
+    if found.any():
         yield {
             n: values[found]
             for n, values in (matched | {"reference": reports["cover"] >= CLOUDY_FROM}).items()
