@@ -1,82 +1,133 @@
-"""GOES-R ABI Level 1b, on the 2 km grid."""
+"""GOES-R ABI Level 1b, on the grid of its 11 um band."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ceres_pge.imagers.band_files import BandFile, BandScene, open_scenes
-from ceres_pge.imagers.granule import Granule, block_mean, geometry_from_satellite
+from ceres_pge.imagers.band_files import (
+    BandFile,
+    BandScene,
+    find_scenes,
+    open_scene,
+    require_band_size,
+)
+from ceres_pge.imagers.granule import Granule, attempt, block_mean, geometry_from_satellite
 from ceres_pge.imagers.instruments import SOLAR_ROLES, find_instrument, role_bit
 from ceres_pge.physics.arrays import Array, Field, Fields
 from ceres_pge.physics.geometry import wrap_longitude
-from ceres_pge.physics.planck import SECOND_RADIATION_CONSTANT
+from ceres_pge.physics.planck import SECOND_RADIATION_CONSTANT, radiance
+from ceres_pge.toolkit.cf import (
+    KEEP_ALL,
+    WHOLE,
+    read_number,
+    read_on,
+    require_axes,
+    require_names,
+    stated_coverage,
+    text_of,
+    without_count_range,
+)
 from ceres_pge.toolkit.errors import InputError
-from ceres_pge.toolkit.messages import Notices
-from ceres_pge.toolkit.netcdf import Dataset, attributes, read_floats, reading
-from ceres_pge.toolkit.times import parse_time
+from ceres_pge.toolkit.messages import Message, Notices
+from ceres_pge.toolkit.netcdf import (
+    Dataset,
+    attributes,
+    open_netcdf,
+    read_floats,
+    read_times,
+    reading,
+)
+from ceres_pge.toolkit.times import format_time
 
 ROLE_OF_BAND = {
     2: "refl_0p63", 3: "refl_0p86", 4: "refl_1p38", 5: "refl_1p6", 6: "refl_2p1", 7: "bt_3p7",
     9: "bt_6p7", 10: "bt_7p3", 11: "bt_8p5", 14: "bt_11", 15: "bt_12", 16: "bt_13p3",
 }  # fmt: skip
-USABLE, OUT_OF_RANGE = 1, 2  # Of DQF: 0 and 1 are usable; above 2, no value or a hot detector.
-EPOCH = "2000-01-01T12:00"
+WINDOW, STAND_IN = 14, 13  # GOES-17's failed cooling spoils the first long before the second.
+STAND_IN_WAVELENGTH = 10.33  # um
+USABLE, OUT_OF_RANGE, HOT = 1, 2, 4  # Of DQF. 0 and 1 are usable; 4 is a hot focal plane.
+HOT_SCENE = 0.1  # This share of hot pixels calls for the stand-in; our own choice.
+# Out of range above these is saturation, and below them useless; any value in mid-scale would do.
+BRIGHT_REFLECTANCE, BRIGHT_TEMPERATURE = 0.25, np.array(250, np.float32)
+PROJECTION = "goes_imager_projection"
+ELLIPSOID_AND_ORBIT = (
+    "semi_major_axis", "semi_minor_axis", "perspective_point_height",
+    "longitude_of_projection_origin",
+)  # fmt: skip
+SCENE = ("platform_ID", "scene_id", "time_coverage_start")
+WIDEST_SCAN = 0.2  # rad; the Earth's limb is at 0.152.
+SAME_SCAN = 60.0  # s, by which time_bounds may differ from the coverage; our own choice.
 
 
-def open_granules(paths: list[Path], _: Notices) -> Iterator[Granule | InputError]:
-    return open_scenes(paths, _describe, AbiScene)
-
-
-def _describe(path: Path, dataset: Dataset) -> BandFile:
-    scene = tuple(dataset.getncattr(n) for n in ("platform_ID", "scene_id", "time_coverage_start"))
-    role = ROLE_OF_BAND.get(int(np.ravel(dataset["band_id"][...])[0]))
-    return BandFile(path, scene, role, dataset["Rad"].shape)
+def open_granules(paths: list[Path], notices: Notices) -> Iterator[Granule | InputError]:
+    scenes, failures = find_scenes(paths, _describe)
+    yield from failures
+    # One band for the whole job, because the clear sky is predicted for one.
+    needs_stand_in = any(map(_needs_stand_in, scenes))
+    for bands in scenes:
+        roles = dict(ROLE_OF_BAND)
+        if needs_stand_in and STAND_IN in bands:
+            roles[STAND_IN] = roles.pop(WINDOW)
+            text = "ABI band 14 is absent or too hot, so band 13 (10.3 um) stands in for bt_11"
+            notices.add(Message.FIELD_SUBSTITUTED, text)
+        yield from open_scene(bands, roles, AbiScene, notices)
 
 
 class AbiScene(BandScene):
-    def __init__(self, path: Path, files: dict[str, BandFile]) -> None:
+    def __init__(self, path: Path, files: dict[str, BandFile], notices: Notices) -> None:
         super().__init__(path, files)
         with reading(path):
-            dataset = self.source["bt_11"]
-            platform = f"GOES-{dataset.getncattr('platform_ID').lstrip('G')}"
-            self.instrument = find_instrument("ABI", platform, files)
-            self._scales = {}
+            dataset, window = self.source["bt_11"], files["bt_11"]
+            if _hot_share(dataset) == 1:
+                cause = "is flagged throughout for a hot focal plane (DQF 4)"
+                is_last = window.number == STAND_IN
+                raise InputError(path, cause, "Leave it out" if is_last else "Name band 13 too")
+            platform = f"GOES-{text_of(dataset, 'platform_ID').lstrip('G')}"
+            wavelengths = {"bt_11": STAND_IN_WAVELENGTH} if window.number == STAND_IN else {}
+            self.instrument = find_instrument("ABI", platform, files, wavelengths)
+            self._scales, self._bright = {}, {}
             for role, band in self.source.items():
-                self._scales[role] = _number(band, "kappa0") if role in SOLAR_ROLES else 1
-                if role not in SOLAR_ROLES:
-                    self.instrument = self.instrument.amended(
-                        role,
-                        wavenumber=_number(band, "planck_fk2") / SECOND_RADIATION_CONSTANT,
-                        intercept=_number(band, "planck_bc1"),
-                        slope=_number(band, "planck_bc2"),
-                    )
-            self._x, self._y = (read_floats(dataset[axis], dtype=np.float64) for axis in "xy")
-            self._projection = attributes(dataset["goes_imager_projection"])
+                number = partial(read_number, band, files[role].path)
+                if role in SOLAR_ROLES:
+                    self._scales[role], self._bright[role] = number("kappa0"), BRIGHT_REFLECTANCE
+                    continue
+                self.instrument = self.instrument.amended(
+                    role,
+                    wavenumber=number("planck_fk2") / SECOND_RADIATION_CONSTANT,
+                    intercept=number("planck_bc1"),
+                    slope=number("planck_bc2"),
+                )
+                self._bright[role] = float(
+                    radiance(BRIGHT_TEMPERATURE, self.instrument.bands[role])
+                )
+            self._y, self._x = window.centres
+            self._projection = _projection(dataset, path)
             self._satellite = [
-                _number(dataset, f"nominal_satellite_{name}")
+                read_number(dataset, path, f"nominal_satellite_{name}")
                 for name in ("subpoint_lat", "subpoint_lon", "height")
             ]
-            start, stop = read_floats(dataset["time_bounds"], dtype=np.float64) + parse_time(EPOCH)
-            self.times = np.linspace(start, stop, self._y.size)  # The scan runs north to south.
+            self.times = _line_times(dataset, path, self._y, notices)
 
     def read(self, start: int, stop: int) -> Fields:
-        position = navigate(self._x[None, :], self._y[start:stop, None], self._projection)
-        fields = geometry_from_satellite(self.times[start:stop], *position, self._satellite)
+        lines = slice(start, stop)
+        position = navigate(self._x[None, :], self._y[lines, None], self._projection)
+        fields = geometry_from_satellite(self.times[lines], *position, self._satellite)
         saturated = np.zeros(position[0].shape, np.int32)
         for role, dataset in self.source.items():
-            factor = self.fineness(role)
-            lines = slice(start * factor, stop * factor)
+            nesting = self.nestings[role]
             with reading(self.files[role].path):
-                values = read_floats(dataset["Rad"], lines)
-                quality = dataset["DQF"][lines].view(np.uint8)
-            if (quality > USABLE).any():
-                # Out of range at the bright end is saturation; at the dark end it is useless.
-                too_bright = (quality == OUT_OF_RANGE) & (values > _quarter_scale(dataset))
-                values[(quality > USABLE) & ~too_bright] = np.nan
-                saturated[block_mean(too_bright.astype(np.float32), factor) > 0] |= role_bit(role)
-            fields[f"raw_{role}"] = block_mean(values, factor) * self._scales[role]
+                values = nesting.gather(partial(_read, dataset, "Rad"), lines)
+                quality = nesting.gather(partial(_read, dataset, "DQF"), lines)
+            values *= self._scales.get(role, 1)
+            if (flagged := ~(np.abs(quality) < USABLE + 0.5)).any():
+                too_bright = (np.rint(quality) == OUT_OF_RANGE) & (values > self._bright[role])
+                values[flagged & ~too_bright] = np.nan
+                share = block_mean(too_bright.astype(np.float32), nesting.factor)
+                saturated[share > 0] |= role_bit(role)
+            fields[f"raw_{role}"] = block_mean(values, nesting.factor)
         return fields | {"saturated": saturated}
 
 
@@ -96,10 +147,80 @@ def navigate(x: Array, y: Array, projection: dict[str, Any]) -> tuple[Field, Fie
     return latitude.astype(np.float32), wrap_longitude(longitude).astype(np.float32)
 
 
-def _number(dataset: Dataset, name: str) -> float:
-    return float(read_floats(dataset[name], dtype=np.float64))
+def _describe(path: Path, dataset: Dataset) -> BandFile:
+    require_names(dataset, path, ("DQF", "y", "x", PROJECTION), SCENE)
+    number = round(read_number(dataset, path, "band_id"))
+    for name in ("Rad", "DQF"):
+        require_axes(dataset[name], path, ("y", "x"))
+    if "sr" not in (stated := text_of(dataset["Rad"], "units") or "sr"):
+        raise InputError(path, f"Rad is in '{stated}', which is not radiance", KEEP_ALL)
+    require_band_size(path, (len(dataset.dimensions["y"]), len(dataset.dimensions["x"])))
+    centres = (_scan_angles(dataset, path, "y"), _scan_angles(dataset, path, "x"))
+    return BandFile(path, tuple(text_of(dataset, n) for n in SCENE), number, ("y", "x"), centres)
 
 
-def _quarter_scale(dataset: Dataset) -> float:
-    stored = attributes(dataset["Rad"])
-    return float(stored["valid_range"][1] * stored["scale_factor"] / 4)
+def _read(dataset: Dataset, name: str, rows: slice) -> Field:
+    # The counts have 14 bits at most, so a sign bit is the work of a tool that repacked them.
+    attrs = without_count_range(dataset[name]) | {"_Unsigned": "false"}
+    return read_on(dataset[name], {"y": rows, "x": WHOLE}, attrs=attrs)
+
+
+def _projection(dataset: Dataset, path: Path) -> dict[str, float]:
+    stated = attributes(dataset[PROJECTION])
+    if missing := [name for name in ELLIPSOID_AND_ORBIT if name not in stated]:
+        raise InputError(path, f"{PROJECTION} lacks {', '.join(missing)}", KEEP_ALL)
+    return {name: float(stated[name]) for name in ELLIPSOID_AND_ORBIT}
+
+
+def _scan_angles(dataset: Dataset, path: Path, axis: str) -> Array:
+    """In radians. For map projections, users multiply them by the height and keep the label."""
+    require_axes(dataset[axis], path, (axis,))
+    angles = read_on(dataset[axis], {axis: WHOLE}, dtype=np.float64)
+    stated = text_of(dataset[axis], "units")
+    if np.abs(angles).max() > WIDEST_SCAN and (np.abs(np.diff(angles)) != 1).any():
+        height = _projection(dataset, path)["perspective_point_height"]
+        angles *= {"km": 1000 / height, "degree": np.pi / 180}.get(stated.rstrip("s"), 1 / height)
+    if not (np.abs(angles).max() <= WIDEST_SCAN and np.diff(angles).all()):
+        raise InputError(path, f"{axis} does not hold scan angles (units '{stated}')", KEEP_ALL)
+    return angles
+
+
+def _line_times(dataset: Dataset, path: Path, y: Array, notices: Notices) -> Array:
+    """The scan runs north to south over the whole image, of which the file may be a crop."""
+    span = coverage = stated_coverage(dataset)
+    if "time_bounds" in dataset.variables:
+        bounds = read_times(dataset["time_bounds"], path, like=dataset.variables.get("t"))
+        span = (float(bounds.min()), float(bounds.max()))
+        if coverage and not np.abs(np.subtract(span, coverage)).max() <= SAME_SCAN:
+            span = coverage
+            text = (
+                f"{path.name}: time_bounds disagrees with time_coverage_start, "
+                f"{format_time(span[0])}, which is used; correct the time units"
+            )
+            notices.add(Message.INPUT_IMPLAUSIBLE, text)
+    if not span:
+        raise InputError(path, "lacks time_bounds and time_coverage_end", KEEP_ALL)
+    edges = y
+    if "y_image_bounds" in dataset.variables:
+        edges = np.append(y, read_floats(dataset["y_image_bounds"], dtype=np.float64))
+    return np.interp(-y, [-np.nanmax(edges), -np.nanmin(edges)], span)
+
+
+def _hot_share(dataset: Dataset) -> float:
+    """Of the pixels on three lines; the flag changes far more slowly than a scan."""
+    count = len(dataset.dimensions["y"])
+    rows = (slice(count * n // 4, count * n // 4 + 1) for n in (1, 2, 3))
+    quality = np.rint([_read(dataset, "DQF", row) for row in rows])
+    return float((quality == HOT).sum() / max(np.isin(quality, (0, USABLE, HOT)).sum(), 1))
+
+
+def _needs_stand_in(bands: dict[int, BandFile]) -> bool:
+    def hot_share(path: Path) -> float:
+        with reading(path), open_netcdf(path) as dataset:
+            return _hot_share(dataset)
+
+    def spoilt(number: int) -> float:
+        share = attempt(hot_share, bands[number].path) if number in bands else np.inf
+        return np.inf if isinstance(share, InputError) else share
+
+    return STAND_IN in bands and HOT_SCENE < spoilt(WINDOW) > spoilt(STAND_IN)

@@ -1,36 +1,34 @@
 """AVHRR Level 1b: GAC and LAC, POD and KLM. pygac decodes the records and gives the calibration."""
 
-import io
 import re
 import warnings
-import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack
+from datetime import UTC
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ceres_pge.imagers.avhrr_calibration import solar_table, thermal_parabola
+from ceres_pge.imagers.avhrr_records import TOP_COUNT, Level1b
 from ceres_pge.imagers.granule import Granule, attempt, geometry_from_satellite
 from ceres_pge.imagers.instruments import find_instrument, role_bit
 from ceres_pge.imagers.line_times import repair_times
 from ceres_pge.imagers.tie_points import along_scan
-from ceres_pge.physics.arrays import Array, Fields
-from ceres_pge.physics.geometry import EARTH_RADIUS, position_of, sun_distance, unit_vectors
-from ceres_pge.physics.planck import radiance
+from ceres_pge.physics.arrays import Array, Fields, Flags
+from ceres_pge.physics.geometry import EARTH_RADIUS, position_of, unit_vectors
+from ceres_pge.physics.planck import brightness_temperature
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.messages import Message, Notices
-from ceres_pge.toolkit.netcdf import reading
-from ceres_pge.toolkit.times import to_datetime
 
-MAX_BYTES = 2**30  # An orbit of GAC has 70 MB.
 FOUR_CHANNELS = ("tirosn", "noaa6", "noaa8", "noaa10")  # AVHRR/1 repeats 11 um as channel 5.
 SOLAR = {"refl_0p63": 0, "refl_0p86": 1, "refl_1p6": 2}  # The place among a pixel's five counts.
 THERMAL = {"bt_3p7": 2, "bt_11": 3, "bt_12": 4}
 THIRD_CHANNEL = {"bt_3p7": 0, "refl_1p6": 1}  # AVHRR/3's switch, by line; 2 is in transition.
-TOP_COUNT = 1023
 # Of the outermost tie points, 1000 of the 1023.5 samples that span 55.37 degrees from nadir.
 OUTER_SCAN_ANGLE = np.radians(55.37 * 1000 / 1023.5)
+TREND_LINES = 20  # From which the track is continued beyond a file's end; our own choice.
 
 
 def open_granules(paths: list[Path], notices: Notices) -> Iterator[Granule | InputError]:
@@ -49,7 +47,7 @@ class AvhrrGranule(Granule):
     def __init__(self, path: Path, notices: Notices) -> None:
         super().__init__(path)
         with warnings.catch_warnings(action="ignore"):
-            reader = self.source
+            reader = self.source.reader
             scans = len(reader.scans)
             self._set_shape(scans, reader.scan_width)
             self._report_lost_lines(notices)
@@ -58,27 +56,38 @@ class AvhrrGranule(Granule):
             self.times, self.repaired = repair_times(
                 mended.astype("datetime64[ms]").astype(int) / 1e3
             )
+            if np.isnan(self.times).all():
+                raise InputError(path, "has no line with a valid time", "Fetch the file again")
             self.repaired |= np.abs(mended - stated) > np.timedelta64(1, "s")
             self._bad_line = reader.mask
             is_klm = hasattr(reader, "get_ch3_switch")
             self._switch = reader.get_ch3_switch() if is_klm else np.zeros(scans, int)
-            longitude, latitude = reader._get_lonlat_from_file()
-            self._locate(longitude, latitude, reader.lonlat_sample_points)
-            self._calibrate(reader)
+            self._locate(reader, notices)
+            self._calibrate(reader, notices)
+            self._has_motor_noise = self._listed_for_motor_noise(reader, notices)
 
     def read(self, start: int, stop: int) -> Fields:
         lines = slice(start, stop)
         vectors = (along_scan(axis[lines], self._ties, self.pixel_count) for axis in self._vectors)
         satellite = [values[lines] for values in self._satellite]
         fields = geometry_from_satellite(self.times[lines], *position_of(*vectors), satellite)
-        words = self.source.scans["sensor_data"][lines].astype(np.uint32)
-        counts = np.stack([words >> 20, words >> 10, words], axis=-1) & TOP_COUNT
-        counts = counts.reshape(stop - start, -1)[:, : 5 * self.pixel_count]
+        channels = self._channels(lines)
+        if self._has_motor_noise[lines].any():
+            noisy = self._motor_noise(start, stop)
+            for name, values in channels.items():
+                values[noisy] = 0 if name == "saturated" else np.nan
+        return fields | channels
+
+    def _open(self, resources: ExitStack) -> Level1b:
+        return Level1b(self.path, resources)
+
+    def _channels(self, lines: slice) -> Fields:
+        counts = self.source.counts(lines)
         # A count of 0 is fill, except at 3.7 um, where heat drives the count down to it.
-        lost = (counts[:, THERMAL["bt_11"] :: 5] == 0) | self._bad_line[lines, None]
-        saturated = np.zeros(lost.shape, np.int32)
+        lost = (counts[..., THERMAL["bt_11"]] == 0) | self._bad_line[lines, None]
+        fields: Fields = {"saturated": np.zeros(lost.shape, np.int32)}
         for role in self.instrument.bands:
-            own = counts[:, (SOLAR | THERMAL)[role] :: 5]
+            own = counts[..., (SOLAR | THERMAL)[role]]
             missing = lost | (own == 0) if role != "bt_3p7" else lost
             if role in THIRD_CHANNEL:
                 missing = missing | (self._switch[lines, None] != THIRD_CHANNEL[role])
@@ -90,109 +99,109 @@ class AvhrrGranule(Granule):
                 values = constant + values * (linear + values * square)
             fields[f"raw_{role}"] = np.where(missing, np.nan, values)
             at_limit = own == (TOP_COUNT if role in SOLAR else 0)
-            saturated |= (at_limit & ~missing) * np.int32(role_bit(role))
-        return fields | {"saturated": saturated}
+            fields["saturated"] |= (at_limit & ~missing) * np.int32(role_bit(role))
+        return fields
 
-    def _open(self, _: ExitStack) -> Any:
-        data = io.BytesIO(_inflate(self.path))
-        from pygac import get_reader_class
+    def _motor_noise(self, start: int, stop: int) -> Flags:
+        """pygac's test, which looks at the 3 x 3 pixels around each."""
+        from pygac.correct_tsm_issue import get_tsm_idx
 
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                reader = get_reader_class(self.path.name, data)(correct_scanlines=False)
-                reader.read(self.path.name, data)
-                self._record_count = len(reader.scans)
-                if self._record_count:
-                    reader.scans = reader.scans[reader.scans["scan_line_number"] > 0]  # Padding.
-                    reader.correct_scan_line_numbers()
-        except (ValueError, IndexError, KeyError) as error:
-            raise InputError(
-                self.path,
-                "is not an imager file in a known format",
-                "Name a file of a format in docs/inputs.md, or convert this one to CID",
-            ) from error
-        if len(reader.scans) < 5:  # One cycle of the thermometers that calibration needs.
-            raise InputError(self.path, "has under five scan lines", "Fetch the file again")
-        return reader
+        first = max(start - 1, 0)
+        seen = self._channels(slice(first, stop + 1))
+        percents = (seen[f"raw_{role}"] * 100 for role in ("refl_0p63", "refl_0p86"))
+        temperatures = (
+            brightness_temperature(seen[f"raw_{role}"], self.instrument.bands[role])
+            for role in ("bt_11", "bt_12")
+        )
+        noisy = np.zeros(seen["saturated"].shape, bool)
+        noisy[get_tsm_idx(*percents, *temperatures)] = True
+        return noisy[start - first : stop - first] & self._has_motor_noise[start:stop, None]
+
+    def _listed_for_motor_noise(self, reader: Any, notices: Notices) -> Flags:
+        """The scan motors of NOAA-14, 15 and 16 faltered at times, which pygac lists."""
+        listed = np.zeros(self.times.size, bool)
+        if "bt_12" in self.instrument.bands:
+            for interval in reader.tsm_affected_intervals.get(reader.spacecraft_id, ()):
+                first, last = (moment.replace(tzinfo=UTC).timestamp() for moment in interval)
+                listed |= (self.times >= first) & (self.times <= last)
+        if listed.any():
+            text = f"{self.path.name}: the scan motor faltered then; noisy pixels are left out"
+            notices.add(Message.INPUT_ODDITY, text)
+        return listed
 
     def _report_lost_lines(self, notices: Notices) -> None:
-        head, name = self.source.head, self.path.name
-        is_pod = "number_of_scans" in head.dtype.names
-        promised = int(head["number_of_scans" if is_pod else "count_of_data_records"])
-        kept = len(self.source.scans)
+        name, file = self.path.name, self.source
+        promised, held, kept = file.promised, file.record_count, len(file.reader.scans)
         text = f"{name}: the header promises {promised} lines; the {kept} valid ones are used"
-        if self._record_count < promised:
+        if held < promised or kept < promised / 2:
             notices.add(Message.FILE_TRUNCATED, text)
-        elif kept != promised or self._record_count != promised:
+        elif kept != promised or held != promised:
             notices.add(Message.LINES_DROPPED, text)
 
-    def _locate(self, longitude: Array, latitude: Array, ties: Array) -> None:
+    def _locate(self, reader: Any, notices: Notices) -> None:
         """The satellite stands over the middle tie point, at the height that the swath implies."""
+        longitude, latitude = reader._get_lonlat_from_file()
         wild = (np.abs(latitude) > 90) | (np.abs(longitude) > 180) | self._bad_line[:, None]
-        latitude, longitude = (
-            np.where(wild, np.nan, x).astype("f4") for x in (latitude, longitude)
+        vectors = np.array(
+            unit_vectors(*np.where(wild, np.nan, [latitude, longitude]).astype("f4"))
         )
-        self._ties, self._vectors = ties, unit_vectors(latitude, longitude)
-        chord = np.sqrt(sum((axis[:, 0] - axis[:, -1]) ** 2 for axis in self._vectors))
+        if (error := _clock_error(reader)).any():
+            vectors = _earlier_on_track(vectors, self.times, error)
+            self.times = self.times - error
+            text = f"{self.path.name}: corrected for a clock error of {error.mean():.1f} s"
+            notices.add(Message.FIELD_DERIVED, text)
+        self._ties, self._vectors = reader.lonlat_sample_points, vectors
+        chord = np.linalg.norm(vectors[..., 0] - vectors[..., -1], axis=0)
         outer_zenith = OUTER_SCAN_ANGLE + np.arcsin(np.minimum(chord / 2, 1))
         altitude = EARTH_RADIUS * (np.sin(outer_zenith) / np.sin(OUTER_SCAN_ANGLE) - 1)
-        self._satellite = (latitude[:, ties.size // 2], longitude[:, ties.size // 2], altitude)
+        self._satellite = (*position_of(*vectors[..., self._ties.size // 2]), altitude)
 
-    def _calibrate(self, reader: Any) -> None:
-        from pygac.calibration.noaa import Calibrator, calibrate_solar, calibrate_thermal
+    def _calibrate(self, reader: Any, notices: Notices) -> None:
+        from pygac.calibration.noaa import Calibrator
 
         absent = {role for role, state in THIRD_CHANNEL.items() if state not in self._switch}
         absent |= {"bt_12"} if reader.spacecraft_name in FOUR_CHANNELS else set()
-        roles = [role for role in SOLAR | THERMAL if role not in absent]
-        self.instrument = find_instrument("AVHRR", platform_name(reader.spacecraft_name), roles)
+        platform = platform_name(reader.spacecraft_name)
+        bands = find_instrument("AVHRR", platform).bands
         constants = Calibrator(reader.spacecraft_name)
-        start = float(np.nanmin(self.times))
-        date, distance = to_datetime(start).timetuple(), sun_distance(np.array(start))
-        thermometers, blackbody, space = reader.get_telemetry()
-        line_numbers = reader.scans["scan_line_number"].astype(int)
         self._calibration: dict[str, Array] = {}
-        for role in roles:
+        for role in (role for role in SOLAR | THERMAL if role not in absent):
             if role in SOLAR:
-                counts = np.arange(TOP_COUNT + 1.0)
-                percent = calibrate_solar(
-                    counts, SOLAR[role], date.tm_year, date.tm_yday, constants
-                )
-                percent[: int(constants.dark_count[SOLAR[role]]) + 1] = 0  # Not missing, but dark.
-                self._calibration[role] = (percent / 100 * distance**2).astype(np.float32)
+                self._calibration[role] = solar_table(SOLAR[role], np.nanmin(self.times), constants)
                 continue
-            channel = THERMAL[role] - 2
-            self.instrument = self.instrument.amended(
-                role,
-                wavenumber=float(constants.centroid_wavenumber[channel]),
-                slope=float(constants.to_eff_blackbody_slope[channel]),
-                intercept=float(constants.to_eff_blackbody_intercept[channel]),
-                saturation=np.inf,
-            )
-            # Radiance is quadratic in the count, so three counts fix it exactly.
-            warm, cold = (np.percentile(x[:, channel], 90) for x in (blackbody, space))
-            probes = warm + (cold - warm) * np.array([-0.2, 0.1, 0.4])
-            counts = np.tile(probes, (line_numbers.size, 1))
-            temperature = calibrate_thermal(
-                counts, thermometers.copy(), blackbody[:, channel].copy(), space[:, channel].copy(),
-                line_numbers, channel + 3, constants,
-            )  # fmt: skip
-            if temperature is counts or cold <= warm:  # pygac found no calibration views.
-                self._calibration[role] = np.full((3, line_numbers.size), np.nan, np.float32)
-                continue
-            radiances = radiance(temperature, self.instrument.bands[role])
-            fit = np.linalg.inv(np.vander(probes, increasing=True))
-            self._calibration[role] = (fit @ radiances.T).astype(np.float32)
+            is_active = self._switch == THIRD_CHANNEL.get(role, self._switch)
+            channel = THERMAL[role] - THERMAL["bt_3p7"]
+            parabola = thermal_parabola(reader, channel, bands[role], is_active, constants)
+            cause = f"has no sound views of the blackbody and of space to calibrate {role}"
+            if parabola is not None:
+                self._calibration[role] = parabola
+            elif role == "bt_11":
+                raise InputError(self.path, cause, "Leave it out")
+            else:
+                notices.add(Message.INPUT_ODDITY, f"{self.path.name} {cause}, which is left out")
+        self.instrument = find_instrument("AVHRR", platform, self._calibration)
+        for role in THERMAL.keys() & self._calibration:  # The counts show saturation.
+            self.instrument = self.instrument.amended(role, saturation=np.inf)
 
 
-def _inflate(path: Path) -> bytes:
-    """The file's bytes; of a gzipped one, as many as can be recovered."""
-    with reading(path), path.open("rb") as file:
-        data = file.read(MAX_BYTES + 1)
-    if data.startswith(b"\x1f\x8b"):
-        try:
-            data = zlib.decompressobj(wbits=31).decompress(data, MAX_BYTES + 1)
-        except zlib.error as error:
-            raise InputError(path, f"is damaged ({error})", "Fetch the file again") from error
-    if len(data) > MAX_BYTES:
-        raise InputError(path, f"is over the limit of {MAX_BYTES >> 30} GB", "Check the name")
-    return data
+def _clock_error(reader: Any) -> Array:
+    """Seconds by which the clock was ahead at each line. pygac lists them for five of POD."""
+    try:
+        return reader.compute_clock_offsets()
+    except (AttributeError, KeyError):
+        return np.zeros(len(reader.scans))
+
+
+def _earlier_on_track(vectors: Array, times: Array, seconds: Array) -> Array:
+    """(xyz, line, tie point) as they were `seconds` before: they were computed from that clock."""
+    is_located = np.isfinite(vectors).all(axis=(0, 2)) & np.isfinite(times)
+    known, first = np.unique(times[is_located], return_index=True)
+    if known.size < 2:
+        return vectors
+    track, wanted = vectors[:, is_located][:, first], times - seconds
+    after = np.clip(np.searchsorted(known, wanted), 1, known.size - 1)
+    before = np.where(wanted > known[-1], max(known.size - TREND_LINES, 0), after - 1)
+    after = np.where(wanted < known[0], min(TREND_LINES, known.size - 1), after)
+    share = ((wanted - known[before]) / (known[after] - known[before])).astype(np.float32)
+    moved = track[:, before] + (track[:, after] - track[:, before]) * share[:, None]
+    return np.where(np.isfinite(vectors), moved / np.linalg.norm(moved, axis=0), np.nan)

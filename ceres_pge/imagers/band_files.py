@@ -1,21 +1,56 @@
-"""Scenes that come as one netCDF file a band, the finer bands on finer grids."""
+"""Scenes that come as one netCDF file a band, each band on a grid of its own."""
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
-from ceres_pge.imagers.granule import Granule, attempt
+import numpy as np
+
+from ceres_pge.imagers.granule import MAX_LINES, MAX_PIXELS, Granule, attempt
+from ceres_pge.physics.arrays import Array, Field
 from ceres_pge.toolkit.errors import InputError
+from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.netcdf import Dataset, open_by_lines, open_netcdf, reading
+
+FINEST = 8  # Pixels of a band that are averaged along one of the 11 um band.
+WHOLLY_COVERED = 0.95  # A crop by area may cost a band its edge pixels; more is reported.
 
 
 @dataclass(frozen=True)
 class BandFile:
     path: Path
     scene: Hashable  # The same for all the bands of a scene.
-    role: str | None  # None for a band that nothing uses.
-    shape: tuple[int, ...]
+    number: int
+    axes: tuple[str, str]  # The dimensions of its lines and pixels,
+    centres: tuple[Array, Array]  # and their coordinates, in units that all bands share.
+
+
+@dataclass(frozen=True)
+class Nesting:
+    """Which rows and columns of a band make each pixel of the 11 um band; -1 where it has none."""
+
+    rows: Array  # (line, part)
+    columns: Array  # (pixel, part)
+
+    @property
+    def factor(self) -> int:
+        return int(self.rows.shape[1])
+
+    @property
+    def covered(self) -> float:
+        return float((self.rows.max(axis=1) >= 0).mean() * (self.columns.max(axis=1) >= 0).mean())
+
+    def gather(self, read: Callable[[slice], Field], lines: slice) -> Field:
+        """`factor` squared values for each pixel of `lines`. `read` gives rows of the band."""
+        rows, columns = self.rows[lines].ravel(), self.columns.ravel()
+        first = int(np.min(rows, where=rows >= 0, initial=max(rows.max(), 0)))
+        values = read(slice(first, max(int(rows.max()), first) + 1))
+        for axis, index in enumerate((np.where(rows < 0, -1, rows - first), columns)):
+            if not np.array_equal(index, np.arange(values.shape[axis])):
+                values = values.take(index, axis)
+                np.moveaxis(values, axis, 0)[index < 0] = np.nan
+        return values
 
 
 class BandScene(Granule):
@@ -23,42 +58,85 @@ class BandScene(Granule):
 
     def __init__(self, path: Path, files: dict[str, BandFile]) -> None:
         super().__init__(path)
+        self._set_shape(*(axis.size for axis in files["bt_11"].centres))
         self.files = files
-        self._set_shape(*files["bt_11"].shape)
-
-    def fineness(self, role: str) -> int:
-        return self.files[role].shape[1] // self.pixel_count
+        self.nestings = {role: _nesting(band, files["bt_11"]) for role, band in files.items()}
 
     def _open(self, resources: ExitStack) -> dict[str, Dataset]:
         return {r: resources.enter_context(open_by_lines(f.path)) for r, f in self.files.items()}
 
 
-def open_scenes(
-    paths: list[Path], describe: Callable[[Path, Dataset], BandFile], scene_type: type[BandScene]
-) -> Iterator[Granule | InputError]:
+def require_band_size(path: Path, shape: tuple[int, int]) -> None:
+    if min(shape) < 1 or shape[0] > MAX_LINES or shape[1] > MAX_PIXELS:
+        cause = f"has {shape[0]} lines of {shape[1]} pixels"
+        raise InputError(path, cause, f"Use from 1 up to {MAX_LINES} lines of {MAX_PIXELS}")
+
+
+def find_scenes(
+    paths: list[Path], describe: Callable[[Path, Dataset], BandFile]
+) -> tuple[list[dict[int, BandFile]], list[InputError]]:
+    """The files of each scene by band number, and why the others cannot be used."""
+
     def open_band(path: Path) -> BandFile:
         with reading(path), open_netcdf(path) as dataset:
             return describe(path, dataset)
 
-    scenes: dict[Hashable, list[BandFile]] = {}
-    for band in (attempt(open_band, path) for path in paths):
+    scenes: dict[Hashable, dict[int, BandFile]] = {}
+    failures = []
+    for band in (attempt(open_band, path) for path in sorted(paths)):
         if isinstance(band, InputError):
-            yield band
-        else:
-            scenes.setdefault(band.scene, []).append(band)
-    for bands in scenes.values():
-        files = {band.role: band for band in bands if band.role}
-        if "bt_11" not in files:
-            yield InputError(bands[0].path, "comes without its 11 um band", "Name that file too")
+            failures.append(band)
             continue
-        lines, pixels = files["bt_11"].shape
-        for role, band in list(files.items()):
-            factor = band.shape[1] // pixels
-            if not factor or (band.shape[0] // factor, band.shape[1] // factor) != (lines, pixels):
-                del files[role]
-                cause = "is on a grid that does not nest in that of the 11 um band"
-                yield InputError(band.path, cause, "Order all bands for the same area")
-        scene = attempt(scene_type, files["bt_11"].path, files)
-        if isinstance(scene, Granule):
-            scene.paths = [band.path for band in bands]
-        yield scene
+        first = scenes.setdefault(band.scene, {}).setdefault(band.number, band)
+        if not all(map(np.array_equal, first.centres, band.centres)):
+            cause = f"is another part of the scene and band of {first.path.name}"
+            failures.append(InputError(band.path, cause, "Run each part as a job of its own"))
+    return list(scenes.values()), failures
+
+
+def open_scene(
+    bands: dict[int, BandFile],
+    roles: dict[int, str],
+    scene_type: Callable[[Path, dict[str, BandFile], Notices], BandScene],
+    notices: Notices,
+) -> Iterator[Granule | InputError]:
+    files = {roles[number]: band for number, band in sorted(bands.items()) if number in roles}
+    if "bt_11" not in files:
+        number = next(number for number, role in roles.items() if role == "bt_11")
+        cause = "comes without its 11 um band"
+        yield InputError(bands[min(bands)].path, cause, f"Name the file of band {number} too")
+        return
+    if unused := [str(number) for number in sorted(bands) if number not in roles]:
+        notices.add(Message.CHANNEL_IGNORED, f"bands that are not used: {', '.join(unused)}")
+    for role, band in list(files.items()):
+        if not (share := _nesting(band, files["bt_11"]).covered):
+            del files[role]
+            cause = "is on a grid that does not match that of the 11 um band"
+            yield InputError(band.path, cause, "Order or crop all bands for the same area")
+        elif share < WHOLLY_COVERED:
+            text = f"{band.path.name} covers only {share:.0%} of the 11 um band"
+            notices.add(Message.INPUT_ODDITY, text)
+    scene = attempt(scene_type, files["bt_11"].path, files, notices)
+    if isinstance(scene, Granule):
+        scene.paths = [band.path for band in bands.values()]
+    yield scene
+
+
+def _nesting(band: BandFile, reference: BandFile) -> Nesting:
+    steps = [_step(file.centres[::-1]) for file in (band, reference)]
+    factor = min(max(round(steps[1] / steps[0]), 1), FINEST) if all(steps) else 1
+    members = []
+    for own, wanted in zip(band.centres, reference.centres, strict=True):
+        step = _step([wanted]) or steps[1]
+        sign = 1 if wanted[-1] >= wanted[0] else -1
+        parts = wanted[:, None] + sign * step * ((np.arange(factor) + 0.5) / factor - 0.5)
+        order = np.argsort(own)
+        nearest = order[np.rint(np.interp(parts, own[order], np.arange(own.size))).astype(int)]
+        reach = 0.51 * (_step([own]) or steps[0] or steps[1])
+        members.append(np.where(np.abs(own[nearest] - parts) <= reach, nearest, -1))
+    return Nesting(*members)
+
+
+def _step(axes: Sequence[Array]) -> float:
+    """Of the first axis that has one, else 0."""
+    return next((float(np.median(np.abs(np.diff(axis)))) for axis in axes if axis.size > 1), 0.0)

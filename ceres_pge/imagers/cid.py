@@ -1,12 +1,14 @@
 """Cloud Imager Data, the interchange format (docs/inputs.md)."""
 
+import re
 from collections.abc import Iterator
-from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ceres_pge.imagers.granule import GEOMETRY, Granule, attempt
+from ceres_pge.imagers.images import NetcdfSwath
 from ceres_pge.imagers.instruments import (
     ROLES,
     SOLAR_ROLES,
@@ -15,21 +17,15 @@ from ceres_pge.imagers.instruments import (
     nominal_wavelength,
 )
 from ceres_pge.imagers.line_times import plausible, repair_times
-from ceres_pge.physics.arrays import Field, Fields
+from ceres_pge.physics.arrays import Fields, Flags
 from ceres_pge.toolkit import units
+from ceres_pge.toolkit.cf import require_axes, text_of
 from ceres_pge.toolkit.errors import InputError, near_miss
 from ceres_pge.toolkit.messages import Message, Notices
-from ceres_pge.toolkit.netcdf import (
-    Dataset,
-    attributes,
-    open_by_lines,
-    read_floats,
-    read_times,
-    reading,
-    require_version,
-)
+from ceres_pge.toolkit.netcdf import Dataset, attributes, read_times, reading, require_version
 
 CID_VERSION = 1
+AXES = ("line", "pixel")
 LAYOUTS = ("image", "points")
 ANCILLARIES = {
     "skin_temperature": units.TEMPERATURE,
@@ -55,11 +51,14 @@ def open_granules(paths: list[Path], notices: Notices) -> Iterator[Granule | Inp
     return (attempt(CidGranule, path, notices) for path in paths)
 
 
-class CidGranule(Granule):
+class CidGranule(NetcdfSwath):
     def __init__(self, path: Path, notices: Notices) -> None:
         super().__init__(path)
         with reading(path):
             dataset: Dataset = self.source
+            if "cid_version" not in dataset.ncattrs():
+                cause = "has bt_11, but not the global attribute cid_version"
+                raise InputError(path, cause, f"Set cid_version to {CID_VERSION}. {_FORMAT}")
             require_version(dataset, path, "cid_version", CID_VERSION, "CID")
             header = {key.lower(): str(value).strip() for key, value in attributes(dataset).items()}
             self.layout = header.get("layout", "image").lower()
@@ -69,9 +68,10 @@ class CidGranule(Granule):
             self.simulated = "simulated" in header
             self._names = [name for name in QUANTITIES if name in dataset.variables]
             self._check_structure(dataset)
-            self.times = plausible(read_times(dataset["time"], path))
+            self.times = plausible(self._by_line("time", partial(read_times, path=path)))
             if self.layout == "image":
                 self.times, self.repaired = repair_times(self.times)
+            self._check_coverage(notices)
             roles = [name for name in self._names if name in ROLES]
             self.instrument = find_instrument(
                 header.get("instrument", "unknown"),
@@ -80,76 +80,83 @@ class CidGranule(Granule):
                 {role: self._wavelength(role) for role in roles},
             )
             self.ancillaries = tuple(name for name in self._names if name in ANCILLARIES)
-            self._conversions = self._find_conversions(notices)
+            self._conversions: dict[str, units.Conversion] = {}
+            for name in self._names:
+                self._conversions[name] = self._find_conversion(name, notices)
+            if unknown := self._unknown_channels():
+                notices.add(Message.INPUT_ODDITY, f"{path.name}: unknown and ignored: {unknown}")
 
     def read(self, start: int, stop: int) -> Fields:
         with reading(self.path):
             return {
-                name: convert(self._read(name, slice(start, stop)))
+                name: convert(self._image(name, slice(start, stop)))
                 for name, convert in self._conversions.items()
             }
 
-    def _open(self, resources: ExitStack) -> Dataset:
-        return resources.enter_context(open_by_lines(self.path))
-
-    def _read(self, name: str, lines: slice) -> Field:
-        variable = self.source[name]
-        if variable.dimensions == ("line", "pixel"):
-            return read_floats(variable, lines)
-        return np.ascontiguousarray(read_floats(variable, (slice(None), lines)).T)
-
     def _check_structure(self, dataset: Dataset) -> None:
         if missing := {"time", *GEOMETRY, "bt_11"} - set(dataset.variables):
-            raise InputError(self.path, f"lacks {', '.join(sorted(missing))}", _FORMAT)
-        for name in ("time", *self._names):
-            wanted = ["line"] if name == "time" else ["line", "pixel"]
-            variable = dataset[name]
-            if sorted(variable.dimensions) != wanted or np.dtype(variable.dtype).kind not in "iuf":
-                raise InputError(
-                    self.path, f"{name} is not numbers on ({', '.join(wanted)})", _FORMAT
-                )
-        self._set_shape(len(dataset.dimensions["line"]), len(dataset.dimensions["pixel"]))
+            others = [name for name in dataset.variables if name not in ("time", *QUANTITIES)]
+            cause = f"lacks {', '.join(sorted(missing))}"
+            cause += f", and has the unknown {', '.join(others[:12])}" if others else ""
+            raise InputError(self.path, cause, f"Add or rename them. {_FORMAT}")
+        found = dataset["bt_11"].dimensions
+        if not set(AXES) <= set(found):
+            long = [name for name in found if len(dataset.dimensions[name]) != 1]
+            remedy = "Give it those two dimensions, even if one has length 1"
+            if len(long) == 2:
+                down, across = sorted(long, reverse=True) if set(long) == {"x", "y"} else long
+                remedy = f"Rename {down} to line and {across} to pixel"
+            cause = f"bt_11 is on ({', '.join(found)}), not on (line, pixel)"
+            raise InputError(self.path, cause, remedy)
+        for name in self._names:
+            require_axes(dataset[name], self.path, AXES, all_of=name in ROLES)
+        self._set_axes(AXES)
+
+    def _unknown_channels(self) -> str:
+        """Those named like channels, each with the name that it may have meant."""
+        described = []
+        for name in (name for name in self.source.variables if name not in QUANTITIES):
+            if like := re.match(r"(bt|refl)(_|\d)", name.lower()):
+                roles = [role for role in ROLES if role.startswith(like[1])]
+                number = re.search(r"\d+([p._]\d+)?", name.lower())
+                microns = float(re.sub("[p_]", ".", number[0])) if number else 0
+                nearest = min(roles, key=lambda role: abs(nominal_wavelength(role) - microns))
+                nearest = "bt_3p7" if nearest == "bt_4" and "bt_3p7" not in self._names else nearest
+                is_meant = nearest not in self._names and _suits(microns, nearest)
+                described.append(f"{name} (rename it to {nearest}?)" if is_meant else name)
+        return ", ".join(described)
 
     def _wavelength(self, role: str) -> float:
-        """0 where the file gives none."""
+        """0 where the file gives none. satpy writes the centre, the unit and then the limits."""
         stated = attributes(self.source[role]).get("wavelength")
         if stated is None:
             return 0
-        try:
-            wavelength = float(np.median(np.asarray(stated, float)))  # Perhaps limits and centre.
-        except ValueError:
-            wavelength = np.nan
-        if not 0.8 < wavelength / nominal_wavelength(role) < 1.25:
-            cause = f"{role} has the wavelength '{stated}', which does not suit its name"
-            raise InputError(self.path, cause, "Give it as a number in um")
-        return wavelength
+        text = " ".join(map(str, np.ravel(stated)))
+        numbers = [float(x) for x in re.findall(r"\d*\.?\d+(?:[eE][+-]?\d+)?", text)]
+        centre = float(np.median(numbers)) if numbers else np.nan
+        for per_micron in (1, 1e3, 1e-6):  # No band can be taken for another in nm or m.
+            if _suits(centre / per_micron, role):
+                return centre / per_micron
+        cause = f"{role} has the wavelength '{stated}', which does not suit its name"
+        raise InputError(self.path, cause, "Give it in um, or rename the channel")
 
-    def _find_conversions(self, notices: Notices) -> dict[str, units.Conversion]:
-        """Judged on a few lines at the start, whose decompression the first chunk needs anyway."""
-        lines = slice(0, max(64, 4096 // self.pixel_count))
-        conversions = {}
-        sunlit = np.zeros(0, bool)
-        for name in self._names:
-            quantity = QUANTITIES[name]
-            if quantity is None:
-                conversions[name] = units.Conversion()
-                continue
-            sample = self._read(name, lines)
-            stated = attributes(self.source[name]).get("units")
-            if name in SOLAR_ROLES:
-                sample = sample[sunlit]
-            conversions[name] = convert = units.conversion(
-                quantity, stated, sample, self.path, name
-            )
-            if name == "solar_zenith":
-                sunlit = convert(sample) < DAYLIGHT
-            if convert != units.Conversion():
-                if (
-                    name == "refl_0p63"
-                    and 0 < np.nanmax(convert(sample), initial=0) < DARKEST_SCENE
-                ):
-                    cause = f"{name} is labelled '{stated}', but its values are fractions"
-                    raise InputError(self.path, cause, "Set its units to '1'")
-                text = f"{self.path.name}: {name} is converted from '{stated}' to '{quantity.unit}'"
-                notices.add(Message.UNITS_CONVERTED, text)
-        return conversions
+    def _find_conversion(self, name: str, notices: Notices) -> units.Conversion:
+        if (quantity := QUANTITIES[name]) is None:
+            return units.Conversion()
+        stated = text_of(self.source[name], "units")
+        sample = self._sample(name, self._is_sunlit if name in SOLAR_ROLES else None)
+        convert = units.conversion(quantity, stated, sample, self.path, name)
+        if convert != units.Conversion():
+            if name == "refl_0p63" and 0 < np.max(convert(sample), initial=0) < DARKEST_SCENE:
+                cause = f"{name} is labelled '{stated}', but its values are fractions"
+                raise InputError(self.path, cause, "Set its units to '1'")
+            text = f"{self.path.name}: {name} is converted from '{stated}' to '{quantity.unit}'"
+            notices.add(Message.UNITS_CONVERTED, text)
+        return convert
+
+    def _is_sunlit(self, lines: slice) -> Flags:
+        return self._conversions["solar_zenith"](self._image("solar_zenith", lines)) < DAYLIGHT
+
+
+def _suits(wavelength: float, role: str) -> bool:
+    return 0.8 < wavelength / nominal_wavelength(role) < 1.25

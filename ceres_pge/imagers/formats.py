@@ -4,7 +4,7 @@ import importlib
 from collections.abc import Sequence
 from pathlib import Path
 
-from ceres_pge.imagers.granule import Granule
+from ceres_pge.imagers.granule import OTHER_FORMATS, Granule, refuse_packed
 from ceres_pge.imagers.swath import Swath
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.messages import Message, Notices
@@ -13,10 +13,10 @@ from ceres_pge.toolkit.netcdf import first_bytes, is_netcdf, open_netcdf, readin
 HDF4_SIGNATURE = b"\x0e\x03\x13\x01"
 # A reader's module, and variables that only its files hold. Each module has `open_granules`.
 NETCDF_FORMATS = {
-    "abi": {"Rad", "goes_imager_projection"},
-    "avhrr_fdr": {"brightness_temperature_channel_4", "acq_time"},
+    "abi": {"Rad"},
+    "avhrr_fdr": {"brightness_temperature_channel_4"},
     "goes8": {"data", "bands"},
-    "vgac": {"M15", "M15_LUT"},
+    "vgac": {"M15", "sza"},
 }
 HDF4_FORMATS = [
     ("modis", {"EV_1KM_Emissive"}),
@@ -63,7 +63,7 @@ def _reader_of(path: Path) -> str:
     head = first_bytes(path)
     if is_netcdf(head):
         with reading(path), open_netcdf(path) as dataset:
-            names = set(dataset.variables)
+            names = {*dataset.variables, *dataset.groups}
             if "cid_version" in dataset.ncattrs() or "bt_11" in names:
                 return "cid"
         formats = list(NETCDF_FORMATS.items())
@@ -73,6 +73,7 @@ def _reader_of(path: Path) -> str:
         with Hdf4File(path) as file:
             names, formats = set(file.names), HDF4_FORMATS
     else:
+        refuse_packed(head, path)
         return "avhrr"  # Level 1b has no signature; its reader says so if this is something else.
     for reader, marks in formats:
         if marks <= names:
@@ -81,5 +82,5 @@ def _reader_of(path: Path) -> str:
     raise InputError(
         path,
         f"holds no imager swath in a known format (it has {held})",
-        "Name a file of a format in docs/inputs.md, or convert this one to CID",
+        OTHER_FORMATS,
     )

@@ -2,18 +2,37 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from ceres_pge.imagers.band_files import BandFile, BandScene, open_scenes
+from ceres_pge.imagers.band_files import (
+    BandFile,
+    BandScene,
+    find_scenes,
+    open_scene,
+    require_band_size,
+)
 from ceres_pge.imagers.granule import Granule, block_mean, geometry_from_satellite
+from ceres_pge.imagers.images import image_axes
 from ceres_pge.imagers.instruments import find_instrument, role_bit
-from ceres_pge.physics.arrays import Fields
-from ceres_pge.physics.geometry import sun_distance
+from ceres_pge.physics.arrays import Array, Field, Fields
+from ceres_pge.physics.geometry import EARTH_RADIUS, sun_distance, unit_vectors
+from ceres_pge.toolkit.cf import (
+    KEEP_ALL,
+    WHOLE,
+    read_number,
+    read_on,
+    require_axes,
+    require_names,
+    text_of,
+)
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.messages import Notices
-from ceres_pge.toolkit.netcdf import Dataset, attributes, read_floats, read_times, reading
+from ceres_pge.toolkit.netcdf import Dataset, read_times, reading
+from ceres_pge.toolkit.times import DAY, parse_time
 
 ROLE_OF_BAND = {1: "refl_0p63", 2: "bt_3p7", 3: "bt_6p7", 4: "bt_11", 5: "bt_12"}
 # value = (count - offset) / scale, from NOAA's GVAR conversions; the visible one is pre-launch.
@@ -26,47 +45,113 @@ SCALE_AND_OFFSET = {
 }
 SATELLITE = (0.0, -75.0, 35786.0)  # The GOES-East station; the files do not say. Degrees and km.
 TOP_COUNT = 1023
+STORED_PER_COUNT = 32
+# The visible gain fell at launch, and then each year (Knapp and Vonder Haar 2000; unverified).
+LAUNCH = parse_time("1994-04-13")
+LOSS_AT_LAUNCH, LOSS_PER_YEAR = 0.076, 0.056
+# A full disk of 2704 lines, 112 microradians apart, takes 26 minutes (NOAA's schedule, in satpy).
+SECONDS_PER_RADIAN = 26 * 60 / (2704 * 112e-6)
+WINDOW = 4  # The 11 um band.
+FIT_ERROR = 0.9  # Pixels of the 11 um band, by which the fitted grids of one area may differ.
+PROBES = 9  # Lines on which a file's grid is measured.
 
 
-def open_granules(paths: list[Path], _: Notices) -> Iterator[Granule | InputError]:
-    return open_scenes(paths, _describe, Goes8Scene)
+def open_granules(paths: list[Path], notices: Notices) -> Iterator[Granule | InputError]:
+    scenes, failures = find_scenes(paths, _describe)
+    yield from failures
+    for bands in scenes:
+        if WINDOW in bands:
+            bands = {number: _snapped(band, bands[WINDOW]) for number, band in bands.items()}
+        yield from open_scene(bands, ROLE_OF_BAND, Goes8Scene, notices)
 
 
-def _describe(path: Path, dataset: Dataset) -> BandFile:
-    sensor = str(attributes(dataset).get("Satellite Sensor", "G-8")).strip()
-    if not re.match(r"G-0?8\b", sensor):
-        cause = f"is from '{sensor}', and only GOES-8's calibration is known"
-        raise InputError(path, cause, "Convert it to CID")
-    role = ROLE_OF_BAND.get(int(np.ravel(dataset["bands"][...])[0]))
-    start = float(np.ravel(read_times(dataset["time"], path))[0])
-    return BandFile(path, start, role, dataset["data"].shape[1:])
+def visible_gain(time: float) -> float:
+    """As a share of the gain before launch."""
+    years = max(time - LAUNCH, 0) / (365.25 * DAY)
+    return (1 - LOSS_AT_LAUNCH) * float(np.exp(-LOSS_PER_YEAR * years))
 
 
 class Goes8Scene(BandScene):
-    def __init__(self, path: Path, files: dict[str, BandFile]) -> None:
+    def __init__(self, path: Path, files: dict[str, BandFile], _: Notices) -> None:
         super().__init__(path, files)
         self.instrument = find_instrument("GOES Imager", "GOES-8", files)
-        self.times = np.full(files["bt_11"].shape[0], files["bt_11"].scene, np.float64)
-        self.read(0, 1)  # So that a missing variable shows now.
+        # The file's time is taken for that of its northernmost line.
+        northing = files["bt_11"].centres[0]
+        self.times = (northing.max() - northing) * SECONDS_PER_RADIAN + files["bt_11"].scene
 
     def read(self, start: int, stop: int) -> Fields:
+        lines = slice(start, stop)
         with reading(self.path):
-            position = [
-                read_floats(self.source["bt_11"][n], slice(start, stop)) for n in ("lat", "lon")
-            ]
-        on_earth = np.abs(position[0]) <= 90
-        latitude, longitude = (np.where(on_earth, values, np.nan) for values in position)
-        fields = geometry_from_satellite(self.times[start:stop], latitude, longitude, SATELLITE)
-        saturated = np.zeros(latitude.shape, np.int32)
+            position = _position(self.source["bt_11"], self.files["bt_11"].axes, lines)
+        fields = geometry_from_satellite(self.times[lines], *position, SATELLITE)
+        saturated = np.zeros(position[0].shape, np.int32)
         for role, dataset in self.source.items():
-            factor = self.fineness(role)
-            area = np.s_[0, start * factor : stop * factor, : self.pixel_count * factor]
-            with reading(self.files[role].path):
-                counts = read_floats(dataset["data"], area) / 32
-            counts = block_mean(np.where(counts > 0, counts, np.nan), factor)
+            file, nesting = self.files[role], self.nestings[role]
+            with reading(file.path):
+                stored = nesting.gather(partial(_read, dataset, "data", file.axes), lines)
+            counts = np.rint(stored / STORED_PER_COUNT)
+            counts = block_mean(np.where(counts > 0, counts, np.nan), nesting.factor)
             saturated[counts >= TOP_COUNT] |= role_bit(role)
             scale, offset = SCALE_AND_OFFSET[role]
             if role == "refl_0p63":
-                scale /= float(sun_distance(self.times[0])) ** 2
+                scale *= visible_gain(self.times[0]) / float(sun_distance(self.times[0])) ** 2
             fields[f"raw_{role}"] = (counts - offset) / scale
         return fields | {"saturated": saturated}
+
+
+def _describe(path: Path, dataset: Dataset) -> BandFile:
+    sensor = text_of(dataset, "Satellite Sensor") or text_of(dataset, "Satellite_Sensor") or "G-8"
+    if not re.match(r"G-0?8\b", sensor):
+        cause = f"is from '{sensor}', and only GOES-8's calibration is known"
+        raise InputError(path, cause, "Use 'ceres-pge convert --reader goes-imager_nc'")
+    require_names(dataset, path, ("time", "lat", "lon"))
+    number = round(read_number(dataset, path, "bands"))
+    axes = image_axes(dataset["data"], path, ("yc", "xc"))
+    for name in ("data", "lat", "lon"):
+        require_axes(dataset[name], path, axes)
+    shape = (len(dataset.dimensions[axes[0]]), len(dataset.dimensions[axes[1]]))
+    require_band_size(path, shape)
+    start = float(np.ravel(read_times(dataset["time"], path))[0])
+    return BandFile(path, start, number, axes, _scan_angles(dataset, path, axes, shape))
+
+
+def _snapped(band: BandFile, window: BandFile) -> BandFile:
+    """A band of the same area as the 11 um band nests in it exactly, which no fit shows."""
+    factor = max(round(band.centres[1].size / window.centres[1].size), 1)
+    exact = []
+    for own, coarse in zip(band.centres, window.centres, strict=True):
+        step = coarse[1] - coarse[0]
+        exact.append(coarse[0] + step * ((np.arange(own.size) + 0.5) / factor - 0.5))
+        if np.abs(exact[-1] - own).max() > FIT_ERROR * abs(step):
+            return band
+    return replace(band, centres=(exact[0], exact[1]))
+
+
+def _read(dataset: Dataset, name: str, axes: tuple[str, str], rows: slice) -> Field:
+    return read_on(dataset[name], {axes[0]: rows, axes[1]: WHOLE})
+
+
+def _position(dataset: Dataset, axes: tuple[str, str], rows: slice) -> tuple[Field, Field]:
+    latitude, longitude = (_read(dataset, name, axes, rows) for name in ("lat", "lon"))
+    on_earth = np.abs(latitude) <= 90
+    return np.where(on_earth, latitude, np.nan), np.where(on_earth, longitude, np.nan)
+
+
+def _scan_angles(
+    dataset: Dataset, path: Path, axes: tuple[str, str], shape: tuple[int, int]
+) -> tuple[Array, Array]:
+    """North and east, in radians, of each line and pixel: a straight fit to their positions."""
+    rows = np.unique(((np.arange(PROBES) + 0.5) / PROBES * shape[0]).astype(int))
+    latitude, longitude = np.concatenate(
+        [_position(dataset, axes, slice(row, row + 1)) for row in rows], axis=1, dtype=float
+    )
+    outward, east, north = unit_vectors(latitude, longitude - SATELLITE[1])
+    down = 1 + SATELLITE[2] / EARTH_RADIUS - outward
+    angles = np.arctan(north / down), np.arctan(east / np.hypot(down, north))
+    row, column = np.nonzero(np.isfinite(angles[0]))
+    fitted = []
+    for index, angle, size in zip((rows[row], column), angles, shape, strict=True):
+        if not index.size or index.min() == index.max():
+            raise InputError(path, "has too few pixels on the Earth in lat and lon", KEEP_ALL)
+        fitted.append(np.polyval(np.polyfit(index, angle[row, column], 1), np.arange(size)))
+    return fitted[0], fitted[1]

@@ -18,6 +18,12 @@ from ceres_pge.toolkit.errors import InputError
 MAX_LINES = 2_000_000  # A MODIS hour has 24,400.
 MAX_PIXELS = 50_000  # To a line; ABI has 5,424.
 GEOMETRY = ("latitude", "longitude", "solar_zenith", "sensor_zenith", "relative_azimuth")
+OTHER_FORMATS = "Name a file of a format in docs/inputs.md, or try 'ceres-pge convert'"
+WRAPPINGS = {
+    b"PK\x03\x04": "a zip archive",
+    b"BZh": "compressed with bzip2",
+    b"\xfd7zXZ": "compressed with xz",
+}
 T = TypeVar("T")
 
 
@@ -65,7 +71,10 @@ class Granule(ABC):
         self._resources.close()
 
     def _set_shape(self, lines: int, pixels: int) -> None:
-        if lines > MAX_LINES or not 0 < pixels <= MAX_PIXELS:
+        if not (lines and pixels):
+            cause = f"is empty: it has {lines} lines of {pixels} pixels"
+            raise InputError(self.path, cause, "Leave it out, or crop it to an area that it covers")
+        if lines > MAX_LINES or pixels > MAX_PIXELS:
             raise InputError(
                 self.path,
                 f"has {lines} lines of {pixels} pixels; the limit is {MAX_LINES} of {MAX_PIXELS}",
@@ -92,8 +101,21 @@ def attempt(opener: Callable[..., T], path: Path, *arguments: Any) -> T | InputE
     except InputError as error:
         return error
     except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
-        cause = f"is not laid out as its format prescribes ({type(error).__name__}: {error})"
-        return InputError(path, cause, "Fetch the original file again")
+        failure = InputError(
+            path,
+            "has a header that is damaged, or not laid out as its format prescribes",
+            "Fetch the original file again, or try 'ceres-pge convert'",
+        )
+        failure.__cause__ = error
+        return failure
+
+
+def refuse_packed(head: bytes, path: Path) -> None:
+    """Refuse a file that starts like an archive."""
+    found = [kind for signature, kind in WRAPPINGS.items() if head.startswith(signature)]
+    found += ["a tar archive"] if head[257:262] == b"ustar" else []
+    if found:
+        raise InputError(path, f"is {found[0]}", "Unpack it, and name the imager files in it")
 
 
 def block_mean(values: Field, factor: int) -> Field:

@@ -1,7 +1,8 @@
 """HDF4 files through pyhdf, with its failures as input errors."""
 
 import ctypes
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
@@ -15,7 +16,9 @@ from pyhdf.SD import SD
 
 from ceres_pge.physics.arrays import Array, Fields
 from ceres_pge.toolkit.errors import InputError
+from ceres_pge.toolkit.netcdf import require_size
 
+MAX_HELD_VALUES = 2**28  # Of a file's compressed datasets; a MODIS granule needs 50 million.
 NUMBER_TYPES = {
     HC.INT8: "i1", HC.UINT8: "u1", HC.INT16: "i2", HC.UINT16: "u2", HC.INT32: "i4", HC.UINT32: "u4",
     HC.FLOAT32: "f4", HC.FLOAT64: "f8",
@@ -29,7 +32,10 @@ class Hdf4File:
         self._selected: dict[str, Any] = {}
         with self._reading():
             self._file = SD(str(path))
-            self.names = {name: tuple(info[1]) for name, info in self._file.datasets().items()}
+            self.names = {
+                name: tuple(np.ravel(info[1]).tolist())
+                for name, info in self._file.datasets().items()
+            }
 
     def __enter__(self) -> Self:
         return self
@@ -50,6 +56,14 @@ class Hdf4File:
             return str(getattr(self._file, name))
         return ""
 
+    def require_room(self, names: Iterable[str], leading: int = -2) -> None:
+        """Refuse datasets that `read` would hold whole, from their axis `leading`, if too large."""
+        with self._reading():
+            held = [self.names[n][leading:] for n in names if _is_compressed(self._select(n))]
+        for shape in held:
+            require_size(self.path, "a compressed dataset", shape)
+        require_size(self.path, "compressed datasets", [sum(map(math.prod, held))], MAX_HELD_VALUES)
+
     def read(self, name: str, lines: slice = slice(None), band: int | None = None) -> Array:
         """Lines of a dataset, or of one band along its first axis.
 
@@ -59,7 +73,11 @@ class Hdf4File:
         with self._reading():
             dataset = self._select(name)
             if (name, band) not in self._whole:
-                if not _is_compressed(dataset):
+                first, *others = self.names[name][len(before) :]
+                is_whole = _is_compressed(dataset)
+                count = first if is_whole else len(range(first)[lines])
+                require_size(self.path, name, (count, *others))
+                if not is_whole:
                     return np.asarray(dataset[(*before, lines)])
                 self._whole[name, band] = np.asarray(dataset[(*before, slice(None))])
         return self._whole[name, band][lines]

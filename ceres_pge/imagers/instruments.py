@@ -48,20 +48,27 @@ def find_instrument(
     wavelengths: Mapping[str, float] | None = None,
 ) -> Instrument:
     """The table's bands for `roles` (default: all); the others are made from their wavelengths."""
-    tables = load_toml("instruments")
-    table: dict[str, Any] = next((tables[key] for key in tables if key in _plain(name)), {})
-    amendments: dict[str, Any] = next(
-        (bands for key, bands in table.get("platforms", {}).items() if key in _plain(platform)), {}
-    )
+    table = _entry_named(name, load_toml("instruments"))
+    amendments = _entry_named(platform, table.get("platforms", {}))
     bands, known = {}, True
     for role in table["bands"] if roles is None else roles:
-        entry = {**table.get("bands", {}).get(role, {}), **amendments.get(role, {})}
-        wavelength = (wavelengths or {}).get(role) or entry.get("wavelength")
-        if entry and math.isclose(wavelength or 0, entry["wavelength"], rel_tol=SAME_BAND):
-            bands[role] = Band(**{"wavenumber": 1e4 / entry["wavelength"], **entry})
+        usual = {**table.get("bands", {}).get(role, {}), **amendments.get(role, {})}
+        wavelength = (wavelengths or {}).get(role) or usual.get("wavelength")
+        for entry in (usual, table.get("stand_ins", {}).get(role)):
+            if entry and math.isclose(wavelength or 0, entry["wavelength"], rel_tol=SAME_BAND):
+                bands[role] = Band(**{"wavenumber": 1e4 / entry["wavelength"], **entry})
+                break
         else:
             bands[role], known = _guess_band(role, wavelength or nominal_wavelength(role)), False
     return Instrument(table.get("name", name), platform, bands, known)
+
+
+def _entry_named(name: str, entries: Mapping[str, Any]) -> dict[str, Any]:
+    """By key or alias, in any case and spacing: "Meteosat-08" is meteosat8, and not meteosat1."""
+    words = re.findall("[a-z]+|[1-9][0-9]*", name.lower())
+    spans = {"".join(words[i:j]) for j in range(len(words) + 1) for i in range(max(j - 4, 0), j)}
+    found = (e for key, e in entries.items() if spans & {key, *e.get("aliases", ())})
+    return next(found, {})
 
 
 def _guess_band(role: str, wavelength: float) -> Band:
@@ -70,7 +77,3 @@ def _guess_band(role: str, wavelength: float) -> Band:
         sun = radiance(np.array(SUN_TEMPERATURE_NEAR_4_UM, np.float32), band) * SUN_SOLID_ANGLE
         return replace(band, solar_irradiance=float(sun))
     return band
-
-
-def _plain(name: str) -> str:
-    return re.sub("[^a-z0-9]", "", name.lower())

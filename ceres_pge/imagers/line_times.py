@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 PLAUSIBLE = (1e8, 4.2e9)  # Seconds since 1970: from 1973 to 2103.
 NEIGHBOURS = 10  # On each side; a longer run of equally wrong times passes for a real gap.
+BLOCK_LINES = 2**16  # Judged at once, to bound the memory.
 TOLERANCE = 10.0  # s, besides the time that the neighbours span.
 
 
@@ -24,7 +25,9 @@ def repair_times(times: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArr
     in_order = (steps >= 0).all() or (steps <= 0).all()
     if not in_order or np.abs(steps).max() > 86400:
         padded = np.pad(times[good], NEIGHBOURS, mode="reflect")
-        expected = np.median(sliding_window_view(padded, 2 * NEIGHBOURS + 1), axis=1)
+        windows = sliding_window_view(padded, 2 * NEIGHBOURS + 1)
+        blocks = np.array_split(windows, good.size // BLOCK_LINES + 1)
+        expected = np.concatenate([np.median(block, axis=1) for block in blocks])
         tolerance = TOLERANCE + 2 * NEIGHBOURS * np.median(np.abs(steps))
         good = good[np.abs(times[good] - expected) <= tolerance]
     lines = np.arange(times.size)

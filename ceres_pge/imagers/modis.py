@@ -15,9 +15,10 @@ from ceres_pge.imagers.line_times import repair_times
 from ceres_pge.imagers.tie_points import along_scan
 from ceres_pge.physics.arrays import RADIANS, Array, Field, Fields
 from ceres_pge.physics.geometry import position_of, relative_azimuth, unit_vectors
+from ceres_pge.toolkit.cf import COVERAGE_SLACK
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.messages import Message, Notices
-from ceres_pge.toolkit.times import parse_time
+from ceres_pge.toolkit.times import format_time, parse_time
 
 ROLE_OF_BAND = {
     "1": "refl_0p63", "2": "refl_0p86", "19": "refl_0p94", "26": "refl_1p38", "6": "refl_1p6",
@@ -31,8 +32,11 @@ LINES_PER_SCAN = 10
 SCAN_TIME = "EV Sector Start Time"
 SCAN_SECONDS = 1.4771
 TOP_COUNT = 32767  # Counts above it are codes.
-TOO_BRIGHT = (65533, 65529, 65528)  # Saturated, above the scale, and aggregation failed.
+TOO_BRIGHT = (65533, 65529)  # Saturated, and above the scale.
+# No finer pixel was valid. Bright cloud does that to bands 1 and 2; elsewhere a dead detector does.
+AGGREGATION_FAILED = 65528
 UNUSABLE_UNCERTAINTY = 15
+_WHOLE_GRANULE = "Fetch the whole granule"
 # The first days after the leap seconds since the epoch of TAI93 (IERS Bulletin C).
 LEAP_DAYS = (
     "1993-07-01", "1994-07-01", "1996-01-01", "1997-07-01", "1999-01-01", "2006-01-01",
@@ -80,19 +84,21 @@ class ModisGranule(Granule):
         self._location = location
         self.paths += [location] if location else []
         images, places = self.source
-        _, lines, pixels = images.names["EV_1KM_Emissive"]
+        lines, pixels = images.names["EV_1KM_Emissive"][-2:]
         self._set_shape(lines, pixels)
         wanted = (lines, pixels) if location else (lines // 5, (pixels + 2) // 5)
         if lines % LINES_PER_SCAN or any(places.names.get(name) != wanted for name in LOCATION):
             cause = f"lacks geolocation and angles of the shape {wanted}"
-            raise InputError(places.path, cause, "Fetch the whole granule")
-        self._channels = dict(_find_channels(images))
+            raise InputError(places.path, cause, _WHOLE_GRANULE)
+        self._channels = dict(_find_channels(images, (lines, pixels)))
+        images.require_room(channel.dataset for channel in self._channels.values())
+        places.require_room(LOCATION)
         if "bt_11" not in self._channels:
-            raise InputError(path, "lacks band 31", "Fetch the whole granule")
+            raise InputError(path, "lacks band 31", _WHOLE_GRANULE)
         self.instrument = find_instrument("MODIS", header.platform, self._channels)
         table = (images.table("Level 1B Swath Metadata", only=SCAN_TIME) or {}).get(SCAN_TIME)
         if table is None and "EV start time" in places.names:
-            table = places.read("EV start time")
+            table = places.read("EV start time", slice(lines))
         if table is None or table.size * LINES_PER_SCAN != lines:
             text = f"{path.name} has no scan times; they are counted from its start"
             notices.add(Message.FIELD_DERIVED, text)
@@ -100,6 +106,9 @@ class ModisGranule(Granule):
         else:
             scans = utc_from_tai93(table.ravel())
         times, repaired = repair_times(scans)
+        if np.isfinite(times).any() and np.nanmin(np.abs(times - header.start)) > COVERAGE_SLACK:
+            text = f"{path.name}: no scan time is near its start, {format_time(header.start)}"
+            notices.add(Message.INPUT_IMPLAUSIBLE, text)
         self.times, self.repaired = times.repeat(LINES_PER_SCAN), repaired.repeat(LINES_PER_SCAN)
 
     def read(self, start: int, stop: int) -> Fields:
@@ -120,6 +129,8 @@ class ModisGranule(Granule):
             values = counts.astype(np.float32)
             if bad.any():
                 too_bright = np.isin(counts[bad], TOO_BRIGHT)
+                if channel.dataset == "EV_250_Aggr1km_RefSB":
+                    too_bright |= counts[bad] == AGGREGATION_FAILED
                 values[bad] = np.where(too_bright, TOP_COUNT, np.nan)
                 saturated[bad] |= too_bright * np.int32(role_bit(role))
             scale = channel.scale
@@ -163,13 +174,23 @@ def _read_location(file: Hdf4File, lines: slice) -> Iterator[Field]:
         yield np.where(raw == attributes.get("_FillValue"), np.nan, scaled)
 
 
-def _find_channels(file: Hdf4File) -> Iterator[tuple[str, Channel]]:
+def _find_channels(file: Hdf4File, shape: tuple[int, int]) -> Iterator[tuple[str, Channel]]:
     for dataset in (name for name in IMAGES if name in file.names):
         attributes = file.attributes(dataset)
         kind = "radiance" if dataset == "EV_1KM_Emissive" else "reflectance"
+        needed = ("band_names", f"{kind}_scales", f"{kind}_offsets")
+        if missing := [name for name in needed if name not in attributes]:
+            raise InputError(file.path, f"{dataset} lacks {', '.join(missing)}", _WHOLE_GRANULE)
+        bands = attributes["band_names"].strip("\0").split(",")
         # pyhdf gives a scalar, not a list, for a subset of one band.
-        scales, offsets = (np.ravel(attributes[f"{kind}_{x}"]) for x in ("scales", "offsets"))
-        for index, band in enumerate(attributes["band_names"].strip("\0").split(",")):
+        scales, offsets = (np.ravel(attributes[name]) for name in needed[1:])
+        wanted = (len(bands), *shape)
+        for name in (dataset, f"{dataset}_Uncert_Indexes"):
+            found = file.names.get(name, wanted)
+            if found != wanted or not len(bands) == scales.size == offsets.size:
+                cause = f"{name} has the shape {found}, {len(bands)} bands and {scales.size} scales"
+                raise InputError(file.path, cause, _WHOLE_GRANULE)
+        for index, band in enumerate(bands):
             if role := ROLE_OF_BAND.get(band.strip()):
                 yield role, Channel(dataset, index, float(scales[index]), float(offsets[index]))
 

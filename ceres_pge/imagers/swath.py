@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ceres_pge.imagers.granule import GEOMETRY, Granule
-from ceres_pge.imagers.instruments import ROLES
+from ceres_pge.imagers.instruments import ROLES, THERMAL_ROLES
 from ceres_pge.physics.arrays import Fields
 from ceres_pge.physics.geometry import wrap_longitude
+from ceres_pge.physics.planck import brightness_temperature
 from ceres_pge.toolkit.errors import EmptyWindowError, InputError
 from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.times import format_time
@@ -83,6 +84,11 @@ class Swath:
         except InputError as error:
             self._notices.add(Message.GRANULE_UNREADABLE, str(error))
             fields = {name: np.full(shape, np.nan, np.float32) for name in GEOMETRY}
+        for role, band in granule.instrument.bands.items():
+            # The calibration stage knows one set of constants, which may be another file's.
+            is_radiance = role in THERMAL_ROLES and f"raw_{role}" in fields
+            if is_radiance and band.wavenumber != self.instrument.bands[role].wavenumber:
+                fields[role] = brightness_temperature(fields.pop(f"raw_{role}"), band)
         return fields | {
             "line_repaired": np.broadcast_to(granule.repaired[first:last, None], shape)
         }

@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 
 from ceres_pge import __version__
 from ceres_pge.toolkit.errors import InputError
-from ceres_pge.toolkit.publish import writing
-from ceres_pge.toolkit.times import TIME_UNITS, format_time
+from ceres_pge.toolkit.publish import NO_LOCKS, writing
+from ceres_pge.toolkit.times import TIME_UNITS, format_time, from_cf
 
 Dataset: TypeAlias = netCDF4.Dataset
 Variable: TypeAlias = "netCDF4.Variable[Any]"
@@ -28,8 +28,9 @@ Variable: TypeAlias = "netCDF4.Variable[Any]"
 MAX_VALUES = 2**26  # Read at once; a full disk of ABI has 29 million.
 MAX_AXIS = 2**24  # Along one dimension.
 MAX_BLOCK_BYTES = 2**28  # Of a storage chunk, which the library inflates whole.
-ENOTSUPP = 524  # Linux's own code, which `flock` gives on Cray DVS; Python has no name for it.
-_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, ENOTSUPP)
+MAX_CACHE_BYTES = 3 * 2**28  # Of all the inflated chunks that are kept of one file.
+_LINE_AXES = ("line", "y", "yc", "nscn")
+_NOT_A_TIME = float(np.iinfo(np.int64).min)  # As numpy and xarray store it.
 _FETCH_AGAIN = "Fetch or make the file again"
 
 
@@ -90,13 +91,17 @@ def open_by_lines(path: Path) -> Dataset:
     """For reading images from top to bottom. The library would keep 64 MB of every variable."""
     dataset = open_netcdf(path)
     with reading(path):
+        row_bytes = {}  # Of a row of storage chunks.
         for variable in (v for v in dataset.variables.values() if v.ndim > 1):
             if isinstance(block := variable.chunking(), list):
-                axis = variable.dimensions.index("line") if "line" in variable.dimensions else -2
-                counts = -(-np.array(variable.shape) // block)
-                counts[axis] = min(counts[axis], 3)  # A chunk and its halo span three rows.
-                size = math.prod(block) * np.dtype(variable.dtype).itemsize
-                variable.set_var_chunk_cache(int(min(counts.prod() * size, 2**28)))
+                named = [i for i, name in enumerate(variable.dimensions) if name in _LINE_AXES]
+                counts = [-(-size // n) for size, n in zip(variable.shape, block, strict=True)]
+                counts[named[0] if named else -2] = 1
+                row_bytes[variable] = math.prod(counts + block) * np.dtype(variable.dtype).itemsize
+        # A chunk and its halo span three rows.
+        rows = min(3, MAX_CACHE_BYTES / (sum(row_bytes.values()) + 1))
+        for variable, size in row_bytes.items():
+            variable.set_var_chunk_cache(int(size * rows))
     return dataset
 
 
@@ -107,7 +112,7 @@ def reading(path: Path) -> Iterator[None]:
         yield
     except (OSError, RuntimeError) as error:
         is_locking = os.environ.get("HDF5_USE_FILE_LOCKING") not in ("FALSE", "0")
-        if is_locking and _lock_error(path) in _NO_LOCKS:
+        if is_locking and _lock_error(path) in NO_LOCKS:
             raise InputError(
                 path,
                 "cannot be opened because HDF5 cannot lock it on this file system",
@@ -141,52 +146,50 @@ def read_floats(variable: Variable, index: Any = ..., dtype: type = np.float32) 
 def unpack(raw: NDArray[Any], attrs: dict[str, Any], dtype: type = np.float32) -> NDArray[Any]:
     """Undo CF packing. Several times faster than the library's masked arrays."""
     default_fill: Any = [] if raw.itemsize == 1 else netCDF4.default_fillvals[raw.dtype.str[1:]]
-    fills = [*np.ravel(attrs.get("_FillValue", default_fill))]
-    fills += [*np.ravel(attrs.get("missing_value", []))]
-    low, high = attrs.get("valid_range", (attrs.get("valid_min"), attrs.get("valid_max")))
-    missing = np.zeros(raw.shape, bool)
-    for fill in {fill for fill in fills if isinstance(fill, int | float | np.number)}:
-        missing |= raw == (raw.dtype.type(fill) if raw.dtype.kind == "f" else fill)
+    fills = _numbers(attrs.get("_FillValue", default_fill)) + _numbers(attrs.get("missing_value"))
+    limits = _numbers(attrs.get("valid_range"))
+    if len(limits) != 2:
+        limits = [[*_numbers(attrs.get(name)), None][0] for name in ("valid_min", "valid_max")]
     if raw.dtype.kind == "i" and str(attrs.get("_Unsigned")).lower() == "true":
-        raw = raw.view(raw.dtype.str.replace("i", "u"))
-        low, high = (None if x is None else int(x) % 2 ** (8 * raw.itemsize) for x in (low, high))
+        raw, wrap = raw.view(raw.dtype.str.replace("i", "u")), 2 ** (8 * raw.itemsize)
+        fills = [x % wrap for x in fills]
+        limits = [x % wrap if isinstance(x, int) else x for x in limits]
+    missing = np.zeros(raw.shape, bool)
+    for fill in set(fills):
+        missing |= raw == (raw.dtype.type(fill) if raw.dtype.kind == "f" else fill)
     values: NDArray[Any] = raw.astype(dtype)
-    if "scale_factor" in attrs:
-        values *= dtype(attrs["scale_factor"])
-    if "add_offset" in attrs:
-        values += dtype(attrs["add_offset"])
-    for limit, beyond in ((low, np.less), (high, np.greater)):
-        if isinstance(limit, int | float | np.number):
+    for scale in _numbers(attrs.get("scale_factor"))[:1]:
+        values *= dtype(scale)
+    for offset in _numbers(attrs.get("add_offset"))[:1]:
+        values += dtype(offset)
+    for limit, beyond in zip(limits, (np.less, np.greater), strict=True):
+        if limit is not None:
             # Some archives state the range of packed integers in physical units.
-            missing |= beyond(values if isinstance(limit, float | np.floating) else raw, limit)
+            missing |= beyond(values if isinstance(limit, float) else raw, limit)
     if missing.any():
         np.copyto(values, np.nan, where=missing)
     return values
 
 
-def read_times(variable: Variable, path: Path) -> NDArray[np.float64]:
-    """A CF time variable as seconds since 1970, NaN where missing."""
-    attrs = attributes(variable)
+def read_times(variable: Variable, path: Path, like: "Variable | None" = None) -> NDArray[Any]:
+    """A CF time variable as seconds since 1970, NaN where missing.
+
+    Bounds that have no units of their own take those of the variable that they are `like`.
+    """
+    attrs = (attributes(like) if like is not None else {}) | attributes(variable)
     units = str(attrs.get("units", ""))
-    values = read_floats(variable, dtype=np.float64)
-    if units == TIME_UNITS:
-        return values
-    step, _, origin = units.strip().partition(" since ")
     try:
-        if step == "nanoseconds":  # xarray writes these, and cftime does not know them.
-            step, values = "microseconds", values / 1000
-        calendar: Any = str(attrs.get("calendar", "standard")).lower()
-        if calendar not in ("standard", "gregorian", "proleptic_gregorian"):
-            raise ValueError(f"calendar '{calendar}'")
-        days = netCDF4.num2date([0, 1], "days since 1970-01-01", calendar)
-        first, second = np.ravel(netCDF4.date2num(days, f"{step} since {origin}", calendar))
-    except (ValueError, TypeError) as error:
+        if np.dtype(variable.dtype).kind not in "iuf":
+            raise ValueError("it holds text")
+        values = read_floats(variable, dtype=np.float64)
+        values[values == _NOT_A_TIME] = np.nan
+        return from_cf(values, units, str(attrs.get("calendar", "standard")))
+    except ValueError as error:
         raise InputError(
             path,
-            f"the time units '{units}' of {variable.name} cannot be read ({error})",
-            f"Use CF units such as '{TIME_UNITS}'",
+            f"{variable.name} cannot be read as times in the units '{units}': {error}",
+            f"Use numbers in CF units such as '{TIME_UNITS}'",
         ) from error
-    return (values - float(first)) * (86400 / float(second - first))
 
 
 def require_version(dataset: Dataset, path: Path, attribute: str, newest: int, kind: str) -> int:
@@ -224,6 +227,17 @@ def create_netcdf(draft: Path, title: str) -> Iterator[Dataset]:
         raise
     with writing(draft):
         dataset.close()
+
+
+def _numbers(attribute: Any) -> list[Any]:
+    """Its numbers, even if they are written as text."""
+    values = np.ravel([] if attribute is None else attribute)
+    if values.dtype.kind in "iuf":
+        return values.tolist()
+    try:
+        return [float(word) for text in values for word in str(text).replace(",", " ").split()]
+    except ValueError:
+        return []
 
 
 def _check_declared_sizes(dataset: Dataset, path: Path) -> None:

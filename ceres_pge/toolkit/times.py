@@ -3,11 +3,24 @@
 import calendar
 import re
 from datetime import UTC, date, datetime, timedelta
+from typing import Any
 
 TIME_UNITS = "seconds since 1970-01-01 00:00:00"
 HOUR, DAY = 3600.0, 86400.0
 LONGEST_PERIOD = 50 * 366 * 86400
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
+_REFORM = (1582, 10, 15)  # Before it, CF's standard calendar is the Julian.
+_SECONDS_IN = {
+    "ns nanosecond": 1e-9, "us microsecond": 1e-6, "ms msec millisecond": 1e-3, "s sec second": 1.0,
+    "min minute": 60.0, "h hr hour": HOUR, "d day": DAY, "week": 7 * DAY,
+}  # fmt: skip
+_ORIGIN = re.compile(
+    r"(\d{1,4})-(\d\d?)(?:-(\d\d?))?"
+    r"(?:[t _]+(\d\d?)(?::(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?)?"
+    r" *(?:z|utc|gmt)? *(?:([+-]?)(\d\d?):?(\d\d)?)?"
+)
+_WRITABLE = (-1e10, 1e10)  # Seconds since 1970: the years 1653 to 2286.
 
 
 def parse_time(text: str) -> float:
@@ -44,6 +57,55 @@ def parse_period(month: str | None, start: str | None, stop: str | None) -> tupl
     if not 0 < period[1] - period[0] <= LONGEST_PERIOD:
         raise ValueError("The stop must follow the start, by at most 50 years")
     return period
+
+
+def seconds_in(unit: str) -> float:
+    """The length of a CF time step, such as "hours". Raises ValueError."""
+    unit = unit.strip().lower()
+    for names, seconds in _SECONDS_IN.items():
+        if unit in names.split() or unit.removesuffix("s") in names.split():
+            return seconds
+    raise ValueError(f"'{unit}' is not a unit of time")
+
+
+def is_time_units(units: str) -> bool:
+    return bool(re.search(r"\w +(since +\d|as +%Y)", units, re.IGNORECASE))
+
+
+def from_cf(values: Any, units: str, calendar_name: str = "standard") -> Any:
+    """An array of CF times as ours; NaN for one that no data can have. Raises ValueError."""
+    import numpy as np
+
+    if calendar_name.lower() not in _CALENDARS:
+        raise ValueError(f"the calendar '{calendar_name}' is not that of real dates")
+    step, _, origin = " ".join(units.lower().split()).partition(" since ")
+    if step == "day as %y%m%d.%f":  # cdo's absolute axis.
+        times = np.vectorize(_from_digits, otypes=[float])(values)
+    elif not (found := _ORIGIN.fullmatch(origin)):
+        raise ValueError("they name no date to count from")
+    else:
+        year, month, day, hour, minute, second = (float(x or 0) for x in found.groups()[:6])
+        clock = hour * HOUR + minute * 60 + second
+        if found[8]:
+            clock -= int(f"{found[7]}1") * (int(found[8]) * HOUR + int(found[9] or 0) * 60)
+        start = (int(year), int(month), int(day or 1))
+        days = (date(*start) - _EPOCH.date()).days
+        if start < _REFORM and calendar_name.lower() != "proleptic_gregorian":
+            march_year = start[0] - (start[1] < 3)
+            days += march_year // 100 - march_year // 400 - 2
+        if step in ("month", "months"):  # cdo counts calendar months.
+            first = np.datetime64(f"{start[0]:04d}-{start[1]:02d}")
+            months = first + np.nan_to_num(values).astype(int)
+            whole_days = (months.astype("M8[D]") - first.astype("M8[D]")).astype(int)
+            values, step = whole_days + values % 1 * 365.25 / 12, "days"
+        times = values * seconds_in(step) + (days * DAY + clock)
+    return np.where((times > _WRITABLE[0]) & (times < _WRITABLE[1]), times, np.nan)
+
+
+def _from_digits(number: float) -> float:
+    if not 1e7 <= number < 1e8:
+        return float("nan")
+    return parse_time(str(int(number))) + round(number % 1 * DAY)
 
 
 def to_datetime(seconds: float) -> datetime:

@@ -25,15 +25,17 @@ TEMPERATURE = Quantity("K", (120, 450), {
     "c|°c|degc|degreec|degreesc|celsius|degreecelsius|degreescelsius": (1, 273.15),
 })  # fmt: skip
 FRACTION = Quantity("1", (-0.2, 2.5), {
-    "1|fraction|0-1|dimensionless|none|unitless|proportion": (1, 0), "%|percent": (0.01, 0),
+    "1|fraction|0-1|10|dimensionless|none|unitless|proportion|-|~": (1, 0),
+    "%|percent|percentage": (0.01, 0),
 })  # fmt: skip
 PRESSURE = Quantity("hPa", (30, 1150), {
-    "hpa|mb|mbar|millibar|millibars|hectopascal": (1, 0),
+    "hpa|mb|mbar|millibar|millibars|hectopascal|hectopascals": (1, 0),
     "pa|pascal|pascals": (0.01, 0),
     "kpa": (10, 0),
 })  # fmt: skip
 WATER_COLUMN = Quantity("cm", (0, 9), {
-    "cm|centimeters|gcm-2|g/cm2": (1, 0), "mm|kgm-2|kg/m2": (0.1, 0), "m": (100, 0),
+    "cm|centimeters|centimetres|gcm-2|g/cm2": (1, 0),
+    "mm|millimeters|kgm-2|kg/m2": (0.1, 0), "m": (100, 0),
 })  # fmt: skip
 MIXING_RATIO = Quantity("kg kg-1", (-1e-4, 0.04), {
     "kgkg-1|kg/kg|1|grams/gram": (1, 0), "gkg-1|g/kg|grams/kg": (1e-3, 0),
@@ -46,9 +48,10 @@ HEIGHT = Quantity("m", (-500, 9000), {
 SNOW_WATER = Quantity("kg m-2", (0, 1e5), {
     "kgm-2|kg/m2|mm": (1, 0), "m|mofwaterequivalent": (1000, 0),
 })  # fmt: skip
-SPEED = Quantity("m s-1", (-80, 80), {"ms-1|m/s": (1, 0), "knots|kt": (0.514444, 0)})
+SPEED = Quantity("m s-1", (-80, 80), {"ms-1|m/s": (1, 0), "knots|knot|kt": (0.514444, 0)})
 ANGLE = Quantity("degree", (-360, 360), {
-    "degree|degrees|deg|°|degreesnorth|degreeseast|degreenorth|degreeeast|degreen|degreee": (1, 0),
+    "degree|degrees|deg|°": (1, 0),
+    "degreesnorth|degreeseast|degreenorth|degreeeast|degreen|degreee|degreesn|degreese": (1, 0),
     "rad|radian|radians": (180 / np.pi, 0),
 })  # fmt: skip
 
@@ -62,28 +65,43 @@ class Conversion:
         return values if self == Conversion() else values * self.scale + self.offset
 
 
+def spelled(quantity: Quantity, units: object) -> Conversion | None:
+    """From `units` to the quantity's own, if they are known."""
+    plain = re.sub(r"[\s_*^().]", "", str(units).lower())
+    found = (numbers for names, numbers in quantity.spellings.items() if plain in names.split("|"))
+    return next((Conversion(*numbers) for numbers in found), None)
+
+
+def telling(sample: NDArray[Any]) -> NDArray[Any]:
+    """The values that can vouch for units. Zero is the same in most, and is often fill."""
+    return sample[np.isfinite(sample) & (sample != 0)]
+
+
 def conversion(
     quantity: Quantity, units: object, sample: NDArray[Any], path: Path, name: str
 ) -> Conversion:
     """From `units` to the quantity's own; without units they are taken to be the same.
 
-    If the values in `sample` fit only another known unit, the label is wrong and is refused.
-    Values that fit none are bad data, which the edit checks exclude and count.
+    The label is believed unless it makes the median of `sample` impossible, and another known
+    unit does not. Values that fit none are bad data, which the edit checks exclude and count.
     """
-    spelled = re.sub(r"[\s_*^().]", "", str(units or quantity.unit).lower())
-    known = {names: Conversion(*numbers) for names, numbers in quantity.spellings.items()}
-    stated = next((known[names] for names in known if spelled in names.split("|")), None)
-    if stated is None:
+    if str(units or "").strip().lower() in ("", "unknown"):
+        units = quantity.unit
+    if (stated := spelled(quantity, units)) is None:
         raise InputError(path, f"{name} has the unknown units '{units}'", f"Use '{quantity.unit}'")
-    values = sample[np.isfinite(sample)]
+    values = telling(sample)
     if values.size:
         low, high = quantity.typical
         median = np.sort(values)[values.size // 2]
-        fitting = [names for names in known if low <= known[names](median) <= high]
+        fitting = [
+            names.partition("|")[0]
+            for names, numbers in quantity.spellings.items()
+            if low <= Conversion(*numbers)(median) <= high
+        ]
         if fitting and not low <= stated(median) <= high:
             raise InputError(
                 path,
-                f"{name} is labelled '{units or quantity.unit}', but its median is {median:.5g}",
-                f"Correct its units; the values suggest '{fitting[0].partition('|')[0]}'",
+                f"{name} is labelled '{units}', but its median is {median:.5g}",
+                f"Correct its units; the values suggest '{fitting[0]}'",
             )
     return stated

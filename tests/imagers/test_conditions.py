@@ -124,11 +124,20 @@ def test_a_later_format_is_refused(tmp_path):
         run(tmp_path, write_cid(tmp_path / "cid.nc", header={"cid_version": 2}))
 
 
-def test_a_file_system_without_locks_is_named_with_its_remedy(tmp_path, monkeypatch):
+def test_a_file_that_is_being_written_is_refused(tmp_path):
+    with write_cid(tmp_path / "cid.nc").open("rb") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        with pytest.raises(InputError, match="locked by a program"):
+            run(tmp_path, tmp_path / "cid.nc")
+
+
+@pytest.mark.parametrize("code", [errno.ENOLCK, 524])
+def test_a_file_system_without_locks_is_named_with_its_remedy(tmp_path, monkeypatch, code):
+    monkeypatch.delenv("HDF5_USE_FILE_LOCKING", raising=False)
     cid = write_cid(tmp_path / "cid.nc")
 
     def refuse(*_):
-        raise OSError(errno.ENOLCK, "No locks available")
+        raise OSError(code, "No locks available")
 
     monkeypatch.setattr(netCDF4, "Dataset", refuse)
     monkeypatch.setattr(fcntl, "flock", refuse)

@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from ceres_pge.imagers.instruments import ROLES, THERMAL_ROLES
+from ceres_pge.imagers.instruments import ROLES, THERMAL_ROLES, find_instrument
 from ceres_pge.physics.geometry import solar_angles, sun_distance, wrap_longitude
 from ceres_pge.simulation.orbit import START
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.variables import bit
 from tests.support import native
 from tests.support.jobs import run
+from tests.support.resaving import read_swath
 
 OVER_THE_POLE = START + 2390
 
@@ -47,6 +48,7 @@ def test_modis_geometry(tmp_path, start, with_mod03):
 def test_modis_channels_and_special_counts(tmp_path):
     def spoil(datasets):
         datasets["EV_250_Aggr1km_RefSB"][1, 0, :2] = 65528, 65531
+        datasets["EV_500_Aggr1km_RefSB"][3, 0] = 65528  # A dead detector, as on Aqua.
         datasets["EV_1KM_Emissive"][10, 0, 2] = 65535
         datasets["EV_1KM_Emissive_Uncert_Indexes"][11, 0, 3] = 15
 
@@ -58,7 +60,7 @@ def test_modis_channels_and_special_counts(tmp_path):
             assert overhead(result, role)[1:] == approx(0.2, abs=0.001), role
     assert result["refl_0p86"][0, 0] > 1.5 and np.isnan(result["refl_0p86"][0, 1])
     assert int(result["quality_flags"][0, 0]) & bit("quality_flags", "channel_saturated")
-    assert np.isnan(result["bt_12"][0, 3])
+    assert np.isnan(result["bt_12"][0, 3]) and np.isnan(result["refl_1p6"][0]).all()
     assert np.isnan(result["cloud_mask"][0, :4]).tolist() == [False, False, True, False]
 
 
@@ -166,8 +168,41 @@ def test_goes8(tmp_path):
     effective = 1.438777 * wavenumber / np.log1p(1.191043e-5 * wavenumber**3 / seen)
     assert result["bt_11"][5, 5] == approx(-0.3372 + 1.001282 * effective, abs=0.02)
     visible = 1.92979e-3 * (0.5501873 * 300 - 15.955) * sun_distance(result["time"][0]) ** 2
-    assert overhead(result, "refl_0p63")[5, 5] == approx(visible, abs=1e-3)
+    gain = 0.924 * np.exp(-0.056 * 4.47)  # Four and a half years after launch.
+    assert overhead(result, "refl_0p63")[5, 5] == approx(visible / gain, abs=1e-3)
     assert np.isnan(result["cloud_mask"]).sum() == 1
     # The satellite stands east-south-east of the scene, and the Sun south-south-west.
     _, sun = solar_angles(result["time"][0], result["latitude"], result["longitude"])
     assert result["relative_azimuth"][5, 5] == approx(180 - (sun[5, 5] % 360 - 116), abs=2)
+
+
+def test_a_goes8_disk_takes_26_minutes(tmp_path):
+    """From 60 N to 60 S, which lie 8.07 degrees from nadir in a frame of 17.35."""
+    times = read_swath(native.write_goes8(tmp_path, {4: 500}, north=62, step=124 / 30))["time"]
+    assert times[0] == 907264800 and (np.diff(times) > 0).all()
+    assert np.ptp(times) / 60 == approx(26 * 2 * 8.07 / 17.35, rel=0.2)
+
+
+def test_a_compressed_dataset_that_declares_too_much_is_refused(tmp_path):
+    from pyhdf.SD import SD, SDC
+
+    from ceres_pge.imagers.hdf4 import Hdf4File
+
+    file = SD(str(tmp_path / "a.hdf"), SDC.WRITE | SDC.CREATE)
+    file.create("image", SDC.INT8, (40000, 40000)).endaccess()
+    file.end()
+    with Hdf4File(tmp_path / "a.hdf") as hdf, pytest.raises(InputError, match="limit"):
+        hdf.read("image")
+
+
+@pytest.mark.parametrize(
+    ("platform", "wavenumber"),
+    [
+        ("Meteosat-08", 752.387),
+        ("MSG2", 751.792),
+        ("Meteosat-10", 750.653),
+        ("meteosat 11", 748.585),
+    ],
+)
+def test_each_seviri_has_its_own_constants(platform, wavenumber):
+    assert find_instrument("seviri", platform).bands["bt_13p3"].wavenumber == wavenumber

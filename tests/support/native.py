@@ -156,8 +156,10 @@ def write_virs(path, scans=20, bad_scan=3):
     return seen
 
 
-def write_klm(folder, lines=60, start=START, local=False, promised=None, edit=None):
-    """NOAA-19 Level 1b, GAC or `local`. The record layouts are pygac's."""
+def write_klm(
+    folder, lines=60, start=START, local=False, promised=None, edit=None, spacecraft=("NP", 8)
+):
+    """Level 1b, by default of NOAA-19, GAC or `local`. The record layouts are pygac's."""
     from pygac import gac_klm, klm_reader, lac_klm
 
     layout, width, step = (lac_klm, 2048, 1 / 6) if local else (gac_klm, 409, 0.5)
@@ -165,9 +167,10 @@ def write_klm(folder, lines=60, start=START, local=False, promised=None, edit=No
     scanner = SCANNERS["avhrr"]
     ties = scanner.observe(times, np.linspace(-1, 1, 51)[None] * 55.37 * 1000 / 1023.5)
     records = np.zeros(lines, layout.scanline)
-    days, seconds = np.divmod(times - START, 86400)
+    year = datetime.fromtimestamp(start, UTC).year
+    days, seconds = np.divmod(times - datetime(year, 1, 1, tzinfo=UTC).timestamp(), 86400)
     records["scan_line_number"] = 1 + np.arange(lines)
-    records["scan_line_year"], records["scan_line_day_of_year"] = 2010, 274 + days
+    records["scan_line_year"], records["scan_line_day_of_year"] = year, 1 + days
     records["scan_line_utc_time_of_day"] = np.rint(seconds * 1000)
     records["earth_location"]["lats"] = np.rint(ties["latitude"] * 1e4)
     records["earth_location"]["lons"] = np.rint(ties["longitude"] * 1e4)
@@ -181,19 +184,21 @@ def write_klm(folder, lines=60, start=START, local=False, promised=None, edit=No
     words[:, : 5 * width] = counts.reshape(lines, -1)
     records["sensor_data"] = words[:, ::3] << 20 | words[:, 1::3] << 10 | words[:, 2::3]
     clock = f"{datetime.fromtimestamp(start, UTC):D%y%j.S%H%M.E%H%M}"
-    name = f"NSS.{'LHRR' if local else 'GHRR'}.NP.{clock}.B08{int(start) % 100000:05d}.GC"
+    name = (
+        f"NSS.{'LHRR' if local else 'GHRR'}.{spacecraft[0]}.{clock}.B08{int(start) % 100000:05d}.GC"
+    )
     head = np.zeros(1, klm_reader.header)
     head["data_set_creation_site_id"], head["data_set_name"] = b"NSS", name.encode()
     head["noaa_level_1b_format_version_number"], head["data_type_code"] = 5, 1 if local else 2
-    head["noaa_spacecraft_identification_code"] = 8
-    head["start_of_data_set_year"], head["start_of_data_set_day_of_year"] = 2010, 274 + days[0]
+    head["noaa_spacecraft_identification_code"] = spacecraft[1]
+    head["start_of_data_set_year"], head["start_of_data_set_day_of_year"] = year, 1 + days[0]
     head["start_of_data_set_utc_time_of_day"] = seconds[0] * 1000
     head["count_of_data_records"] = promised or lines
     (folder / name).write_bytes(head.tobytes().ljust(records.itemsize, b"\0") + records.tobytes())
     return folder / name
 
 
-def write_goes8(folder, counts):
+def write_goes8(folder, counts, north=5, step=0.04):
     """One file for each band in `counts`. The visible is four times as fine; a corner is space."""
     paths = []
     for band, count in counts.items():
@@ -210,7 +215,7 @@ def write_goes8(folder, counts):
             for name in ("lineRes", "elemRes"):
                 dataset.createVariable(name, "i4")[...] = 4 // fine
             dataset.createVariable("data", "i2", ("time", "yc", "xc"))[:] = 32 * count
-            for name, values in (("lat", 5 - 0.04 * row), ("lon", -85 + 0.04 * column)):
+            for name, values in (("lat", north - step * row), ("lon", -85 + 0.04 * column)):
                 values[:fine, :fine] = 2.14e9
                 dataset.createVariable(name, "f4", ("yc", "xc"))[:] = values
     return paths
