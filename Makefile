@@ -3,8 +3,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 TEMPLATE ?= pcf/month.template
+CASES ?= ../shared/cases
 
-.PHONY: demo test lint bench reprocess
+.PHONY: demo test lint bench validate reprocess
 
 demo: $(VENV)/.installed-all
 	$(BIN)/ceres-pge sample demo
@@ -23,6 +24,9 @@ lint: $(VENV)/.installed-dev
 
 bench: $(VENV)/.installed-test
 	$(BIN)/python -m benchmarks $(ONLY)
+
+validate: $(VENV)/.installed-test
+	@$(BIN)/python -m validation "$(CASES)" $(ONLY)
 
 reprocess: $(VENV)/.installed-all
 	$(if $(MONTH),,$(error Give the month, as in: make reprocess MONTH=2019-01 TEMPLATE=my.template))
