@@ -1,5 +1,6 @@
 """Files on the 10-minute grid, read one bounding rectangle at a time."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -42,13 +43,19 @@ class MapFile:
                 if name not in dataset.variables:
                     raise InputError(path, f"lacks {name}", remedy)
                 if name in GRID_AXES:
-                    found, wanted = read_floats(dataset[name]), getattr(MAP_GRID, name)
-                    is_right = found.shape == wanted.shape and np.allclose(found, wanted, atol=0.01)
+                    wanted = getattr(MAP_GRID, name)
+                    is_right = dataset[name].shape == wanted.shape and np.allclose(
+                        read_floats(dataset[name]), wanted, atol=0.01
+                    )
                 else:
-                    is_right = dataset[name].shape[-2:] == MAP_SHAPE
+                    leading, plane = dataset[name].shape[:-2], dataset[name].shape[-2:]
+                    # Only the history has classes, along one more axis.
+                    is_flat = math.prod(leading) == 1 or kind != "SURFMAP"
+                    is_right = plane == MAP_SHAPE and len(leading) <= 1 and is_flat
                     self._variables[name] = dataset[name]
                 if not is_right:
-                    raise InputError(path, f"{name} is not on the 10-minute grid", remedy)
+                    cause = f"{name}, of shape {dataset[name].shape}, is not on the 10-minute grid"
+                    raise InputError(path, cause, remedy)
             self._attributes = {name: attributes(v) for name, v in self._variables.items()}
             if dataset.data_model.startswith("NETCDF4"):
                 for variable in self._variables.values():

@@ -105,7 +105,8 @@ class CidGranule(NetcdfSwath):
             remedy = "Give it those two dimensions, even if one has length 1"
             if len(long) == 2:
                 down, across = sorted(long, reverse=True) if set(long) == {"x", "y"} else long
-                remedy = f"Rename {down} to line and {across} to pixel"
+                pairs = zip((down, across), AXES, strict=True)
+                remedy = "Rename " + " and ".join(f"{a} to {b}" for a, b in pairs if a != b)
             cause = f"bt_11 is on ({', '.join(found)}), not on (line, pixel)"
             raise InputError(self.path, cause, remedy)
         for name in self._names:

@@ -92,7 +92,9 @@ def open_by_lines(path: Path) -> Dataset:
     dataset = open_netcdf(path)
     with reading(path):
         row_bytes = {}  # Of a row of storage chunks.
-        for variable in (v for v in dataset.variables.values() if v.ndim > 1):
+        # Setting the cache of a variable that is named after a dimension breaks the library.
+        images = (v for n, v in dataset.variables.items() if n not in dataset.dimensions)
+        for variable in (v for v in images if v.ndim > 1):
             if isinstance(block := variable.chunking(), list):
                 named = [i for i, name in enumerate(variable.dimensions) if name in _LINE_AXES]
                 counts = [-(-size // n) for size, n in zip(variable.shape, block, strict=True)]

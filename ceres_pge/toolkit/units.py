@@ -68,6 +68,7 @@ class Conversion:
 def spelled(quantity: Quantity, units: object) -> Conversion | None:
     """From `units` to the quantity's own, if they are known."""
     plain = re.sub(r"[\s_*^().]", "", str(units).lower())
+    plain = "1" if plain.startswith("fraction") else plain  # NSIDC adds the range, in words.
     found = (numbers for names, numbers in quantity.spellings.items() if plain in names.split("|"))
     return next((Conversion(*numbers) for numbers in found), None)
 

@@ -1,5 +1,6 @@
 """Records of GFS and ERA5 GRIB files, through ecCodes (the extra `grib`)."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -8,22 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from ceres_pge.ancillary.importing.records import Layout, Record, find_layout
+from ceres_pge.ancillary.importing.naming import Level, identify, level_in_words
+from ceres_pge.ancillary.importing.records import Layout, Record, find_layout, require_grid_size
 from ceres_pge.physics.arrays import Field
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.times import parse_time
 
-# By ecCodes' short name. A level type is given where the name alone is ambiguous.
-ON_LEVELS = {"t": "temperature", "q": "specific_humidity", "r": "relative_humidity"}
-AT_SURFACE = {
-    "skt": "skin_temperature", "t surface": "skin_temperature", "2t": "air_temperature",
-    "sp": "surface_pressure", "trpp": "tropopause_pressure",
-    "pres tropopause": "tropopause_pressure",
-    "pwat": "precipitable_water", "tcwv": "precipitable_water", "orog": "elevation",
-    "z surface": "elevation", "lsm": "land_fraction", "10u": "east_wind", "10v": "north_wind",
-    "sdwe": "snow_water", "sd": "snow_water", "ci": "ice_cover", "siconc": "ice_cover",
-}  # fmt: skip
 HECTOPASCALS = {"isobaricInhPa": 1, "isobaricInPa": 0.01}
+NOT_INSTANT = 4  # Added to the doubt of a mean or an extreme over a period.
+MISSING = 1e30
+
+
+def is_grib(head: bytes) -> bool:
+    """A bulletin's heading may come first. The eighth byte is the edition."""
+    return bool(re.search(rb"GRIB...[\x01\x02]", head, re.DOTALL))
 
 
 def scan_grib(path: Path) -> list[Record]:
@@ -33,38 +32,64 @@ def scan_grib(path: Path) -> list[Record]:
         for message in messages:
             get = partial(codes.codes_get, message)
             short, kind = get("shortName"), get("typeOfLevel")
-            level = get("level") * HECTOPASCALS[kind] if kind in HECTOPASCALS else None
-            at_surface = AT_SURFACE.get(f"{short} {kind}") or AT_SURFACE.get(short)
-            if not (name := ON_LEVELS.get(short) if level else at_surface):
+            level = level_in_words(kind, get("level"))
+            if level is Level.PRESSURE and kind not in HECTOPASCALS:  # A layer.
+                level = Level.OTHER
+            if not (identity := identify(short, level)):
                 continue
-            if (grid_type := get("gridType")) not in ("regular_ll", "regular_gg"):
-                cause = f"is on a grid of type {grid_type}"
-                raise InputError(path, cause, "Order it on a regular latitude-longitude grid")
             if (key := get("md5GridSection")) not in layouts:
-                latitude, longitude = (
-                    _plane(codes, message, n) for n in ("latitudes", "longitudes")
-                )
-                layouts[key] = find_layout(latitude[:, 0], longitude[0], path)
+                layouts[key] = _layout(codes, message, path)
             time = parse_time(f"{get('validityDate')}T{get('validityTime'):04d}")
-            fetch = partial(_fetch, path, int(get("offset")), short)
-            records.append(Record(path, name, time, level, get("units"), layouts[key], fetch))
+            pressure = get("level") * HECTOPASCALS[kind] if level is Level.PRESSURE else None
+            fetch = partial(_fetch, path, int(get("offset")), (short, kind, get("level")))
+            doubt = identity.doubt + NOT_INSTANT * (get("stepType") != "instant")
+            member = get("number") if codes.codes_is_defined(message, "number") else 0
+            records.append(
+                Record(path, identity.name, time, pressure, get("units"), layouts[key], fetch,
+                       short, doubt, member)
+            )  # fmt: skip
     return records
 
 
-def _fetch(path: Path, offset: int, short_name: str) -> Field:
+def _layout(codes: Any, message: Any, path: Path) -> Layout:
+    """From the corners and the scanning mode; ecCodes' own positions ignore part of it."""
+    get = partial(codes.codes_get, message)
+    if (grid_type := get("gridType")) not in ("regular_ll", "regular_gg"):
+        cause = f"is on a grid of type {grid_type}"
+        raise InputError(path, cause, "Order it on a regular latitude-longitude grid")
+    rows, columns = get("Nj"), get("Ni")
+    require_grid_size(path, rows, columns)
+    if get("numberOfDataPoints") != rows * columns:
+        raise InputError(path, "has more or fewer values than its grid", "Fetch the file again")
+    top, bottom, first, last = (
+        get(f"{axis}Of{end}GridPointInDegrees")
+        for axis in ("latitude", "longitude")
+        for end in ("First", "Last")
+    )
+    latitude = np.linspace(top, bottom, rows)
+    if grid_type == "regular_gg":
+        require_grid_size(path, 2 * get("N"), 2)
+        gaussian = np.array(list(codes.codes_get_gaussian_latitudes(get("N"))))
+        start, stop = (np.abs(gaussian - end).argmin() for end in (top, bottom))
+        latitude = gaussian[np.rint(np.linspace(start, stop, rows)).astype(int)]
+    direction = -1 if get("iScansNegatively") else 1
+    span = (last - first) * direction % 360 or 360
+    return find_layout(latitude, first + direction * np.linspace(0, span, columns), path)
+
+
+def _fetch(path: Path, offset: int, wanted: tuple[Any, ...], rows: slice) -> Field:
     with _messages(path, offset) as (codes, messages):
         # NCEP packs both wind components into one message.
-        message = next(m for m in messages if codes.codes_get(m, "shortName") == short_name)
-        codes.codes_set(message, "missingValue", 1e30)
-        values = _plane(codes, message, "values")
-    return np.where(values < 1e29, values, np.nan)
-
-
-def _plane(codes: Any, message: Any, key: str) -> Field:
-    values = codes.codes_get_array(message, key)
-    rows, columns = (codes.codes_get(message, name) for name in ("Nj", "Ni"))
-    by_column = codes.codes_get(message, "jPointsAreConsecutive")
-    return values.reshape((rows, columns), order="F" if by_column else "C")
+        keys = ("shortName", "typeOfLevel", "level")
+        message = next(m for m in messages if tuple(codes.codes_get(m, k) for k in keys) == wanted)
+        get = partial(codes.codes_get, message)
+        codes.codes_set(message, "missingValue", MISSING)
+        by_column = get("jPointsAreConsecutive")
+        values = codes.codes_get_values(message).reshape(get("Ni" if by_column else "Nj"), -1)
+        if get("edition") == 2 and get("alternativeRowScanning"):
+            values[1::2] = values[1::2, ::-1].copy()
+    values = (values.T if by_column else values)[rows]
+    return np.where(values < MISSING / 10, values, np.nan)
 
 
 @contextmanager

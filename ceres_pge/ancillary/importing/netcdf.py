@@ -1,117 +1,171 @@
-"""Records of ERA5, MERRA-2, NCEP reanalysis and OISST netCDF files."""
+"""Records of netCDF files on latitude and longitude axes: the centres' own, or converted GRIB."""
 
+import math
+import re
 from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
+from itertools import product
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from ceres_pge.ancillary.importing.records import QUANTITIES, Record, find_layout
-from ceres_pge.physics.arrays import Array, Field
-from ceres_pge.toolkit import units
+from ceres_pge.ancillary.importing import coordinates
+from ceres_pge.ancillary.importing.naming import (
+    ECMWF_CODES,
+    Identity,
+    Level,
+    depends_on_level,
+    identify,
+    level_in_words,
+)
+from ceres_pge.ancillary.importing.records import Layout, Record, find_layout, require_grid_size
+from ceres_pge.physics.arrays import Field
+from ceres_pge.toolkit.cf import (
+    WHOLE,
+    coverage_conflict,
+    is_numeric,
+    read_on,
+    text_of,
+    without_count_range,
+)
 from ceres_pge.toolkit.errors import InputError
+from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.netcdf import (
     Dataset,
     Variable,
-    attributes,
     open_netcdf,
     read_floats,
-    read_times,
     reading,
+    require_size,
 )
+from ceres_pge.toolkit.times import DAY
 
-# What the centres call each field, in lower case; our own names are accepted too.
-ON_LEVELS = {
-    "temperature": "t air ta",
-    "specific_humidity": "q qv shum hus",
-    "relative_humidity": "r rh rhum relhum hur",
-}
-AT_SURFACE = {
-    "skin_temperature": "skt ts",
-    "air_temperature": "t2m 2t trefht tas air",
-    "surface_pressure": "sp ps pres",
-    "tropopause_pressure": "troppb trpp",
-    "precipitable_water": "tcwv tqv pr_wtr preh2o pwat",
-    "elevation": "z phis hgt orog",
-    "land_fraction": "lsm frland land",
-    "east_wind": "u10 u10m uwnd",
-    "north_wind": "v10 v10m vwnd",
-    "snow_water": "sd weasd snomas",
-    "snow_cover": "frsno snowc",
-    "ice_cover": "siconc ci icec frseaice ice",
-    "sea_temperature": "sst",
-}
-TIME_NAMES = ("valid_time", "time")
-_PRESSURE_UNITS = "|".join(units.PRESSURE.spellings).split("|")
+EXPERIMENTS = "expver"  # Each time of ERA5 is filled in only one of its experiments.
+MOST_EXPERIMENTS = 4
+CACHE_BYTES = 2**24  # For each variable; the library would keep 64 MB.
+NCEP_FORECASTS = ("skin_temperature", "air_temperature")
 
 
-def scan_netcdf(path: Path, resources: ExitStack) -> list[Record]:
+def scan_netcdf(path: Path, resources: ExitStack, notices: Notices) -> list[Record]:
     with reading(path):
-        return list(_records(path, resources.enter_context(open_netcdf(path))))
+        dataset = resources.enter_context(open_netcdf(path))
+        if not (axes := grid_axes(dataset)):
+            held = ", ".join(list(dataset.variables)[:8]) or "no variable"
+            cause = f"has no latitude and longitude axes (it has {held})"
+            raise InputError(path, cause, "Regrid it to a regular grid, as with 'cdo remapbil'")
+        require_grid_size(path, axes[0].size, axes[1].size)
+        latitude, longitude = (read_floats(axis, dtype=np.float64) for axis in axes)
+        layout = find_layout(latitude, longitude, path)
+        plane = (axes[0].dimensions[0], axes[1].dimensions[0])
+        records = [
+            record
+            for variable in dataset.variables.values()
+            if set(plane) <= set(variable.dimensions) and is_numeric(variable)
+            for record in _records(variable, plane, layout, path, notices)
+        ]
+        times = np.array([record.time for record in records])
+        if conflict := coverage_conflict(times, dataset, path, slack=DAY):
+            notices.add(Message.INPUT_IMPLAUSIBLE, conflict)
+        if _is_ncep_forecast(dataset, layout, records):
+            text = (
+                f"{path.name}: NCEP's skin and 2 m temperatures on the Gaussian grid may be valid "
+                "6 hours after their time (unverified); they are taken at their time"
+            )
+            notices.add(Message.INPUT_ODDITY, text)
+    return records
 
 
-def _records(path: Path, dataset: Dataset) -> Iterator[Record]:
-    axes = [_find(dataset, names) for names in (("latitude", "lat"), ("longitude", "lon"))]
-    if axes[0] is None or axes[1] is None or axes[0].ndim != 1 or axes[1].ndim != 1:
-        raise InputError(path, "has no latitude and longitude axes", "Regrid it to a regular grid")
-    plane = (axes[0].dimensions[0], axes[1].dimensions[0])
-    latitude, longitude = (read_floats(axis, dtype=np.float64) for axis in (axes[0], axes[1]))
-    layout = find_layout(latitude, longitude, path)
-    clock = _find(dataset, TIME_NAMES)
-    times = np.array([np.nan])
-    if clock is not None and "units" in clock.ncattrs():
-        times = np.ravel(read_times(clock, path))
-    time_axis = clock.dimensions[0] if clock is not None and clock.ndim else None
-    for variable in (v for v in dataset.variables.values() if set(plane) <= set(v.dimensions)):
-        others = [d for d in variable.dimensions if d not in (*plane, time_axis)]
-        levels = {d: found for d in others if (found := _pressures(dataset, d, path)) is not None}
-        # Besides pressure, only ERA5's two experiments may share a variable: no model levels.
-        if any(len(dataset.dimensions[d]) > 1 for d in set(others) - {*levels, "expver", "number"}):
-            continue
-        if not (name := _field_name(variable, bool(levels))):
-            continue
-        level_axis, pressures = next(iter(levels.items()), ("", [None]))
-        for step, time in enumerate(times if time_axis in variable.dimensions else times[:1]):
-            for number, level in enumerate(pressures):
-                place = {time_axis: step, level_axis: number, "number": 0}
-                fetch = partial(_fetch, variable, place, plane, path)
-                stated = attributes(variable).get("units")
-                yield Record(path, name, float(time), level, stated, layout, fetch)
-
-
-def _find(dataset: Dataset, names: tuple[str, ...]) -> "Variable | None":
-    by_lower_name = {name.lower(): variable for name, variable in dataset.variables.items()}
-    return next((by_lower_name[name] for name in names if name in by_lower_name), None)
-
-
-def _pressures(dataset: Dataset, dimension: str, path: Path) -> list[Any] | None:
-    """The dimension's levels in hPa, if it is one of pressure."""
-    if dimension not in dataset.variables:
+def grid_axes(dataset: Dataset) -> "tuple[Variable, Variable] | None":
+    north, east = (coordinates.find_position(dataset, n) for n in ("latitude", "longitude"))
+    if north is None or east is None or (north.ndim, east.ndim) != (1, 1):
         return None
-    stated = str(attributes(dataset[dimension]).get("units")).lower()
-    if stated not in _PRESSURE_UNITS:
-        return None
-    values: Array = read_floats(dataset[dimension], dtype=np.float64)
-    lowest = values.max(keepdims=True)
-    return list(units.conversion(units.PRESSURE, stated, lowest, path, dimension)(values))
+    return (north, east) if north.dimensions != east.dimensions else None
 
 
-def _field_name(variable: Variable, on_levels: bool) -> str | None:
-    own = variable.name.lower()
-    if "tropopause" in str(attributes(variable).get("level_desc")).lower():  # NCEP reuses names.
-        return "tropopause_pressure" if own == "pres" else None
-    known = ON_LEVELS if on_levels else AT_SURFACE
-    return next((n for n in QUANTITIES if n in known and own in (n, *known[n].split())), None)
+def identity_of(variable: Variable, level: Level) -> Identity | None:
+    short_name, suffix = _short_name(variable)
+    if suffix and level is Level.UNSTATED:
+        level = level_in_words(suffix)
+    names = (text_of(variable, name) for name in ("standard_name", "long_name"))
+    return identify(short_name, level, *names)
 
 
-def _fetch(variable: Variable, place: dict[Any, int], plane: tuple[str, str], path: Path) -> Field:
+def _records(
+    variable: Variable, plane: tuple[str, str], layout: Layout, path: Path, notices: Notices
+) -> Iterator[Record]:
+    level, pressures = coordinates.find_level(variable, path)
+    if not (identity := identity_of(variable, level)):
+        if level is Level.UNSTATED and depends_on_level(variable.name):
+            text = f"{path.name}: {variable.name} is not used, because nothing gives its level"
+            notices.add(Message.INPUT_ODDITY, text)
+        return
+    if identity.name not in ("temperature", "specific_humidity", "relative_humidity"):
+        pressures = coordinates.NO_STEPS
+    times, members = (
+        coordinates.valid_times(variable, path),
+        coordinates.find_members(variable, path),
+    )
+    known = {*plane, *times.dimensions, *pressures.dimensions, *members.dimensions}
+    sizes = dict(zip(variable.dimensions, variable.shape, strict=True))
+    known |= {EXPERIMENTS} if 0 < sizes.get(EXPERIMENTS, 0) <= MOST_EXPERIMENTS else set()
+    if odd := [name for name, size in sizes.items() if name not in known and size != 1]:
+        text = f"{path.name}: {variable.name} is not used: {odd[0]} is not a time or a pressure"
+        notices.add(Message.INPUT_ODDITY, text)
+        return
+    counts = [each.values.size for each in (times, pressures)]
+    require_size(path, f"the times and levels of {variable.name}", counts, coordinates.MAX_STEPS)
+    if not members.values.size:
+        return
+    if isinstance(variable.chunking(), list):
+        variable.set_var_chunk_cache(CACHE_BYTES)
+    chosen, member = min(members, key=lambda step: step[1])
+    stated = text_of(variable, "units") or _ecmwf_code(variable)[1]
+    for (when, time), (where, pressure) in product(times, pressures):
+        if pressures is not coordinates.NO_STEPS and not pressure > 0:
+            continue
+        yield Record(
+            path, identity.name, time, None if math.isnan(pressure) else pressure, stated, layout,
+            partial(_fetch, variable, chosen | when | where, plane, path),
+            variable.name, identity.doubt, 0 if math.isnan(member) else int(member),
+            members.values.size > 1,
+        )  # fmt: skip
+
+
+def _short_name(variable: Variable) -> tuple[str, str]:
+    """Without what cdo, wgrib2 and THREDDS add to tell levels apart; and that level, if any."""
+    name, code_name = variable.name, _ecmwf_code(variable)[0]
+    if code_name and name.startswith("var"):
+        return code_name, ""
+    if text_of(variable, "param") or text_of(variable, "table"):
+        return re.sub(r"_\d+$", "", name), ""
+    if stated := text_of(variable, "abbreviation") or text_of(variable, "GRIB_shortName"):
+        return stated, ""
+    if joined := re.fullmatch(r"([A-Z]+)_(\d+m\w+|surface|tropopause|entireatmosphere\w*)", name):
+        return joined[1], joined[2]
+    return name, ""
+
+
+def _ecmwf_code(variable: Variable) -> tuple[str, str]:
+    code = text_of(variable, "code") or re.sub(r"^var|_\d+$", "", variable.name)
+    is_ecmwf = text_of(variable, "table") == "128" and code.isdecimal()
+    return ECMWF_CODES.get(int(code) if is_ecmwf else 0, ("", ""))
+
+
+def _is_ncep_forecast(dataset: Dataset, layout: Layout, records: list[Record]) -> bool:
+    origin = " ".join(text_of(dataset, name) for name in ("title", "dataset_title", "description"))
+    is_gaussian = np.ptp(np.diff(layout.grid.latitude)) > 1e-3
+    is_ncep = re.search("(NMC|NCEP).*reanalysis", origin, re.IGNORECASE)
+    return bool(is_gaussian and is_ncep and any(r.name in NCEP_FORECASTS for r in records))
+
+
+def _fetch(
+    variable: Variable,
+    place: dict[str, int],
+    plane: tuple[str, str],
+    path: Path,
+    rows: slice,
+) -> Field:
+    axes = {EXPERIMENTS: WHOLE, plane[0]: rows, plane[1]: WHOLE}
     with reading(path):
-        values = read_floats(
-            variable, tuple(place.get(d, slice(None)) for d in variable.dimensions)
-        )
-    left = [d for d in variable.dimensions if d not in place]
-    values = np.moveaxis(values, [left.index(d) for d in plane], [-2, -1])
-    # Each time of ERA5 is filled in only one of its experiments.
-    return np.fmax.reduce(values.reshape(-1, *values.shape[-2:]), axis=0)
+        return np.fmax.reduce(read_on(variable, axes, place, attrs=without_count_range(variable)))

@@ -7,12 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from ceres_pge.ancillary.grid import Grid
+from ceres_pge.ancillary.moa import MAX_GRID_POINTS
 from ceres_pge.physics.arrays import Array, Field
 from ceres_pge.physics.geometry import wrap_longitude
 from ceres_pge.toolkit import units
 from ceres_pge.toolkit.errors import InputError
 
-MAX_GRID_POINTS = 30_000_000  # ERA5 has one million.
+MAX_AXIS_POINTS = 2**17
 QUANTITIES = {
     "skin_temperature": units.TEMPERATURE,
     "air_temperature": units.TEMPERATURE,
@@ -24,6 +25,7 @@ QUANTITIES = {
     "relative_humidity": units.FRACTION,
     "elevation": units.HEIGHT,
     "land_fraction": units.FRACTION,
+    "land_ice_fraction": units.FRACTION,
     "east_wind": units.SPEED,
     "north_wind": units.SPEED,
     "snow_water": units.SNOW_WATER,
@@ -50,18 +52,28 @@ class Record:
     level: float | None  # hPa
     units: object
     layout: Layout
-    fetch: Callable[[], Field]  # (latitude, longitude) in the file's order.
+    fetch: Callable[[slice], Field]  # Those rows of (latitude, longitude), in the file's order.
+    variable: str  # What the file calls it.
+    doubt: int = 0  # As in `naming.Identity`.
+    member: int = 0  # Of an ensemble.
+    has_other_members: bool = False
 
     @property
     def grid(self) -> Grid:
         return self.layout.grid
 
-    def load(self) -> Field:
-        """In the quantity's own units, on `grid`."""
-        values = self.fetch()[np.ix_(self.layout.rows, self.layout.columns)].astype(np.float32)
+    def stored(self, rows: slice = slice(None)) -> Field:
+        """Rows of `grid`, in the file's units."""
+        own = self.layout.rows[rows]
+        values = self.fetch(slice(int(own.min()), int(own.max()) + 1))
+        return values[np.ix_(own - own.min(), self.layout.columns)].astype(np.float32, copy=False)
+
+    def load(self, rows: slice = slice(None)) -> Field:
+        """Rows of `grid`, in the quantity's own units."""
+        values = self.stored(rows)
         sample = values.ravel()[:: values.size // 5000 + 1]
-        quantity = QUANTITIES[self.name]
-        return units.conversion(quantity, self.units, sample, self.path, self.name)(values)
+        name = f"{self.variable} ({self.name})"
+        return units.conversion(QUANTITIES[self.name], self.units, sample, self.path, name)(values)
 
 
 def regrid(values: Field, own: Grid, grid: Grid) -> Field:
@@ -74,20 +86,27 @@ def regrid(values: Field, own: Grid, grid: Grid) -> Field:
     return (total / np.where(known, weight, np.nan)).reshape(grid.shape)
 
 
+def require_grid_size(path: Path, rows: int, columns: int) -> None:
+    if not 2 <= min(rows, columns) <= max(rows, columns) <= MAX_AXIS_POINTS or (
+        rows * columns > MAX_GRID_POINTS
+    ):
+        remedy = f"Use from 2 by 2 up to {MAX_GRID_POINTS} points, and {MAX_AXIS_POINTS} to a side"
+        raise InputError(path, f"has a grid of {rows} by {columns} points", remedy)
+
+
 def find_layout(latitude: Array, longitude: Array, path: Path) -> Layout:
     """For either order of latitude, any range of longitude, and regions across any meridian."""
-    if min(latitude.size, longitude.size) < 2 or latitude.size * longitude.size > MAX_GRID_POINTS:
-        cause = f"has a grid of {latitude.size} by {longitude.size} points"
-        raise InputError(path, cause, f"Use from 2 by 2 up to {MAX_GRID_POINTS} points")
+    if not ((np.abs(latitude) <= 90.01).all() and (np.abs(longitude) <= 720).all()):
+        raise InputError(path, "has latitudes or longitudes that are no place", "Give degrees")
     rows = np.argsort(latitude)
     east, columns = np.unique(np.round(wrap_longitude(longitude) + 180, 4) % 360, return_index=True)
     gaps = np.diff(east, append=east[0] + 360)
-    oddness = np.abs(
-        gaps / np.sort(gaps)[(gaps.size - 1) // 2] - 1
-    )  # The odd gap is where the grid ends.
+    # The odd gap is where the grid ends.
+    oddness = np.abs(gaps / np.sort(gaps)[(gaps.size - 1) // 2] - 1)
     start = int(oddness.argmax() + 1) % east.size if oddness.max() > 0.01 else 0
     east = np.concatenate([east[start:], east[:start] + 360]) - 180
     steps = np.diff(east)
-    if not (np.allclose(steps, steps[0], rtol=0.02) and (np.diff(latitude[rows]) > 0).all()):
+    is_even = steps.size and np.allclose(steps, steps[0], rtol=0.02)
+    if not (is_even and (np.diff(latitude[rows]) > 0).all()):
         raise InputError(path, "is not on a latitude-longitude grid", "Regrid it to a regular one")
     return Layout(Grid(latitude[rows], east), rows, np.roll(columns, -start))

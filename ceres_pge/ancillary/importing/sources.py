@@ -1,27 +1,56 @@
 """Finding the records in any supported file."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 
-from ceres_pge.ancillary.importing.grib import scan_grib
+from ceres_pge.ancillary.importing.archives import unpacked
+from ceres_pge.ancillary.importing.grib import is_grib, scan_grib
 from ceres_pge.ancillary.importing.netcdf import scan_netcdf
 from ceres_pge.ancillary.importing.records import Record
 from ceres_pge.toolkit.errors import InputError
+from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.netcdf import first_bytes, is_netcdf
 
 
-def scan(paths: Iterable[Path], resources: ExitStack) -> list[Record]:
+def data_files(paths: Iterable[Path], resources: ExitStack) -> list[Path]:
+    """With each archive replaced by its contents, which last as long as `resources`."""
+    return [file for path in paths for file in resources.enter_context(unpacked(path))]
+
+
+def scan(paths: Iterable[Path], resources: ExitStack, notices: Notices) -> list[Record]:
     """The records that we have a use for. Their values are read only when loaded."""
     records: list[Record] = []
     for path in paths:
         head = first_bytes(path)
         if is_netcdf(head):
-            records += scan_netcdf(path, resources)
-        elif b"GRIB" in head:
+            records += scan_netcdf(path, resources, notices)
+        elif is_grib(head):
             records += scan_grib(path)
         else:
             raise InputError(
                 path, "is neither netCDF nor GRIB", "Check that the right file is named"
             )
-    return records
+    return _least_doubtful(_one_member(records, notices))
+
+
+def _one_member(records: list[Record], notices: Notices) -> list[Record]:
+    """The lowest number of each field, which is the control run where there is one."""
+    members = defaultdict(set)
+    for record in records:
+        members[record.name].add(record.member)
+    kept = [record for record in records if record.member == min(members[record.name])]
+    used = {r.member for r in kept if r.has_other_members or len(members[r.name]) > 1}
+    if used:
+        numbers = ", ".join(map(str, sorted(used)))
+        notices.add(Message.INPUT_ODDITY, f"of the ensemble, only member {numbers} is used")
+    return kept
+
+
+def _least_doubtful(records: list[Record]) -> list[Record]:
+    least: dict[tuple[str, float | None], int] = {}
+    keys = [(f"{record.name} {record.time}", record.level) for record in records]
+    for key, record in zip(keys, records, strict=True):
+        least[key] = min(least.get(key, record.doubt), record.doubt)
+    return [record for key, record in zip(keys, records, strict=True) if record.doubt == least[key]]

@@ -2,25 +2,33 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ceres_pge.ancillary.grid import MAP_GRID, MAP_SHAPE
-from ceres_pge.ancillary.importing.polar_ice import is_polar_ice, read_polar_ice
+from ceres_pge.ancillary.importing.polar_ice import (
+    FULL_COVER,
+    cover_fraction,
+    polar_ice_variables,
+    read_polar_ice,
+)
 from ceres_pge.ancillary.importing.records import Record, regrid
-from ceres_pge.ancillary.importing.sources import scan
+from ceres_pge.ancillary.importing.sources import data_files, scan
 from ceres_pge.ancillary.surfmap import read_built_in, write_surfmap
 from ceres_pge.physics.arrays import Field, filled
+from ceres_pge.toolkit import units
+from ceres_pge.toolkit.cf import coverage_conflict, stated_coverage
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.messages import Message, Notices
-from ceres_pge.toolkit.netcdf import first_bytes, is_netcdf, open_netcdf, reading
+from ceres_pge.toolkit.netcdf import Dataset, first_bytes, is_netcdf, open_netcdf, reading
 from ceres_pge.toolkit.publish import refuse_overwriting
-from ceres_pge.toolkit.times import format_time
+from ceres_pge.toolkit.times import DAY, format_time
 
 FULL_SNOW_COVER = 15.0  # kg m-2 of snow that hides the ground; our own choice.
 FIELDS = {"snow": ("snow_cover", "snow_water"), "ice": ("ice_cover",)}
+MONTH = (27 * DAY, 32 * DAY)
+PACK_ICE_LATITUDE = 85  # Degrees north; a grid that reaches it cannot be free of ice.
 
 
 def make_surfmap(path: Path, snow: Sequence[Path], ice: Sequence[Path], notices: Notices) -> None:
@@ -34,9 +42,9 @@ def make_surfmap(path: Path, snow: Sequence[Path], ice: Sequence[Path], notices:
             continue
         fraction, times = np.full(MAP_SHAPE, np.nan, np.float32), []
         for source in sources:
-            values, time = _read_cover(cover, source, water, notices)
-            fraction = filled(values, fraction)
-            times += [time] if np.isfinite(time) else []
+            for values, time in _read_covers(cover, source, water, notices):
+                fraction = filled(values, fraction)
+                times += [time] if np.isfinite(time) else []
         maps[f"{cover}_percent"] = np.where(absent, 0, np.clip(fraction, 0, 1) * 100)
         notes[f"{cover}_source"] = ", ".join(source.name for source in sources)
         if times:
@@ -44,34 +52,80 @@ def make_surfmap(path: Path, snow: Sequence[Path], ice: Sequence[Path], notices:
     write_surfmap(path, maps, notes)
 
 
-def _read_cover(cover: str, path: Path, water: Field, notices: Notices) -> tuple[Field, float]:
-    if cover == "ice" and is_netcdf(first_bytes(path)):
-        with reading(path), open_netcdf(path) as dataset:
-            if is_polar_ice(dataset):
-                return read_polar_ice(dataset, path, water)
+def _read_covers(
+    cover: str, path: Path, water: Field, notices: Notices
+) -> list[tuple[Field, float]]:
+    """One for each polar grid in the file or archive, and one for all its regular grids."""
     with ExitStack() as resources:
-        records = scan([path], resources)
-        record = _latest(records, *FIELDS[cover])
-        if record is None:
-            cause = f"holds no {cover} field that is known"
-            raise InputError(path, cause, "Name a file of a kind listed in docs/inputs.md")
-        is_percent = str(record.units).lower() in ("%", "percent")
-        if is_percent and 0 < np.nanmax(record.fetch(), initial=0) <= 1.001:  # As in OISST.
-            record = replace(record, units="1")
-            text = f"{path.name}: its {cover} is labelled percent, but is read as a fraction"
+        covers, regular, datasets = [], [], {}
+        for file in data_files([path], resources):
+            if is_netcdf(first_bytes(file)):
+                dataset = datasets[file] = resources.enter_context(open_netcdf(file))
+                if cover == "ice" and (variables := polar_ice_variables(dataset)):
+                    with reading(file):
+                        values, time = read_polar_ice(variables, file, water)
+                    if conflict := coverage_conflict(np.array([time]), dataset, file, DAY):
+                        notices.add(Message.INPUT_IMPLAUSIBLE, conflict)
+                    covers.append((values, _typical_time(time, dataset)))
+                    continue
+            regular.append(file)
+        records = scan(regular, resources, notices)
+        if record := _latest(records, *FIELDS[cover]):
+            time = _typical_time(record.time, datasets.get(record.path))
+            covers.append((_on_map(cover, record, records, notices), time))
+        if not covers:
+            held = ", ".join(name for dataset in datasets.values() for name in dataset.variables)
+            cause = f"holds no {cover} field that is known" + (
+                f" (it has {held[:80]})" * bool(held)
+            )
+            raise InputError(path, cause, "Name a file of a kind listed in docs/ancillaries.md")
+    return covers
+
+
+def _on_map(cover: str, record: Record, records: list[Record], notices: Notices) -> Field:
+    if record.name == "snow_water":  # Before regridding, or a glacier's depth would spread.
+        values = np.minimum(record.load() / FULL_SNOW_COVER, 1)
+        values[values < -0.01] = np.nan
+    else:
+        values, stated = record.stored(), record.units
+        if _is_mislabelled(record, values):
+            stated = "1"
+            text = f"{record.path.name}: its ice is labelled percent, but is read as a fraction"
             notices.add(Message.UNITS_CONVERTED, text)
-        values = record.load()
-        if record.name == "snow_water":  # Before regridding, or a glacier's depth would spread.
-            values = np.minimum(values / FULL_SNOW_COVER, 1)
-        if cover == "ice" and (sea := _latest(records, "sea_temperature")):
-            values[np.isnan(values) & np.isfinite(sea.load())] = 0  # OISST leaves open water empty.
-        if land := _latest(records, "land_fraction"):  # Or a coast would dilute its neighbours.
-            values[(land.load() > 0.5) != (cover == "snow")] = np.nan
-        return regrid(values, record.grid, MAP_GRID), record.time
+        values = cover_fraction(values, stated, record.path, record.variable)
+
+    def beside(name: str) -> Field:
+        other = _latest(records, name)
+        return regrid(other.load(), other.grid, record.grid) if other else np.array(np.nan)
+
+    if cover == "ice":
+        values[np.isnan(values) & np.isfinite(beside("sea_temperature"))] = 0  # As OISST leaves it.
+    # Or a coast would dilute its neighbours.
+    land = beside("land_fraction") + filled(beside("land_ice_fraction"), 0)
+    return regrid(
+        np.where(land <= 0.5 if cover == "snow" else land > 0.5, np.nan, values),
+        record.grid,
+        MAP_GRID,
+    )
+
+
+def _is_mislabelled(record: Record, values: Field) -> bool:
+    """OISST labels its fraction percent. Elsewhere under 1 % is believed, if it can be true."""
+    is_percent = units.spelled(units.FRACTION, record.units) == units.Conversion(0.01)
+    has_pack_ice = record.name == "ice_cover" and record.grid.latitude[-1] > PACK_ICE_LATITUDE
+    is_suspect = is_percent and (record.variable == "ice" or has_pack_ice)
+    return bool(is_suspect and 0 < np.nanmax(values, initial=0) <= FULL_COVER)
+
+
+def _typical_time(time: float, dataset: Dataset | None) -> float:
+    """A monthly mean is stamped with its first day, but stands for the month's middle."""
+    start, stop = (dataset is not None and stated_coverage(dataset)) or (0, 0)
+    is_monthly = MONTH[0] < stop - start < MONTH[1] and abs(time - start) < DAY
+    return (start + stop) / 2 if is_monthly else time
 
 
 def _latest(records: list[Record], *names: str) -> Record | None:
     for name in names:
         if found := [record for record in records if record.name == name]:
-            return max(found, key=lambda record: record.time)
+            return max(found, key=lambda record: np.nan_to_num(record.time, nan=-np.inf))
     return None

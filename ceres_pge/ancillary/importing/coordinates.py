@@ -1,0 +1,170 @@
+"""Where a netCDF variable stands: its plane, valid times, level and ensemble member."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ceres_pge.ancillary.importing.naming import Level, at_height, level_in_words
+from ceres_pge.physics.arrays import Array
+from ceres_pge.toolkit import units
+from ceres_pge.toolkit.cf import WHOLE, is_numeric, read_on, text_of
+from ceres_pge.toolkit.errors import InputError
+from ceres_pge.toolkit.netcdf import Dataset, Variable, read_floats, read_times, require_size
+from ceres_pge.toolkit.times import is_time_units, seconds_in
+
+MAX_STEPS = 2**20  # Times by levels of a variable; a year of ERA5 has a third of that.
+HIGHEST_PRESSURE = 1150  # hPa
+POSITION_NAMES = {"latitude": ("lat", "north"), "longitude": ("lon", "east")}
+LEAD_NAMES = ("step", "forecast_period", "leadtime", "lead_time")
+MEMBER_NAMES = ("number", "realization", "member", "ens", "ensemble")
+LEVEL_ATTRIBUTES = ("GRIB_typeOfLevel", "level_desc", "level_type", "Grib2_Level_Desc", "level")
+# Scalar coordinates that cfgrib names after a type of level.
+_NAMED_LEVEL = re.compile(
+    "surface|tropopause|atmosphere.*|.*(Cloud|Layer|Wind|Sea|Zero).*|sigma|hybrid"
+)
+
+
+@dataclass(frozen=True)
+class Steps:
+    """The values of a coordinate, and where along the variable's dimensions each stands."""
+
+    dimensions: tuple[str, ...]
+    values: Array
+
+    def __iter__(self) -> Iterator[tuple[dict[str, int], float]]:
+        for index, value in np.ndenumerate(self.values):
+            yield dict(zip(self.dimensions, index, strict=True)), float(value)
+
+
+NO_STEPS = Steps((), np.array(np.nan))
+
+
+def find_position(dataset: Dataset, which: str) -> "Variable | None":
+    """The "latitude" or "longitude": by name, else by standard name, else by units."""
+    short, direction = POSITION_NAMES[which]
+    arrays = [v for v in dataset.variables.values() if v.ndim and is_numeric(v)]
+    found = [v for v in arrays if v.name.lower() in (which, short)]
+    found += [v for v in arrays if text_of(v, "standard_name") == which]
+    found += [v for v in arrays if text_of(v, "units").lower().endswith(direction)]
+    return found[0] if found else None
+
+
+def valid_times(variable: Variable, path: Path) -> Steps:
+    """A forecast's is its start plus its lead, unless the file gives the sum."""
+    dataset = variable.group()
+    bounds = {text_of(other, "bounds") for other in dataset.variables.values()}
+    clocks = [
+        other
+        for other in dataset.variables.values()
+        if other.name not in bounds and is_time_units(text_of(other, "units"))
+    ]
+    fitting = [clock for clock in clocks if _lies_along(clock, variable)]
+    if not clocks:
+        return NO_STEPS
+    clock = min(fitting or clocks, key=lambda each: (_is_start(each), *_preference(each, variable)))
+    require_size(path, clock.name, clock.shape, MAX_STEPS)
+    times = Steps(clock.dimensions, read_times(clock, path))
+    if not fitting:  # A field that stays the same, among others that change.
+        return Steps((), np.array([*times.values.flat, np.nan][0]))
+    is_valid = clock.name == "valid_time" or text_of(clock, "standard_name") == "time"
+    for lead in (v for v in _coordinates(variable) if _is_named(v, LEAD_NAMES)):
+        if not is_valid or not set(lead.dimensions) <= set(clock.dimensions):
+            return _with_lead(times, lead, path)
+    return times
+
+
+def find_level(variable: Variable, path: Path) -> tuple[Level, Steps]:
+    """The kind of level; for pressure, the steps are in hPa."""
+    described = next(filter(None, (text_of(variable, name) for name in LEVEL_ATTRIBUTES)), "")
+    coordinates = _coordinates(variable)
+    pressures = next(filter(None, (_pressures(each, path) for each in coordinates)), None)
+    heights = [each for each in coordinates if _is_height(each) and each.size == 1]
+    metres = float(read_floats(heights[0]).item()) if heights else 0
+    if pressures and pressures.values.size > 1:
+        return Level.PRESSURE, pressures
+    if stated := re.fullmatch(r"([\d.]+) ?(mb|hPa)", described):
+        return Level.PRESSURE, Steps((), np.array(float(stated[1])))
+    level = level_in_words(described, metres) if described else Level.UNSTATED
+    if pressures and level in (Level.PRESSURE, Level.UNSTATED):
+        return Level.PRESSURE, pressures
+    if level is not Level.UNSTATED:
+        return Level.OTHER if level is Level.PRESSURE else level, NO_STEPS
+    if heights:
+        return at_height(metres), NO_STEPS
+    for each in coordinates:
+        if _NAMED_LEVEL.fullmatch(each.name):
+            return level_in_words(each.name), NO_STEPS
+        if text_of(each, "axis") == "Z" or text_of(each, "positive"):
+            return level_in_words(text_of(each, "long_name")), NO_STEPS
+    # cdo gives every level of GRIB an axis or a level_type, but for the surface.
+    is_from_grib = text_of(variable, "param") or text_of(variable, "table")
+    return Level.SURFACE if is_from_grib else Level.UNSTATED, NO_STEPS
+
+
+def find_members(variable: Variable, path: Path) -> Steps:
+    for each in (each for each in _coordinates(variable) if _is_named(each, MEMBER_NAMES)):
+        require_size(path, each.name, each.shape, MAX_STEPS)
+        return Steps(each.dimensions, read_floats(each))
+    for name, size in zip(variable.dimensions, variable.shape, strict=True):
+        if name in MEMBER_NAMES:
+            return Steps((name,), np.arange(size))
+    return NO_STEPS
+
+
+def _coordinates(variable: Variable) -> list[Variable]:
+    """Its axes, then those that it lists; if it lists none, any scalar of the file may be one."""
+    others = variable.group().variables
+    listed = text_of(variable, "coordinates").split() or [n for n in others if not others[n].ndim]
+    names = (name for name in dict.fromkeys((*variable.dimensions, *listed)) if name in others)
+    return [others[n] for n in names if is_numeric(others[n]) and _lies_along(others[n], variable)]
+
+
+def _lies_along(coordinate: Variable, variable: Variable) -> bool:
+    sizes = zip(coordinate.dimensions, coordinate.shape, strict=True)
+    return all(name in variable.dimensions or size == 1 for name, size in sizes)
+
+
+def _is_named(variable: Variable, names: tuple[str, ...]) -> bool:
+    return variable.name in names or text_of(variable, "standard_name") in names
+
+
+def _is_start(clock: Variable) -> bool:
+    return "ref" in clock.name or text_of(clock, "standard_name") == "forecast_reference_time"
+
+
+def _preference(clock: Variable, variable: Variable) -> tuple[bool, ...]:
+    return clock.name != "valid_time", clock.name not in variable.dimensions, clock.name != "time"
+
+
+def _is_height(coordinate: Variable) -> bool:
+    is_height = "height" in f"{coordinate.name} {text_of(coordinate, 'standard_name')}"
+    return is_height and text_of(coordinate, "units") in ("m", "meters", "metres", "")
+
+
+def _with_lead(starts: Steps, lead: Variable, path: Path) -> Steps:
+    try:
+        scale = seconds_in(text_of(lead, "units"))
+    except ValueError as error:
+        raise InputError(path, f"{lead.name}: {error}", "Give it units such as 'hours'") from error
+    own = tuple(name for name in lead.dimensions if name not in starts.dimensions)
+    require_size(path, lead.name, (starts.values.size, lead.size), MAX_STEPS)
+    axes = dict.fromkeys((*starts.dimensions, *own), WHOLE)
+    start = starts.values.reshape(starts.values.shape + (1,) * len(own))
+    return Steps(tuple(axes), np.asarray(start + read_on(lead, axes, dtype=np.float64) * scale))
+
+
+def _pressures(coordinate: Variable, path: Path) -> Steps | None:
+    """A few hPa are a level like any other, so only too high a pressure belies the units."""
+    stated = text_of(coordinate, "units") or ("hPa" if coordinate.name == "isobaricInhPa" else "")
+    convert = units.spelled(units.PRESSURE, stated)
+    if convert is None or coordinate.ndim > 1:
+        return None
+    require_size(path, coordinate.name, coordinate.shape, MAX_STEPS)
+    values = read_floats(coordinate, dtype=np.float64)
+    if np.any(convert(values) > HIGHEST_PRESSURE):
+        cause = f"{coordinate.name} is labelled '{stated}', but reaches {np.nanmax(values):.6g}"
+        raise InputError(path, cause, "Correct its units; the values suggest 'Pa'")
+    return Steps(coordinate.dimensions, np.round(convert(values), 4))
