@@ -13,7 +13,12 @@ from typing import Any, TypeVar
 import click
 
 from ceres_pge import __version__
-from ceres_pge.toolkit.errors import Interrupted, as_pge_error, raise_on_signals
+from ceres_pge.toolkit.address_space import prepare_for_cap
+from ceres_pge.toolkit.errors import (
+    Interrupted,
+    as_pge_error,
+    raise_on_signals,
+)
 from ceres_pge.toolkit.messages import Notices
 from ceres_pge.toolkit.terminal import complain, settle_output, show, tell, warn
 
@@ -45,6 +50,7 @@ def cli() -> None:
     203 cannot write, 204 no usable line in the window, 205 internal error,
     206 a verdict other than pass under --strict, 207 lack of memory or workers.
     """
+    prepare_for_cap()
 
 
 @cli.command()

@@ -15,11 +15,12 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from ceres_pge.framework.children import GONE, Child
-from ceres_pge.toolkit.errors import address_space_cap
+from ceres_pge.toolkit.address_space import address_space_cap
 
 BACKLOG = 3  # Chunks waiting for each helper, so that it has work while this process does its own.
 SLOT_BYTES = 2**28  # Of address space for each; only what is touched takes memory.
-SHARE_OF_CAP = 1 / 4  # What all slots together may take, where address space is limited.
+# Where address space is capped, all slots together take half of what a process does not need.
+OWN_BYTES = 2**30
 ALIGNMENT = 64
 Places = list[tuple[int, int]]  # In a slot: a pickle's buffers, then the pickle.
 Work = Callable[[Any], Any]
@@ -50,7 +51,10 @@ class _Crew:
     def start(self) -> None:
         slot_bytes = SLOT_BYTES
         if cap := address_space_cap():
-            slot_bytes = min(slot_bytes, int(cap * SHARE_OF_CAP) // (BACKLOG * self._count))
+            slot_bytes = min(slot_bytes, (cap - OWN_BYTES) // (2 * BACKLOG * self._count))
+        if slot_bytes < mmap.PAGESIZE:
+            self._report("the cap on address space leaves no room for helpers; one core is used")
+            return
         try:
             for _ in range(self._count):
                 self._helpers.append(_Helper(self._work, slot_bytes))

@@ -4,11 +4,11 @@ import difflib
 import errno
 import os
 import re
-import resource
 import signal
 from collections.abc import Iterable
 from typing import ClassVar
 
+from ceres_pge.toolkit.address_space import address_space_cap
 from ceres_pge.toolkit.messages import Message
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
@@ -98,12 +98,6 @@ def raise_on_signals() -> None:
     for number in STOP_SIGNALS:
         if signal.getsignal(number) != signal.SIG_IGN:  # As under nohup.
             signal.signal(number, interrupt)
-
-
-def address_space_cap() -> int | None:
-    """In bytes, as `ulimit -v` or a scheduler has set it."""
-    cap = resource.getrlimit(resource.RLIMIT_AS)[0]
-    return None if cap == resource.RLIM_INFINITY else cap
 
 
 def as_pge_error(error: Exception, where: str | os.PathLike[str]) -> PgeError:

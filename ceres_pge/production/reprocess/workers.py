@@ -11,6 +11,7 @@ from typing import Any, Protocol, TypeVar
 
 from ceres_pge.framework.children import GONE, Child
 from ceres_pge.framework.machine import stop_with_parent
+from ceres_pge.toolkit.address_space import prepare_for_cap
 from ceres_pge.toolkit.errors import (
     CLEAN_UP_SECONDS,
     Interrupted,
@@ -105,6 +106,7 @@ def _subject(arguments: tuple[Any, ...]) -> str:
 def _serve(pipe: Connection) -> None:
     """A signal stops a worker at once, or, in a task, once its drafts are gone."""
     warnings.simplefilter("ignore")
+    prepare_for_cap()
     stop_with_parent()
     try:
         while True:

@@ -1,0 +1,40 @@
+"""Living under a cap on address space, as `ulimit -v` and some schedulers set it.
+
+OpenBLAS raises no error when it cannot map its buffer. numpy's copy ends the process, and scipy's
+tries again for ever, deaf to signals. So neither is let into that position.
+"""
+
+import mmap
+import resource
+import sys
+
+LEAST_BYTES = 2**28  # The libraries alone map nearly as much.
+BLAS_BYTES = 2**27  # A copy of OpenBLAS with its buffer takes about half of this.
+BUFFERED_SIZE = 256  # A product of matrices this large is worked in the buffer.
+
+
+def address_space_cap() -> int | None:
+    """In bytes."""
+    cap = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return None if cap == resource.RLIM_INFINITY else cap
+
+
+def prepare_for_cap() -> None:
+    """At the start of a process. Raises MemoryError if nothing could run."""
+    if (cap := address_space_cap()) is None:
+        return
+    if cap < LEAST_BYTES:
+        raise MemoryError
+    import numpy as np
+
+    square = np.ones((BUFFERED_SIZE, BUFFERED_SIZE))
+    np.matmul(square, square)
+    sys.meta_path.insert(0, _RoomForScipy())
+
+
+class _RoomForScipy:
+    """Finds no module, but raises OSError before one that would load OpenBLAS without room."""
+
+    def find_spec(self, name: str, *_: object) -> None:
+        if name in ("scipy.linalg", "scipy.special"):
+            mmap.mmap(-1, BLAS_BYTES).close()
