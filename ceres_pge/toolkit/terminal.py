@@ -12,6 +12,7 @@ from ceres_pge.toolkit.messages import Notice
 from ceres_pge.toolkit.text import one_line
 
 PROGRESS_DELAY = 1.0  # s; shorter work shows no bar.
+PROGRESS_INTERVAL = 0.2  # s between two drawings of it.
 Advance = Callable[[int, int], None]  # Takes how much is done, and of how much.
 
 
@@ -82,7 +83,7 @@ def progress(unit: str, wanted: bool = True) -> Iterator[Advance]:
 
     tqdm.monitor_interval = 0  # No thread, because helpers are forked,
     tqdm.set_lock(threading.RLock())  # and no semaphore, because /dev/shm may be full.
-    with tqdm(unit=unit, delay=PROGRESS_DELAY, leave=False) as bar:
+    with tqdm(unit=unit, delay=PROGRESS_DELAY, mininterval=PROGRESS_INTERVAL, leave=False) as bar:
 
         def advance(done: int, total: int) -> None:
             bar.total = total

@@ -67,3 +67,15 @@ def test_a_reference_on_the_same_grid(product):
     rows = [line.split() for line in command("validate", product, product).stdout.splitlines()]
     assert [row[0] for row in rows[1:]] == ["all", "day", "water"]
     assert rows[1][1:] == ["400", "1.000", "1.000", "0.000", "1.000"]
+
+
+def test_it_says_what_became_of_every_row(product, tmp_path, capsys):
+    (tmp_path / "s.csv").write_text(table() + "2010-10-01T15:00Z,-19.7,-9.95,8\n")
+    validate(product, tmp_path / "s.csv")
+    assert capsys.readouterr().err.rstrip().split("s.csv: ")[1].split("; ") == [
+        "4 of 8 rows used, with cover in oktas",
+        "1 with the sky obscured",
+        "1 over 30 minutes from the product",
+        "1 partly cloudy",
+        "1 without a usable pixel within 10 km at their time",
+    ]
