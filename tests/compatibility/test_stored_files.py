@@ -192,6 +192,14 @@ def test_a_work_folder_goes_on_from_its_template_history_and_records(site):
     assert all(f"2010100{day}00: pass" in index for day in (1, 2, 3))
 
 
+def test_an_hour_of_a_work_folder_stays_done_when_its_input_is_purged(site):
+    before = {path: path.read_bytes() for path in site.glob("month/20101001/*")}
+    (site / "input/CID_2010100100.nc").unlink()
+    reprocess(1, 1)
+    assert {path: path.read_bytes() for path in site.glob("month/20101001/*")} == before
+    assert len(json.loads(attribute(FIRST_CRH, "hours_merged"))) == 1
+
+
 def test_an_hour_of_a_work_folder_can_be_run_again_alone(site):
     mask = site / f"month/20101002/CER_CLDMASK_{NAME}.2010100200.nc"
     call("run", "month/pcf/2010100200.pcf")

@@ -4,6 +4,7 @@ import netCDF4
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.stats import lognorm
 
 from ceres_pge.footprints import scene_files
 from ceres_pge.footprints.ies import read_ies
@@ -162,6 +163,55 @@ def test_an_overcast_image_over_sea_ice_gets_the_snow_model(tmp_path):
     call("invert", tmp_path / "ssf.nc", "--out", tmp_path / "ice_sheet.nc")
     expected = read(tmp_path / "ice_sheet.nc")["toa_sw_flux"]
     assert ssf["toa_sw_flux"][covered] == approx(expected[covered], abs=0.2)
+
+
+def test_a_cloud_of_unknown_phase_is_ice_if_it_is_cold(fluxes):
+    clouds = [
+        OVERCAST | {"layer_effective_temperature_mean": kelvin, "layer_ice_fraction_mean": ice}
+        for kelvin, ice in ((280, 0), (220, 1), (280, np.nan), (220, np.nan))
+    ]
+    water, ice, warm, cold = fluxes(*clouds)["sw_anisotropy"]
+    assert water != ice and (warm, cold) == (water, ice)
+
+
+def test_a_subset_file_gives_the_flux_of_the_same_scene_in_ours(fluxes, tmp_path):
+    """Lognormal depths with a mean logarithm of 1 and a deviation of 1 in it."""
+    depths = lognorm(1, scale=np.e)
+    given = CLEAR_SEA | {
+        "colatitude": 120, "satellite_colatitude": 121, "satellite_longitude": 180,
+        "lw_radiance": 100, "surface_type_index": [17] + [np.nan] * 7,
+        "surface_type_percent": [100] + [0] * 7, "overlap_percent": [20, 80, 0, 0],
+        "layer_optical_depth_mean": [depths.mean(), np.nan],
+        "layer_optical_depth_deviation": [depths.std(), np.nan], "surface_emissivity": 0.9,
+    }  # fmt: skip
+    sources = scene_files.FROM_SUBSET | scene_files.OPTIONAL_IN_SUBSET | {"time": "time"}
+    with netCDF4.Dataset(tmp_path / "subset.nc", "w") as subset:
+        for size in (1, 2, 4, 8):
+            subset.createDimension(f"of_{size}", size)
+        for name, source in sources.items():
+            values = np.array([given[name]])
+            subset.createVariable(source, "f8", [f"of_{size}" for size in values.shape])[:] = values
+        subset["time"].units = TIME_UNITS
+    call("invert", tmp_path / "subset.nc", "--out", tmp_path / "theirs.nc")
+    ours = fluxes({"clear_percent": 20, "layer_percent": 80, "layer_log_optical_depth_mean": 1})
+    assert read(tmp_path / "theirs.nc")["toa_sw_flux"] == approx(ours["toa_sw_flux"], abs=0.2)
+
+
+def test_binning_finds_a_matt_scene_matt_in_any_season(tmp_path):
+    axes = AngularModels.read(BUILT_IN).axes
+    seasons = [(parse_time("2020-01-05"), 0.98324), (parse_time("2020-07-04"), 1.01669)]
+    footprints = [
+        {"sensor_zenith": view, "relative_azimuth": azimuth, "solar_zenith": axes["sun"][2]}
+        | OVERCAST
+        | {"layer_log_optical_depth_mean": axes["log_depth"][2]}
+        | {"time": seasons[int(view > 45)][0], "sw_radiance": 50 / seasons[int(view > 45)][1] ** 2}
+        for view in axes["view"]
+        for azimuth in axes["azimuth"]
+    ]
+    models, out = tmp_path / "models.nc", tmp_path / "out.nc"
+    call("adm", write_ssf(tmp_path / "ssf.nc", footprints * 5), "--out", models)
+    call("invert", tmp_path / "ssf.nc", "--models", models, "--out", out)
+    assert read(out)["sw_anisotropy"] == approx(1, abs=0.005)
 
 
 def test_blocks_leave_no_mark(tmp_path, monkeypatch):

@@ -106,6 +106,15 @@ def test_areas_and_percentiles_of_a_layer(footprints):
     assert_close(medians, 0.17)
 
 
+def test_overlap_is_clear_lower_upper_and_both(footprints):
+    for own, pixels, weights in footprints:
+        clear, lower, upper, both = own["overlap_percent"]
+        assert both == approx(100 * weights[pixels["multilayer"] == 1].sum(), abs=2)
+        shortfall = np.nan_to_num(own["layer_percent"]) - (lower, upper)
+        assert clear == own["clear_percent"] and (shortfall >= 0).all()
+        assert shortfall.sum() == approx(both, abs=2)
+
+
 def test_imager_radiances_in_watts_per_micrometre(footprints):
     """The Sun gives about 1640 W m-2 um-1 at 0.63 um, and was 1.001 AU away."""
     visible, window, clear = [], [], []
