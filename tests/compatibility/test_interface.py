@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 from ceres_pge.cli import cli
+from ceres_pge.toolkit.errors import PgeError
 from ceres_pge.toolkit.logical_ids import Id
 from ceres_pge.toolkit.messages import Message
-from tests.support.jobs import call, command, write_pcf
+from tests.support.jobs import call, write_pcf
 
 PRODUCTS = [
     *(f"full/{name}.nc" for name in ("cloud_mask", "cloud_properties", "validation", "ssf")),
@@ -52,7 +53,9 @@ def test_exit_codes_remain(site):
         203: blocked,
         204: write_pcf(site / "late", cid, window_start="2020-01-01"),
     }.items():
-        assert command("run", pcf).returncode == code
+        with pytest.raises(PgeError) as failure:
+            call("run", pcf)
+        assert failure.value.exit_code == code
 
 
 def meanings(variable):

@@ -19,19 +19,22 @@ def assert_invariant(folder, outputs, lines, **inputs):
     assert whole.report | {"timing": 0} == parts.report | {"timing": 0}
 
 
-@pytest.mark.parametrize("scene", ["abi-day", "abi-night"])
-def test_real_abi_scenes(shared, tmp_path, scene):
+@pytest.mark.parametrize(
+    ("scene", "stop"), [("abi-day", "2019-10-27T20:00:30"), ("abi-night", "2019-12-01T10:27:29")]
+)
+def test_real_abi_scenes(shared, tmp_path, scene, stop):
+    """Their northern parts; by day only some of the chunks hold snow."""
     files = sorted((shared / "samples" / scene).glob("*L1b*"))
-    assert_invariant(tmp_path, PIXELS, 47, imager=files)
+    assert_invariant(tmp_path, PIXELS, 31, imager=files, window_stop=stop)
 
 
 def test_simulated_modis(tmp_path):
-    write_sample(tmp_path, "modis", hours=1, lines=70, seed=0)
+    write_sample(tmp_path, "modis", hours=1, lines=40, seed=0)
     given = tmp_path / "input"
     assert_invariant(
         tmp_path,
         (*PIXELS, Id.SSF),
-        17,
+        13,
         imager=given / "CID_2010100100.nc",
         moa=sorted(given.glob("MOA*")),
         surfmap=given / "SURFMAP.nc",
