@@ -1,6 +1,7 @@
 """What reaches the terminal. Off a terminal, success is silent, so that cron sends no mail."""
 
 import os
+import shutil
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -83,7 +84,15 @@ def progress(unit: str, wanted: bool = True) -> Iterator[Advance]:
 
     tqdm.monitor_interval = 0  # No thread, because helpers are forked,
     tqdm.set_lock(threading.RLock())  # and no semaphore, because /dev/shm may be full.
-    with tqdm(unit=unit, delay=PROGRESS_DELAY, mininterval=PROGRESS_INTERVAL, leave=False) as bar:
+    columns, rows = shutil.get_terminal_size()  # tqdm draws nothing if a terminal reports none.
+    with tqdm(
+        unit=unit,
+        ncols=columns - 1,
+        nrows=rows,
+        delay=PROGRESS_DELAY,
+        mininterval=PROGRESS_INTERVAL,
+        leave=False,
+    ) as bar:
 
         def advance(done: int, total: int) -> None:
             bar.total = total
