@@ -154,6 +154,17 @@ def sample(folder: Path, imager: str, hours: int, lines: int | None, seed: int) 
 
 @cli.command()
 @FILES
+@click.option("--reader", required=True, metavar="NAME", help="satpy's name, such as ahi_hsd.")
+@out("FILE", "The CID file to write.")
+def convert(files: tuple[Path, ...], reader: str, out: Path) -> None:
+    """Convert one scene of any imager that satpy reads to CID."""
+    from ceres_pge.imagers.converting.convert import convert_files
+
+    convert_files(reader, files, out, Notices(warn))
+
+
+@cli.command()
+@FILES
 @out("DIR", "Where to write one MOA file for each valid time.")
 def moa(files: tuple[Path, ...], out: Path) -> None:
     """Convert ERA5, MERRA-2, NCEP or GFS files, or zip archives of them, to MOA."""

@@ -175,7 +175,9 @@ def _projection(dataset: Dataset, path: Path) -> dict[str, float]:
 def _scan_angles(dataset: Dataset, path: Path, axis: str) -> Array:
     """In radians. For map projections, users multiply them by the height and keep the label."""
     require_axes(dataset[axis], path, (axis,))
-    angles = read_on(dataset[axis], {axis: WHOLE}, dtype=np.float64)
+    # An axis has no gaps, but some tools give it the fill value 0, which is its first count.
+    attrs = without_count_range(dataset[axis]) | {"_FillValue": None}
+    angles = read_on(dataset[axis], {axis: WHOLE}, dtype=np.float64, attrs=attrs)
     stated = text_of(dataset[axis], "units")
     if np.abs(angles).max() > WIDEST_SCAN and (np.abs(np.diff(angles)) != 1).any():
         height = _projection(dataset, path)["perspective_point_height"]

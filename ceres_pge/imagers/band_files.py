@@ -60,7 +60,9 @@ class BandScene(Granule):
         super().__init__(path)
         self._set_shape(*(axis.size for axis in files["bt_11"].centres))
         self.files = files
-        self.nestings = {role: _nesting(band, files["bt_11"]) for role, band in files.items()}
+        self.nestings = {
+            role: nest(band.centres, files["bt_11"].centres) for role, band in files.items()
+        }
 
     def _open(self, resources: ExitStack) -> dict[str, Dataset]:
         return {r: resources.enter_context(open_by_lines(f.path)) for r, f in self.files.items()}
@@ -109,7 +111,7 @@ def open_scene(
     if unused := [str(number) for number in sorted(bands) if number not in roles]:
         notices.add(Message.CHANNEL_IGNORED, f"bands that are not used: {', '.join(unused)}")
     for role, band in list(files.items()):
-        if not (share := _nesting(band, files["bt_11"]).covered):
+        if not (share := nest(band.centres, files["bt_11"].centres).covered):
             del files[role]
             cause = "is on a grid that does not match that of the 11 um band"
             yield InputError(band.path, cause, "Order or crop all bands for the same area")
@@ -122,11 +124,12 @@ def open_scene(
     yield scene
 
 
-def _nesting(band: BandFile, reference: BandFile) -> Nesting:
-    steps = [_step(file.centres[::-1]) for file in (band, reference)]
+def nest(band: Sequence[Array], window: Sequence[Array]) -> Nesting:
+    """Each is the coordinates of its lines and of its pixels."""
+    steps = [_step(centres[::-1]) for centres in (band, window)]
     factor = min(max(round(steps[1] / steps[0]), 1), FINEST) if all(steps) else 1
     members = []
-    for own, wanted in zip(band.centres, reference.centres, strict=True):
+    for own, wanted in zip(band, window, strict=True):
         step = _step([wanted]) or steps[1]
         sign = 1 if wanted[-1] >= wanted[0] else -1
         parts = wanted[:, None] + sign * step * ((np.arange(factor) + 0.5) / factor - 0.5)

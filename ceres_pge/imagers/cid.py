@@ -81,8 +81,10 @@ class CidGranule(NetcdfSwath):
             )
             self.ancillaries = tuple(name for name in self._names if name in ANCILLARIES)
             self._conversions: dict[str, units.Conversion] = {}
+            self._sunlit: dict[int, Flags] = {}  # Of each sample, by its first line.
             for name in self._names:
                 self._conversions[name] = self._find_conversion(name, notices)
+            self._sunlit.clear()
             if unknown := self._unknown_channels():
                 notices.add(Message.INPUT_ODDITY, f"{path.name}: unknown and ignored: {unknown}")
 
@@ -156,7 +158,10 @@ class CidGranule(NetcdfSwath):
         return convert
 
     def _is_sunlit(self, lines: slice) -> Flags:
-        return self._conversions["solar_zenith"](self._image("solar_zenith", lines)) < DAYLIGHT
+        if lines.start not in self._sunlit:
+            zenith = self._conversions["solar_zenith"](self._image("solar_zenith", lines))
+            self._sunlit[lines.start] = zenith < DAYLIGHT
+        return self._sunlit[lines.start]
 
 
 def _suits(wavelength: float, role: str) -> bool:

@@ -103,7 +103,7 @@ def _describe(path: Path, dataset: Dataset) -> BandFile:
     sensor = text_of(dataset, "Satellite Sensor") or text_of(dataset, "Satellite_Sensor") or "G-8"
     if not re.match(r"G-0?8\b", sensor):
         cause = f"is from '{sensor}', and only GOES-8's calibration is known"
-        raise InputError(path, cause, "Use 'ceres-pge convert --reader goes-imager_nc'")
+        raise InputError(path, cause, "Convert it to CID, as with 'ceres-pge convert'")
     require_names(dataset, path, ("time", "lat", "lon"))
     number = round(read_number(dataset, path, "bands"))
     axes = image_axes(dataset["data"], path, ("yc", "xc"))

@@ -63,6 +63,12 @@ def find_instrument(
     return Instrument(table.get("name", name), platform, bands, known)
 
 
+def usual_wavelengths(name: str) -> dict[str, float]:
+    """By role; none for an instrument that is not in the table."""
+    bands = _entry_named(name, load_toml("instruments")).get("bands", {})
+    return {role: band["wavelength"] for role, band in bands.items()}
+
+
 def _entry_named(name: str, entries: Mapping[str, Any]) -> dict[str, Any]:
     """By key or alias, in any case and spacing: "Meteosat-08" is meteosat8, and not meteosat1."""
     words = re.findall("[a-z]+|[1-9][0-9]*", name.lower())

@@ -14,7 +14,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ceres_pge.toolkit.errors import InputError
-from ceres_pge.toolkit.netcdf import Dataset, Variable, attributes, packing, require_size, unpack
+from ceres_pge.toolkit.netcdf import (
+    MAX_VALUES,
+    Dataset,
+    Variable,
+    attributes,
+    packing,
+    require_size,
+    unpack,
+)
 from ceres_pge.toolkit.times import HOUR, format_time, parse_time
 
 WHOLE = slice(None)
@@ -79,7 +87,8 @@ def read_on(
     own, shape = variable.dimensions, variable.shape
     index = tuple(axes[name] if name in axes else (place or {}).get(name, 0) for name in own)
     sizes = {n: len(range(size)[axes[n]]) for n, size in zip(own, shape, strict=True) if n in axes}
-    require_size(Path(variable.group().filepath()), variable.name, list(sizes.values()))
+    if math.prod(sizes.values()) > MAX_VALUES:
+        require_size(Path(variable.group().filepath()), variable.name, list(sizes.values()))
     raw = np.asarray(variable[index or ...]).reshape(list(sizes.values()))
     raw = raw.transpose([list(sizes).index(name) for name in axes if name in sizes])
     raw = np.ascontiguousarray(raw).reshape([sizes.get(name, 1) for name in axes])

@@ -233,7 +233,9 @@ def create_netcdf(draft: Path, title: str) -> Iterator[Dataset]:
 
 def _numbers(attribute: Any) -> list[Any]:
     """Its numbers, even if they are written as text."""
-    values = np.ravel([] if attribute is None else attribute)
+    if attribute is None:
+        return []
+    values = np.ravel(attribute)
     if values.dtype.kind in "iuf":
         return values.tolist()
     try:

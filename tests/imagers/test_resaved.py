@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from ceres_pge.imagers.band_files import BandFile, _nesting
+from ceres_pge.imagers.band_files import nest
 from ceres_pge.imagers.formats import open_granules
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.messages import ALARMS, Message, Notices
@@ -108,9 +108,8 @@ def test_abi_bands_may_be_flipped_or_in_metres(tmp_path, abi):
 )
 def test_a_fine_pixel_goes_to_the_coarse_pixel_that_holds_it(factor, first, last, direction):
     coarse, fine = np.arange(12.0), ((np.arange(first, last) + 0.5) / factor - 0.5)[::direction]
-    files = (BandFile(None, 0, 0, ("y", "x"), (axis, axis)) for axis in (fine, coarse))
     if fine.size > 1:
-        for pixel, members in enumerate(_nesting(*files).columns):
+        for pixel, members in enumerate(nest((fine, fine), (coarse, coarse)).columns):
             assert set(members) - {-1} == set(np.flatnonzero(np.rint(fine) == pixel))
 
 

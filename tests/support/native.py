@@ -219,3 +219,35 @@ def write_goes8(folder, counts, north=5, step=0.04):
                 values[:fine, :fine] = 2.14e9
                 dataset.createVariable(name, "f4", ("yc", "xc"))[:] = values
     return paths
+
+
+def write_slstr(folder):
+    """A product's folder, as far as satpy reads it: 285 K at nadir, and 0.4 at 0.66 um."""
+    import xarray as xr
+
+    stamp = "20200103T110000_20200103T110300_20200103T130000_0180_053_208_2340"
+    product = folder / f"S3A_SL_1_RBT____{stamp}_LN2_O_NT_003.SEN3"
+    product.mkdir()
+    times = {"start_time": "2020-01-03T11:00:00.0Z", "stop_time": "2020-01-03T11:00:01.2Z"}
+
+    def write(name, shape, units="1", **fields):
+        arrays = {
+            key: (("rows", "columns"), np.full(shape, values, float), {"units": units})
+            for key, values in fields.items()
+        }
+        xr.Dataset(arrays, attrs=times).to_netcdf(product / f"{name}.nc")
+
+    for grid, fine in (("in", 1), ("io", 1), ("an", 2), ("ao", 2), ("fn", 1), ("tx", 1)):
+        shape = (8 * fine, 10 * fine)
+        down, across = (np.indices(shape) + 0.5) / fine
+        write(f"cartesian_{grid}", shape, **{f"x_{grid}": -across, f"y_{grid}": down})
+        write(f"indices_{grid}", shape, **{f"detector_{grid}": 0})
+        place = {f"latitude_{grid}": -down / 100, f"longitude_{grid}": across / 100}
+        write(f"geodetic_{grid}", shape, "degrees", **place)
+    for band, grid, kelvin in (("S8", "in", 285), ("S8", "io", 280), ("F2", "in", 290)):
+        write(f"{band}_BT_{grid}", (8, 10), "K", **{f"{band}_BT_{grid}": kelvin})
+    write("S2_radiance_an", (16, 20), S2_radiance_an=0.2 * 1500 / np.pi)
+    write("viscal", (4, 2), S2_solar_irradiances=1500)
+    angles = {"solar_zenith": 60, "solar_azimuth": 150, "sat_zenith": 10, "sat_azimuth": 100}
+    write("geometry_tn", (8, 10), "degrees", **{f"{name}_tn": x for name, x in angles.items()})
+    return product

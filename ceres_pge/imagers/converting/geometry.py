@@ -1,0 +1,120 @@
+"""Line times, positions and angles on the grid of a satpy dataset."""
+
+from contextlib import suppress
+from datetime import UTC
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ceres_pge.imagers.converting.scene import load
+from ceres_pge.imagers.granule import GEOMETRY, geometry_from_satellite
+from ceres_pge.physics.arrays import Array, Field, Fields
+from ceres_pge.physics.geometry import relative_azimuth, solar_angles
+from ceres_pge.toolkit.errors import InputError
+
+# What satpy's readers call each angle. Azimuths run clockwise from north, as ours do.
+ANGLE_NAMES = {
+    "solar_zenith": ("solar_zenith_angle", "solar_zenith", "sza"),
+    "solar_azimuth": ("solar_azimuth_angle", "solar_azimuth", "azn"),
+    "sensor_zenith": ("satellite_zenith_angle", "sensor_zenith_angle", "observation_zenith", "vza"),
+    "sensor_azimuth": (
+        "satellite_azimuth_angle", "sensor_azimuth_angle", "observation_azimuth", "azi",
+    ),
+    "azimuth_difference": ("sun_sensor_azimuth_difference_angle",),
+}  # fmt: skip
+HIGH_ORBIT = 3e7  # m
+SCANS_NORTHWARDS = ("seviri", "fci", "mviri")
+
+
+def rows_of(array: Any, lines: slice) -> Field:
+    return np.array(array[lines], np.float32)
+
+
+class Geometry:
+    """The angles are the files' own where they have them, and else follow from the orbit."""
+
+    def __init__(self, scene: Any, window: Any, sensor: str, path: Path) -> None:
+        offered = sorted(scene.available_dataset_ids())
+
+        def alongside(*names: str) -> Any | None:
+            keys = [key for key in offered if key["name"] in names]
+            keys.sort(key=lambda key: key.get("resolution") != window.attrs.get("resolution"))
+            found = load(scene, keys)
+            return found if found is not None and found.shape == window.shape else None
+
+        self._longitude: Any
+        self._latitude: Any
+        if (area := window.attrs.get("area")) is None:
+            self._longitude, self._latitude = alongside("longitude"), alongside("latitude")
+        elif hasattr(area, "defs") or tuple(area.shape) != window.shape:
+            raise InputError(path, "comes with files of another scene", "Convert one at a time")
+        else:
+            self._longitude, self._latitude = area.get_lonlats(chunks=window.chunks)
+        if self._longitude is None or self._latitude is None:
+            raise InputError(path, "comes without positions", "Name its geolocation file too")
+        angles = {angle: alongside(*names) for angle, names in ANGLE_NAMES.items()}
+        self._angles = {angle: values for angle, values in angles.items() if values is not None}
+        self._satellite = _satellite(window)
+        has_azimuth = self._angles.keys() & {"sensor_azimuth", "azimuth_difference"}
+        self._has_view = bool(has_azimuth) and "sensor_zenith" in self._angles
+        if not (self._has_view or self._satellite):
+            cause = "gives neither view angles nor the place of a geostationary satellite"
+            raise InputError(path, cause, "Name its geolocation file too")
+        stated = _stated_times(scene, window, offered)
+        self.may_hide_gap = stated is None and not (self._satellite or hasattr(area, "area_extent"))
+        self.times = _even_times(window, sensor) if stated is None else stated
+
+    def read(self, lines: slice) -> Fields:
+        import dask
+
+        position = np.array(dask.compute(self._latitude[lines], self._longitude[lines]), np.float32)
+        latitude, longitude = np.where(np.abs(position[0]) <= 90, position, np.nan)
+        if self._satellite and not self._has_view:
+            return geometry_from_satellite(self.times[lines], latitude, longitude, self._satellite)
+        sun = solar_angles(self.times[lines, None], latitude, longitude)
+        angles = dict(zip(("solar_zenith", "solar_azimuth"), sun, strict=True))
+        angles |= {name: rows_of(values, lines) for name, values in self._angles.items()}
+        if "sensor_azimuth" in angles:
+            relative = relative_azimuth(angles["solar_azimuth"], angles["sensor_azimuth"])
+        else:
+            relative = relative_azimuth(angles["azimuth_difference"], np.zeros(1, np.float32))
+        zeniths = angles["solar_zenith"], np.abs(angles["sensor_zenith"])
+        return dict(zip(GEOMETRY, (latitude, longitude, *zeniths, relative), strict=True))
+
+
+def _satellite(window: Any) -> tuple[float, float, float] | None:
+    """Latitude, longitude and altitude (km), if it is geostationary."""
+    from satpy.utils import get_satpos
+
+    for preference in ("actual", "nominal", "projection"):
+        with suppress(KeyError, TypeError):
+            longitude, latitude, metres = map(float, get_satpos(window, preference))
+            if metres > HIGH_ORBIT and np.isfinite(latitude + longitude):
+                return latitude, longitude, metres / 1000
+    return None
+
+
+def _stated_times(scene: Any, window: Any, offered: list[Any]) -> Array | None:
+    """Lines in space, which have none, take those of their neighbours."""
+    stated = window.coords.get("acq_time")
+    if stated is None:
+        stated = load(scene, [key for key in offered if key["name"] == "scanline_timestamps"])
+    if stated is None or stated.shape != window.shape[:1] or stated.dtype.kind != "M":
+        return None
+    seconds = (np.asarray(stated) - np.datetime64("1970-01-01")) / np.timedelta64(1, "s")
+    known = np.flatnonzero(np.isfinite(seconds))
+    return np.interp(np.arange(seconds.size), known, seconds[known]) if known.size else None
+
+
+def _even_times(window: Any, sensor: str) -> Array:
+    """From the start to the end, in the direction of the scan."""
+    start, end = (
+        moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+        for moment in (window.attrs["start_time"], window.attrs["end_time"])
+    )
+    times = np.linspace(start, end, window.shape[0])
+    if (extent := getattr(window.attrs.get("area"), "area_extent", None)) is not None:
+        is_north_up = extent[3] > extent[1]
+        return times[::-1] if is_north_up == (sensor in SCANS_NORTHWARDS) else times
+    return times
