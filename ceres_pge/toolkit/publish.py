@@ -38,23 +38,23 @@ def exclusive(path: Path) -> Iterator[bool]:
     The kernel drops the lock of a killed process, so none is ever stale.
     """
     lock_path = path.with_name(f".{path.name}.lock")
-    while True:
-        with writing(path):
-            path.parent.mkdir(parents=True, exist_ok=True)
-            lock = lock_path.open("a+b", buffering=0)
-        with lock:
+    try:
+        while True:
             with writing(path):
-                locked = _lock(lock.fileno(), path)
-            if locked and not _is_current(lock.fileno(), lock_path):
-                continue  # The previous holder removed the file that we waited on.
-            with suppress(OSError):  # Only a courtesy to those who wait.
-                lock.truncate(0)
-                lock.write(f"process {os.getpid()} on {os.uname().nodename}".encode())
-            try:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                lock = lock_path.open("a+b", buffering=0)
+            with lock:
+                with writing(path):
+                    locked = _lock(lock.fileno(), path)
+                if locked and not _is_current(lock.fileno(), lock_path):
+                    continue  # The previous holder removed the file that we waited on.
+                with suppress(OSError):  # Only a courtesy to those who wait.
+                    lock.truncate(0)
+                    lock.write(f"process {os.getpid()} on {os.uname().nodename}".encode())
                 yield locked
-            finally:
-                lock_path.unlink(missing_ok=True)
-            return
+                return
+    finally:  # Round all of it, because a signal may come just as the file is created.
+        _remove_if_free(lock_path)
 
 
 @contextmanager
@@ -136,6 +136,17 @@ def _lock(descriptor: int, path: Path) -> bool:
             return False
         raise
     return True
+
+
+def _remove_if_free(lock_path: Path) -> None:
+    with suppress(OSError), lock_path.open("r+b") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            if error.errno not in NO_LOCKS:
+                return  # The next holder will remove it.
+        if _is_current(lock.fileno(), lock_path):
+            lock_path.unlink()
 
 
 def _is_current(descriptor: int, path: Path) -> bool:

@@ -16,7 +16,7 @@ import pytest
 
 from ceres_pge.framework import helpers
 from ceres_pge.toolkit import publish, terminal
-from ceres_pge.toolkit.errors import InputError, as_pge_error
+from ceres_pge.toolkit.errors import InputError, Interrupted, as_pge_error
 from tests.support.jobs import COMMAND, command, litter, run, write_pcf
 from tests.support.scenes import write_cid
 
@@ -159,6 +159,16 @@ def test_a_wait_for_a_lock_names_its_holder(tmp_path, monkeypatch):
         assert is_waiting.wait(30) and not (tmp_path / "a").exists()
     second.join()
     assert f"process {os.getpid()} on" in said[0] and (tmp_path / "a").read_text() == "text"
+
+
+def test_a_signal_while_a_lock_is_taken_leaves_no_file(tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise Interrupted(signal.SIGTERM)
+
+    monkeypatch.setattr(publish, "_lock", interrupt)
+    with pytest.raises(Interrupted):
+        publish.publish_text(tmp_path / "a", "text")
+    assert not litter(tmp_path)
 
 
 def test_a_run_shows_progress_on_a_terminal(tmp_path, monkeypatch):

@@ -116,4 +116,5 @@ def _serve(pipe: Connection) -> None:
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
             pipe.send(result)
     except Interrupted as stop:
-        os._exit(stop.exit_code)
+        code = stop.exit_code
+    os._exit(code)  # Only now is the traceback gone, and with it any lock that was half taken.
