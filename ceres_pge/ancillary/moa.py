@@ -103,6 +103,7 @@ class MoaFile:
                 cause = f"{name} is on ({', '.join(found)}), not on ({', '.join(dimensions)})"
                 raise InputError(self.path, cause, _REMEDY)
         require_size(self.path, "its grid", dataset["elevation"].shape, MAX_GRID_POINTS)
+        require_size(self.path, "its levels", dataset["pressure"].shape, LEVELS.size)
         if dataset["time"].size != 1:
             raise InputError(self.path, f"holds {dataset['time'].size} times, not one", _REMEDY)
 

@@ -105,6 +105,8 @@ class Meteorology:
         self.source = max((file.source for file in used), default=SkinSource.CLIMATOLOGY)
         for file in (file for file in used if file.substitutions):
             notices.add(Message.FIELD_SUBSTITUTED, f"MOA: {file.substitutions}")
+        for file in (file for file in used if file.alarms):
+            notices.add(Message.INPUT_IMPLAUSIBLE, f"{file.path.name}: {file.alarms}")
         if self._files:
             self._report_age(np.unique(step_middles(times)), notices)
 

@@ -1,3 +1,4 @@
+import netCDF4
 import numpy as np
 import pytest
 from pytest import approx
@@ -77,6 +78,13 @@ def test_moa_is_never_silently_stretched(tmp_path, moa, place, message):
     result = at(tmp_path, moa, *place)
     assert message in result.messages and result.report["verdict"] == "suspect"
     assert result["skin_source"] == 2
+
+
+def test_an_implausible_moa_makes_a_run_suspect(tmp_path):
+    with netCDF4.Dataset(write_analysis(tmp_path / "a.nc", only="surface"), "a") as dataset:
+        dataset["skt"][:] -= 35
+    report = at(tmp_path, imported(tmp_path, tmp_path / "a.nc"), 38, 3).report
+    assert report["verdict"] == "suspect" and "over open sea" in " ".join(report["reasons"])
 
 
 def test_the_gfs_file_drives_a_run(shared, tmp_path):
