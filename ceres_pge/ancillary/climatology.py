@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from ceres_pge.ancillary.analysis import LEVELS, Analysis, SkinSource, at_elevation, stack_surface
+from ceres_pge.ancillary.analysis import LEVELS, SURFACE_ROWS, Analysis, SkinSource, stack_surface
 from ceres_pge.ancillary.grid import Grid
 from ceres_pge.physics.arrays import Array, Field, blend, ramp
 from ceres_pge.physics.atmosphere import (
@@ -21,21 +21,23 @@ MONTH = 365.2425 * 86400 / 12  # s; every month is taken as this long, counted f
 WIND_SPEED = 7.0  # m s-1, about the mean over the oceans; our own choice.
 # A monthly mean SST from the second down to the first (K) means ever more ice; our own choice.
 FROZEN_SEA = (271.5, 272.3)
+AIR_MASS_REACH = (4, 8)  # Degrees north and east; the air aloft knows no coast. Our own choice.
+ICE_ROW, AIR_MASS_ROW = len(SURFACE_ROWS), len(SURFACE_ROWS) + 1
 
 
 def surface_at(latitude: Array, longitude: Array, time: Array) -> Field:
     """`SURFACE_ROWS` at these points."""
-    return _between_months(latitude, longitude, time, slice(0, -1))
+    return _between_months(latitude, longitude, time, slice(0, ICE_ROW))
 
 
 def sea_ice(latitude: Array, longitude: Array, time: Array) -> Field:
-    return _between_months(latitude, longitude, time, slice(-1, None))[0]
+    return _between_months(latitude, longitude, time, slice(ICE_ROW, ICE_ROW + 1))[0]
 
 
-def profiles(surface: Field) -> Field:
-    """Temperature then humidity: the standard atmosphere as warm as the month at sea level."""
+def profiles(latitude: Array, longitude: Array, time: Array) -> Field:
+    """Temperature then humidity: the standard atmosphere that is as warm as the air mass."""
     standard = _standard_atmospheres()
-    warmth = at_elevation(surface, np.zeros_like(surface[0]))["air_temperature"]
+    warmth = _between_months(latitude, longitude, time, slice(AIR_MASS_ROW, None))[0]
     order = np.arange(standard.shape[1])
     position = np.interp(warmth, standard[LEVELS.size - 1], order).astype(np.float32)
     colder = np.minimum(position.astype(int), order[-2])
@@ -68,7 +70,7 @@ def _standard_atmospheres() -> Field:
 
 @cache
 def _month(month: int) -> Analysis:
-    """Its surface has one more row, the sea ice fraction."""
+    """Its surface has two more rows: the sea ice fraction, and the air mass's temperature."""
     with open_netcdf(PATH) as dataset:
         grid = Grid(*(read_floats(dataset[n], dtype=np.float64) for n in ("latitude", "longitude")))
         elevation = read_floats(dataset["elevation"])
@@ -78,6 +80,7 @@ def _month(month: int) -> Analysis:
         )
     standard = _standard_atmospheres()[: LEVELS.size]
     warmth = air + elevation * LAPSE_RATE
+    air_mass = _smoothed(warmth)
     ice = ramp(sea, *reversed(FROZEN_SEA))
     fields = {
         "elevation": elevation,
@@ -86,9 +89,18 @@ def _month(month: int) -> Analysis:
         "precipitable_water": water,
         "wind_speed": np.full_like(air, WIND_SPEED),
         "tropopause_pressure": np.interp(
-            warmth, standard[-1], tropopause_pressure(LEVELS, standard)
+            air_mass, standard[-1], tropopause_pressure(LEVELS, standard)
         ),
     }
     surface = stack_surface(fields, air, blend(sea, np.minimum(air, sea), ice), None)
-    rows = np.concatenate([surface, ice[None]]).astype(np.float32)
+    rows = np.concatenate([surface, ice[None], air_mass[None]]).astype(np.float32)
     return Analysis(0, grid, grid.whole, SkinSource.CLIMATOLOGY, rows)
+
+
+def _smoothed(values: Field) -> Field:
+    """Two running means along each axis of the one-degree grid."""
+    for axis, mode in ((0, "clip"), (1, "wrap")) * 2:
+        index, reach = np.arange(values.shape[axis]), AIR_MASS_REACH[axis]
+        shifted = [np.take(values, index + k, axis, mode=mode) for k in range(-reach, reach + 1)]  # type: ignore[call-overload]
+        values = np.mean(shifted, axis=0)
+    return values

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from ceres_pge.ancillary.grid import MAP_GRID, MAP_TILE, Rectangle
 from ceres_pge.ancillary.map_file import GRID_AXES, MapFile, MapPatch, store_axes
+from ceres_pge.ancillary.surface_detail import DetailPatch, SurfaceDetail
 from ceres_pge.physics.arrays import Array, Fields
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.messages import Message, Notices
@@ -21,11 +23,17 @@ SURFMAP_VERSION = 1
 BUILT_IN = TABLES / "surfmap.nc"
 FIXED = ("igbp", "water_percent", "elevation", "roughness")
 COVERS = ("snow_percent", "ice_percent")  # Optional, and missing where nothing is known.
-STALE_DAYS = 14  # Twice the weekly renewal that the overview's Table A-9 foresees.
+STALE_DAYS = 16  # Half a month, for monthly means. The overview's Table A-9 foresees weekly maps.
 
 # IGBP classes, numbered as in CERES.
 FORESTS = (1, 2, 3, 4, 5)
-OPEN_SHRUBLAND, GRASSLAND, PERMANENT_ICE, BARREN, WATER = 7, 10, 15, 16, 17
+OPEN_SHRUBLAND, SAVANNA, GRASSLAND, PERMANENT_ICE, BARREN, WATER = 7, 9, 10, 15, 16, 17
+
+
+@dataclass(frozen=True)
+class SurfacePatch:
+    cells: MapPatch
+    detail: DetailPatch  # Always the built-in one.
 
 
 class Surfmap:
@@ -36,9 +44,11 @@ class Surfmap:
         self.attributes = attributes(dataset)
         self.names = (*FIXED, *(name for name in COVERS if name in dataset.variables))
         self._file = MapFile(dataset, path, self.names, "SURFMAP")
+        self._detail = SurfaceDetail(resources)
 
-    def read(self, rectangle: Rectangle) -> MapPatch:
-        return self._file.read(MAP_GRID.window(rectangle))
+    def read(self, rectangle: Rectangle) -> SurfacePatch:
+        cells = self._file.read(MAP_GRID.window(rectangle))
+        return SurfacePatch(cells, self._detail.read(rectangle))
 
     def read_whole(self) -> Fields:
         patch = self._file.read(MAP_GRID.whole)

@@ -63,10 +63,11 @@ class Weather:
         surface /= total
         aloft /= total
         if absent.any():
-            usual = climatology.surface_at(latitude[absent], longitude[absent], time[absent])
-            surface[:, absent], source[absent] = usual, SkinSource.CLIMATOLOGY
+            place = latitude[absent], longitude[absent], time[absent]
+            surface[:, absent] = climatology.surface_at(*place)
+            source[absent] = SkinSource.CLIMATOLOGY
             if profiles:
-                aloft[:, absent] = climatology.profiles(usual)
+                aloft[:, absent] = climatology.profiles(*place)
         return Sample(surface, source, absent, aloft if profiles else None)
 
 

@@ -30,6 +30,11 @@ def blend(first: Field | float, second: Field | float, share: Field) -> Field:
     return first + (second - first) * share
 
 
+def quadrature(*parts: Field | float) -> Field:
+    """The standard deviation of a sum of independent errors: the root of the sum of squares."""
+    return np.sqrt(sum(np.square(part, dtype=np.float32) for part in parts))
+
+
 def distinct(keys: NDArray[np.int64]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """Where each distinct key stands in the flattened array, and each element's rank.
 

@@ -12,6 +12,7 @@ LAPSE_EXPONENT = LAPSE_RATE * METRES_PER_KELVIN  # At that lapse rate, T goes as
 VAPOUR_SCALE_HEIGHT = 2200.0  # m; our own choice, typical of the AFGL atmospheres.
 WATER_PER_HECTOPASCAL = 10 / STANDARD_GRAVITY  # cm of water in 1 hPa of air of unit humidity.
 VAPOUR_MASS_RATIO = 0.622  # Molar mass of water over that of dry air.
+HUMIDITY_EXPONENT = 3  # As recalled from Smith 1966; unverified.
 TROPOPAUSE_LAPSE_RATE = 0.002  # K m-1 (WMO 1957)
 TROPOPAUSE_RANGE = (70.0, 450.0)  # hPa searched; our own choice.
 # Our own choices: this share of a surface anomaly belongs to the air mass, and fades out by here.
@@ -23,6 +24,15 @@ def saturation_humidity(temperature: Field, pressure: Field | float) -> Field:
     """Specific humidity of air saturated over water (Bolton 1980, eq. 10)."""
     vapour = 6.112 * np.exp(17.67 * (temperature - 273.15) / (temperature - 29.65))
     return VAPOUR_MASS_RATIO * vapour / np.maximum(pressure - 0.378 * vapour, vapour)
+
+
+def column_humidity(water: Field, temperature: Field, pressure: Field) -> Field:
+    """Precipitable `water` (cm) over that of a saturated column on ground air at `temperature`.
+
+    Saturation humidity falls as p^3 with height, so that column holds q p / (4 g).
+    """
+    saturated = saturation_humidity(temperature, pressure) * pressure * WATER_PER_HECTOPASCAL
+    return water * (1 + HUMIDITY_EXPONENT) / saturated
 
 
 def pressure_after_climb(pressure: Field | float, temperature: Field, climb: Field) -> Field:

@@ -14,7 +14,9 @@ from ceres_pge.toolkit.tables import TABLES
 
 PHASES = ("water", "ice")
 RADII, DEPTHS, SECANTS = 29, 89, 89  # Nodes of the fine grids.
+LAST_ZENITH = 84  # Degrees
 NEIGHBOURING_BANDS = 0.45  # um; between tabulated wavelengths this close, fluxes are interpolated.
+LAST_STEEP_BAND = 1.7  # um; up to here absorption changes too fast for that.
 
 
 @cache
@@ -37,6 +39,7 @@ def _refined(values: Field, axis: int, count: int) -> Field:
     return np.moveaxis(np.tensordot(weights, values, (1, axis)), 0, axis)
 
 
+@cache
 def _span(name: str) -> tuple[float, float]:
     """The logarithms of an axis's first value and of its whole range."""
     values = _stored(name)
@@ -51,6 +54,11 @@ def depth_at(node: Array) -> Field:
 def depth_node(depth: Field) -> Field:
     first, span = _span("depths")
     return (np.log(depth) - first) * ((DEPTHS - 1) / span)
+
+
+def depth_step() -> np.float32:
+    """Of ln(optical depth), from one node to the next."""
+    return np.float32(_span("depths")[1] / (DEPTHS - 1))
 
 
 def radius_scale(ice: Flags) -> tuple[Field, Field]:
@@ -90,7 +98,7 @@ def fluxes(wavelength: float) -> Fluxes:
     known = np.concatenate([_stored("solar"), _stored("thermal")])
     nearest, second = known[np.argsort(np.abs(known - wavelength))[:2]]
     share = np.clip((wavelength - nearest) / (second - nearest), 0, 1)
-    share *= abs(second - nearest) < NEIGHBOURING_BANDS
+    share *= abs(second - nearest) < NEIGHBOURING_BANDS and wavelength > LAST_STEEP_BAND
 
     def table(name: str) -> Field:
         by_phase = []

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ceres_pge.physics.arrays import Field
+from ceres_pge.physics.arrays import Array, Field
 
 CALM_SLOPE_VARIANCE = 0.003  # Cox and Munk 1954
 SLOPE_VARIANCE_PER_WIND = 0.00512  # per m s-1, Cox and Munk 1954
+GLINT_AT_3P7 = 1.2  # Fresnel reflection at 3.7 um over that at 0.63 um (indices 1.37 and 1.33).
 
 
 def glint_probability(
@@ -17,7 +18,7 @@ def glint_probability(
     and winds of 1-14 m s-1.
     """
     tilt_tangent_squared = 2 * (1 - cos_scattering) / np.square(cos_sun + cos_view) - 1
-    return np.exp(-np.maximum(tilt_tangent_squared, 0) / _slope_variance(wind_speed))
+    return np.exp(-np.maximum(tilt_tangent_squared, 0) / slope_variance(wind_speed))
 
 
 def glint_reflectance(
@@ -31,19 +32,19 @@ def glint_reflectance(
     cos_incidence_squared = (1 - cos_scattering) / 2
     secant_tilt_squared = 4 * cos_incidence_squared / np.square(cos_sun + cos_view)
     facets = glint_probability(cos_sun, cos_view, cos_scattering, wind_speed)
-    mirror = _fresnel(cos_incidence_squared, refractive_index)
-    spread = 4 * cos_sun * cos_view * _slope_variance(wind_speed)
+    mirror = fresnel_reflectance(np.sqrt(np.maximum(cos_incidence_squared, 0)), refractive_index)
+    spread = 4 * cos_sun * cos_view * slope_variance(wind_speed)
     return mirror * facets * np.square(secant_tilt_squared) / spread
 
 
-def _slope_variance(wind_speed: Field | float) -> Field | float:
+def slope_variance(wind_speed: Field | float) -> Field | float:
+    """The mean square slope of the waves, both directions together; `wind_speed` in m s-1."""
     return CALM_SLOPE_VARIANCE + SLOPE_VARIANCE_PER_WIND * wind_speed
 
 
-def _fresnel(cos_incidence_squared: Field, index: float) -> Field:
-    """Reflection of unpolarised light at a plane surface."""
-    incident = np.sqrt(np.maximum(cos_incidence_squared, 0))
-    refracted = np.sqrt(index**2 - 1 + cos_incidence_squared)
-    across = (incident - refracted) / (incident + refracted)
-    along = (index**2 * incident - refracted) / (index**2 * incident + refracted)
-    return (across * across + along * along) / 2
+def fresnel_reflectance(cos_incidence: Array, index: complex) -> Array:
+    """(|r_s|^2 + |r_p|^2) / 2 of unpolarised light at a plane surface of refractive `index`."""
+    refracted = np.sqrt(index**2 - 1 + cos_incidence**2)
+    across = (cos_incidence - refracted) / (cos_incidence + refracted)
+    along = (index**2 * cos_incidence - refracted) / (index**2 * cos_incidence + refracted)
+    return (np.abs(across) ** 2 + np.abs(along) ** 2) / 2

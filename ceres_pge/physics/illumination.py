@@ -3,5 +3,15 @@
 All are our own choices.
 """
 
+import numpy as np
+
+from ceres_pge.physics.arrays import Field
+
+HORIZON_COSINE = 0.035  # One over the air mass of a Sun on the horizon.
 FAINTEST_SUNLIGHT = 0.01  # 89.4 degrees; under a lower Sun a reflectance has no meaning.
 LONGEST_SHADOWS = 0.17  # 80 degrees; beyond it the relief itself casts shadows like a cloud's.
+
+
+def curved_earth_cosine(cos_sun: Field) -> Field:
+    """The cosine that gives a flat atmosphere the air mass of the curved one."""
+    return np.sqrt(cos_sun * cos_sun + HORIZON_COSINE**2)

@@ -8,7 +8,8 @@ each the absorber along the slant path, scaled by pressure and temperature. Vali
 range of atmospheres and view zenith angles up to 75 degrees.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -21,20 +22,25 @@ from ceres_pge.toolkit.tables import load_toml
 REFERENCE_TEMPERATURE = 270.0  # K; only a scale for the fit.
 SELF_CONTINUUM_WARMING = -6.1  # Power of T: exp(1800 K / T) of Roberts et al. 1976, near 296 K.
 FITTED_CO2 = 330.0  # ppm in LOWTRAN 7.
+# LOWTRAN 7's dry gases absorb too much. These factors on their optical depth, by wavelength (um),
+# remove the bias of HIRS channels 4 to 7 against 28 clear tropical soundings. The one for 13.35 um
+# also serves all shorter wavelengths, which the clear imager scenes bear out.
+DRY_GAS_FACTOR = {13.35: 0.79, 13.67: 0.76, 13.96: 0.73, 14.25: 0.86}
+# So do its weak water lines. This factor, in the windows (um), is sized on clear imager scenes.
+WINDOW_LINE_FACTOR, WINDOWS = 0.8, ((3.4, 4.2), (8.0, 13.0))
+# Log strength, the powers of pressure and of temperature, and the exponent.
+Term = tuple[float, float, float, float]
 
 
 @dataclass(frozen=True)
 class Absorption:
     wavelength: float
     width: float
-    # For each of the first two terms: log strength, powers of pressure and temperature, exponent.
-    water: tuple[float, float, float, float]
-    dry: tuple[float, float, float, float]
+    water: Term
+    dry: Term
     continuum: tuple[float, float]  # Self, foreign.
     co2_share: float  # Of the dry absorber, the part that grows with CO2.
-    sunlight: tuple[
-        float, float
-    ]  # Its optical depth: this share, growing as the path to this power.
+    sunlight: tuple[float, float]  # Its optical depth: a share, and a power of the path.
     column: tuple[float, float]  # Optical depth = first x (slant water, cm) ^ second; for sunlight.
 
 
@@ -92,8 +98,17 @@ def co2_concentration(time: Array) -> Field:
 
 @cache
 def absorption_of(band: Band) -> Absorption:
-    """That of the fitted band most like this one."""
-    return min(
+    """That of the fitted band most like this one, corrected."""
+    fitted = min(
         (Absorption(**entry) for entry in load_toml("transmittance")["bands"]),
         key=lambda each: abs(each.wavelength - band.wavelength) + abs(each.width - band.width) / 4,
     )
+    dry = np.interp(band.wavelength, list(DRY_GAS_FACTOR), list(DRY_GAS_FACTOR.values()))
+    is_window = any(shortest < band.wavelength < longest for shortest, longest in WINDOWS)
+    lines = WINDOW_LINE_FACTOR if is_window else 1.0
+    return replace(fitted, dry=_weakened(fitted.dry, dry), water=_weakened(fitted.water, lines))
+
+
+def _weakened(term: Term, factor: float) -> Term:
+    strength, by_pressure, by_warmth, exponent = term
+    return strength + math.log(factor) / exponent, by_pressure, by_warmth, exponent

@@ -19,6 +19,7 @@ from ceres_pge.toolkit.variables import definition
 
 HALF_STEPS_A_DAY = round(2 * DAY / SYNOPTIC_STEP)  # Half a step lies in one day and one slot.
 CLASSES = ("infrared_class", "visible_class", "igbp")
+OFFSETS = ("offset_11", "offset_3p7", "candidate_11")  # They hold for one source of the skin.
 
 
 class HistoryUpdate(Product):
@@ -38,23 +39,25 @@ class HistoryUpdate(Product):
 
     def digest(self, pixels: MasterPixels) -> tuple[Array, Array, dict[str, tuple[Array, Array]]]:
         """The rows' keys and classes; by quantity, its rows and their count, sum and squares."""
-        visits, mapped = pixels.tables["visits"], pixels.tables["mapped"]
-        sums = {}
+        visits = pixels.tables["visits"]
+        found: dict[str, Array] = {}
         used = np.zeros(visits.cell.size, bool)
         for samples in pixels.tables["samples"]:
-            values = dict(samples.values)
-            if (source := values.pop("skin_source", None)) is not None:
-                for name in {"offset_11", "offset_3p7"} & set(values):
-                    values[name] = np.where(source == self.run.skin_source, values[name], np.nan)
-            for name, each in values.items():
-                present = np.flatnonzero(np.isfinite(each))
+            for name, each in samples.values.items():
+                known = np.isfinite(each)
+                if name in OFFSETS:
+                    known &= samples.skin_source == self.run.skin_source
+                present = np.flatnonzero(known)
                 steps = np.rint(each.take(present) / _step(name)).astype(np.float64)
                 visit = samples.visit.take(present)
                 powers = (None, steps, steps * steps) if name in QUANTITIES else (None, steps)
-                totals = [np.bincount(visit, weights, used.size) for weights in powers]
-                rows = np.flatnonzero(totals[0])
-                used[rows] = True
-                sums[name] = (rows, np.array([total.take(rows) for total in totals], np.float64))
+                totals = np.array([np.bincount(visit, weights, used.size) for weights in powers])
+                found[name] = found[name] + totals if name in found else totals
+        sums = {}
+        for name, totals in found.items():
+            rows = np.flatnonzero(totals[0])
+            used[rows], sums[name] = True, (rows, totals.take(rows, axis=1))
+        mapped = visits.mapped
         keys = (visits.time // (SYNOPTIC_STEP / 2)).astype(np.int64) * (
             ROWS * COLUMNS
         ) + visits.cell

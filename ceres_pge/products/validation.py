@@ -1,11 +1,16 @@
 """Output 2002: what the mask saw, and what each test made of it."""
 
+from dataclasses import replace
+
 from ceres_pge.imagers.instruments import ROLES
 from ceres_pge.products.pixel_file import PixelFile
+from ceres_pge.stages.mask.release3.cloud_tests import TESTS
+from ceres_pge.stages.mask.release3.evidence import EVIDENCE
 from ceres_pge.stages.registry import EDITIONS
 from ceres_pge.toolkit.variables import Definition, definition
 
 TEST_BITS = ("tests_run", "tests_fired")
+EXPLANATION = {each.name: each for each in (*(test.quantity for test in TESTS), *EVIDENCE)}
 
 
 class ValidationProduct(PixelFile):
@@ -14,10 +19,15 @@ class ValidationProduct(PixelFile):
     needs = (
         *ROLES, "solar_zenith", "sensor_zenith", "relative_azimuth", "refl_3p7",
         "clear_bt_11", "clear_bt_11_uncertainty", "clear_refl_0p63", "clear_refl_0p63_uncertainty",
-        "igbp", "water_fraction", "elevation", "roughness", "snow_fraction", "skin_temperature",
-        "skin_source", "air_temperature", "surface_pressure", "precipitable_water", "wind_speed",
-        "glint_probability", "mask_route", *TEST_BITS,
+        "igbp", "water_fraction", "shore", "elevation", "roughness", "snow_fraction",
+        "skin_temperature", "skin_source", "air_temperature", "surface_pressure",
+        "precipitable_water", "wind_speed", "glint_probability", "mask_route", *TEST_BITS,
+        *EXPLANATION,
     )  # fmt: skip
 
     def definition(self, name: str) -> Definition:
+        if name in EXPLANATION:
+            stored = definition("mask_score")
+            described = {"long_name": EXPLANATION[name].meaning}
+            return replace(stored, name=name, attributes=stored.attributes | described)
         return definition(name, EDITIONS[self.run.edition].test_names if name in TEST_BITS else ())

@@ -15,8 +15,8 @@ from ceres_pge.imagers.instruments import SOLAR_ROLES, Instrument, find_instrume
 from ceres_pge.physics.arrays import Array, Fields
 from ceres_pge.physics.geometry import EARTH_RADIUS
 from ceres_pge.simulation.clouds import Texture, true_scene
+from ceres_pge.simulation.observation import channels_and_truth
 from ceres_pge.simulation.orbit import START, Scanner
-from ceres_pge.simulation.radiances import Observation
 from ceres_pge.simulation.world import NOTE
 from ceres_pge.stages.registry import DEFAULT_EDITION, plan
 from ceres_pge.stages.stage import MasterPixels
@@ -65,10 +65,9 @@ def write_hour(
             for stage in steps.stages:
                 stage.run(pixels)
             scene = true_scene(pixels, texture, (time - START) * GROUND_SPEED, across)
-            observation = Observation(pixels, scene, random)
-            channels = observation.channels()
+            channels, true = channels_and_truth(pixels, scene, random)
             for dataset, path, fields in zip(
-                (cid, truth), paths, (geometry | channels, observation.truth()), strict=True
+                (cid, truth), paths, (geometry | channels, true), strict=True
             ):
                 with writing(path):
                     _append(dataset, fields, slice(start, start + time.size), instrument)

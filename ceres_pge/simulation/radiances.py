@@ -1,154 +1,137 @@
-"""What the imager would measure of a true scene.
+"""What an imager would measure of given clouds over a given clear sky, without noise.
 
-It uses the processor's own radiative transfer, with other surfaces and with noise. That is why a
-simulated hour proves plumbing and speed, and nothing about skill.
+It uses the processor's own gases and cloud tables. That is why simulated data may train, and prove
+plumbing and speed, but never skill.
 """
+
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from ceres_pge.ancillary.grid import cell_centre, map_cell
+from ceres_pge.ancillary.analysis import LEVELS
 from ceres_pge.imagers.instruments import SOLAR_ROLES
-from ceres_pge.physics import cloud_optics
-from ceres_pge.physics.arrays import Array, Field, Fields
-from ceres_pge.physics.planck import (
-    brightness_temperature,
-    noise_radiance,
-    radiance,
-)
-from ceres_pge.physics.scattering import gas_transmittance
+from ceres_pge.physics import atmosphere, cloud_optics
+from ceres_pge.physics.arrays import Array, Field, Fields, Flags, blend
+from ceres_pge.physics.planck import radiance
+from ceres_pge.physics.scattering import clear_air, gas_transmittance
 from ceres_pge.physics.transmittance import absorption_of, vapour_transmittance
-from ceres_pge.stages.clear_sky.solar import air_terms, ground_albedo
+from ceres_pge.stages.angles import sun_and_view
+from ceres_pge.stages.clear_sky.solar import VAPOUR_ROLES
 from ceres_pge.stages.clear_sky.thermal import clear_radiance
-from ceres_pge.stages.mask.classes import SceneClass
-from ceres_pge.stages.properties.profile import CloudProfiles, Level
-from ceres_pge.stages.properties.thermal import ThermalChannel
+from ceres_pge.stages.properties.solar import albedo_under_cloud
 from ceres_pge.stages.stage import MasterPixels
 
-FLAME = 800.0  # K
-SOLAR_NOISE = 0.001  # Of reflectance under an overhead Sun.
-# The tabulated band that stands for each solar channel, and the smoke's brightness in it.
-SOLAR = {
-    "refl_0p63": (0.64, 1.0), "refl_0p86": (0.64, 0.6), "refl_0p94": (0.64, 0.5),
-    "refl_1p38": (0.64, 0.0), "refl_1p6": (1.62, 0.1), "refl_2p1": (1.62, 0.05),
-}  # fmt: skip
+BRIGHTEST_ALBEDO = 0.95
+REFLECTED = {"bt_3p7": "reflected_3p7", "bt_4": "reflected_4"}
 
 
-class Observation:
-    def __init__(self, pixels: MasterPixels, scene: Fields, random: np.random.Generator) -> None:
-        """`pixels` holds the clear-sky prediction."""
-        self._pixels, self._scene, self._random = pixels, scene, random
-        # Each map cell is lastingly a little unlike its class, for the history to learn.
-        latitude, longitude = cell_centre(map_cell(pixels["latitude"], pixels["longitude"]))
-        quirk = (np.sin(0.9 * latitude) * np.sin(np.radians(40 * longitude))).astype(np.float32)
-        land = 1 - pixels["water_fraction"]
-        self._tint = 1 + 0.2 * quirk * land * (1 - pixels["snow_fraction"])
-        pixels.fields["skin_below"] = pixels["clear_skin"] + quirk * (0.3 + 1.5 * land)
-        pixels.fields["view_offset"] = cloud_optics.secant_offset(pixels["cos_view"])
-        pixels.tables["cloud_profiles"] = CloudProfiles(pixels)
-        self._cloudy = np.flatnonzero(scene["cloud_optical_depth"] > 0)
-        clouds = self._clouds = pixels.at(self._cloudy)
-        ice, radius, depth, height = (
-            scene[n].take(self._cloudy)
-            for n in ("ice", "particle_radius", "cloud_optical_depth", "height")
+@dataclass(frozen=True)
+class Layer:
+    """A plane cloud in some of the pixels."""
+
+    where: Array  # Flat indices.
+    ice: Flags
+    radius: Field  # um
+    depth: Field  # At 0.64 um.
+    pressure: Field  # hPa
+    temperature: Field | None = None  # K; that of the air, if not given.
+    fraction: Field | float = 1.0  # Of the pixel.
+    brightening: Field | float = 1.0  # Of its sunlight, by a slope towards the Sun or a shadow.
+
+
+def at_pressure(some: MasterPixels, profile: Field, pressure: Field) -> Field:
+    """A profile of the columns at each pixel's `pressure`, linear in its logarithm."""
+    levels, column = some.tables["columns"].pressure, some["column"]
+    upper = np.clip(np.searchsorted(LEVELS, pressure) - 1, 0, LEVELS.size - 1)
+    above, below = levels[upper, column], levels[upper + 1, column]
+    share = np.clip(np.log(pressure / above) / np.log(below / above + 1e-6), 0, 1)
+    return blend(profile[upper, column], profile[upper + 1, column], share)
+
+
+def observe(clear: MasterPixels, skin: Field, layers: Sequence[Layer]) -> Fields:
+    """Reflectance or radiance, by role. `clear` holds the clear sky; `layers` go upwards."""
+    seen = {}
+    for role in clear.instrument.bands:
+        if role in SOLAR_ROLES:
+            seen[role] = clear[f"clear_{role}"].copy()
+        else:
+            seen[role] = clear_radiance(clear, role, skin)
+    # Sunlight in the thermal bands is carried apart, since a cloud treats it as in the others.
+    sunlight = {role: clear[name].copy() for role, name in REFLECTED.items() if role in seen}
+    covered = np.zeros(clear.shape, bool)
+    for layer in (layer for layer in layers if layer.where.size):
+        cloud = _Cloud(clear.at(layer.where), layer, covered.take(layer.where))
+        for role, values in seen.items():
+            over = cloud.reflectance if role in SOLAR_ROLES else cloud.emission
+            below = values.take(layer.where)
+            values.put(layer.where, blend(below, over(role, below), cloud.fraction))
+        for role, values in sunlight.items():
+            below = values.take(layer.where)
+            values.put(layer.where, blend(below, cloud.sunlight(role, below), cloud.fraction))
+        covered.put(layer.where, True)
+    return seen | {role: seen[role] + values for role, values in sunlight.items()}
+
+
+class _Cloud:
+    def __init__(self, pixels: MasterPixels, layer: Layer, over_cloud: Flags) -> None:
+        self._pixels, self._layer, self._over_cloud = pixels, layer, over_cloud
+        self._columns, self._bands = pixels.tables["columns"], pixels.instrument.bands
+        self.fraction = np.asarray(layer.fraction, np.float32)
+        first, step = cloud_optics.radius_scale(layer.ice)
+        radius, depth = (np.log(layer.radius) - first) / step, cloud_optics.depth_node(layer.depth)
+        self._radius = np.clip(np.rint(radius), 0, cloud_optics.RADII - 1).astype(np.intp)
+        self._depth = np.clip(np.rint(depth), 0, cloud_optics.DEPTHS - 1).astype(np.intp)
+        own = layer.temperature
+        self._temperature = self._here(self._columns.temperature) if own is None else own
+        sun = np.minimum(pixels["solar_zenith"], cloud_optics.LAST_ZENITH)
+        others = (pixels[name] for name in ("sensor_zenith", "relative_azimuth", "cos_scattering"))
+        self._angles = cloud_optics.Angles(layer.ice, sun, *others)
+
+    def emission(self, role: str, below: Field) -> Field:
+        solved, fluxes = self._columns[role], cloud_optics.fluxes(self._bands[role].wavelength)
+        air, above = self._here(solved.emission), self._here(solved.transmittance)
+        cloud = cloud_optics.cloud_index(self._layer.ice, self._radius, self._depth)
+        albedo, passed = (
+            table.take(self._angles.view_offset + cloud)
+            for table in (fluxes.albedo, fluxes.transmittance)
         )
-        first, step = cloud_optics.radius_scale(ice)
-        self._radius = np.rint((np.log(radius) - first) / step).astype(np.intp)
-        self._depth = np.rint(cloud_optics.depth_node(depth)).astype(np.intp)
-        self._index = cloud_optics.cloud_index(ice, self._radius, self._depth)
-        self._level = Level.of_height(clouds, height)
-        self._temperature = self._level.value(pixels.tables["columns"].temperature)
-        sun = np.minimum(clouds["solar_zenith"], 84)
-        angles = (clouds[name] for name in ("sensor_zenith", "relative_azimuth", "cos_scattering"))
-        self._angles = cloud_optics.Angles(ice, sun, *angles)
+        glow = (1 - albedo - passed) * radiance(self._temperature, self._bands[role])
+        return air + above * (glow + albedo * air) + passed * (below - air)
 
-    def channels(self) -> Fields:
-        bands = self._pixels.instrument.bands
-        return {
-            role: self._solar(role) if role in SOLAR_ROLES else self._thermal(role)
-            for role in bands
-        }
+    def sunlight(self, role: str, below: Field) -> Field:
+        pixels, band = self._pixels, self._bands[role]
+        above = self._here(self._columns[role].transmittance) ** pixels["both_ways_3p7"]
+        lit = pixels["sun_3p7"] * above * band.solar_irradiance
+        lit /= self._bands["bt_3p7"].solar_irradiance
+        albedo = (1 - pixels["emissivity_3p7"]) * pixels["lit_3p7"] / lit
+        return np.fmax(lit * self._reflected(role, below / lit, albedo), 0)
 
-    def truth(self) -> Fields:
-        scene, pixels = self._scene, self._pixels
-        cloudy = scene["cloud_optical_depth"] > 0
-        classes = {
-            SceneClass.CLOUD: cloudy,
-            SceneClass.FIRE: scene["fire"] > 0,
-            SceneClass.SMOKE: scene["smoke"] > 0.05,
-            SceneClass.SNOW_ICE: pixels["snow_fraction"] >= 0.5,
-            SceneClass.SUNGLINT: pixels["glint"] > 0.03,
-        }
-        pressure = np.full(pixels.shape, np.nan, np.float32)
-        pressure.put(self._cloudy, self._level.pressure)
-        return {
-            "cloud_mask": cloudy,
-            "scene_class": np.select(list(classes.values()), list(classes)),
-            "cloud_phase": np.where(cloudy, scene["ice"] + 1, -1),
-            "cloud_effective_pressure": pressure,
-            **{
-                n: np.where(cloudy, scene[n], np.nan)
-                for n in ("cloud_optical_depth", "particle_radius")
-            },
-        }
-
-    def _noise(self, deviation: float) -> Field:
-        return self._random.standard_normal(self._pixels.shape, np.float32) * deviation
-
-    def _reflectance(self, wavelength: float, albedo: Array, ground: Array) -> Field:
-        return cloud_optics.Reflector(wavelength, self._angles)(
-            self._radius, self._depth, albedo, ground
-        )
-
-    def _thermal(self, role: str) -> Field:
-        pixels, clouds, band = self._pixels, self._clouds, self._pixels.instrument.bands[role]
-        flame = (
-            radiance(np.array(FLAME, np.float32), band)
-            * pixels[f"gain_{role}"]
-            * self._scene["fire"]
-        )
-        seen = clear_radiance(pixels, role, pixels["skin_below"]) + flame
-        channel = ThermalChannel(clouds, role)
-        channel.place(self._level, self._temperature)
-        cloudy = channel.radiance(*channel.optics(self._index))
-        if role in ("bt_3p7", "bt_4"):
-            seen += pixels["reflected_3p7"]
-            lit = clouds["sun_3p7"] * channel.transmittance ** clouds["both_ways_3p7"]
-            ground = clouds["reflected_3p7"] / lit
-            cloudy += np.fmax(
-                lit * self._reflectance(band.wavelength, 1 - clouds["emissivity_3p7"], ground), 0
+    def reflectance(self, role: str, below: Field) -> Field:
+        pixels, band = self._pixels, self._bands[role]
+        geometry = sun_and_view(pixels)
+        path, passed, _ = clear_air(band.wavelength, self._layer.pressure, *geometry, 0)
+        gases = gas_transmittance(band.wavelength, pixels["air_mass"])
+        albedo = albedo_under_cloud(pixels, role, self._layer.pressure)
+        if role in VAPOUR_ROLES:
+            layers = atmosphere.layer_water(self._columns.pressure, self._columns.humidity)
+            over, whole = (
+                vapour_transmittance(water * pixels["air_mass"], absorption_of(band))
+                for water in (
+                    self._here(atmosphere.accumulate(layers)),
+                    pixels["precipitable_water"],
+                )
             )
-        seen.put(self._cloudy, cloudy)
-        seen += self._noise(noise_radiance(band))
-        return np.minimum(brightness_temperature(seen, band), band.saturation)
+            gases, albedo = gases * over + 1e-9, albedo * whole / (over + 1e-9)
+        under = np.maximum(below / gases - path, 0) / passed
+        return gases * (path + passed * self._reflected(role, np.minimum(under, 2), albedo))
 
-    def _solar(self, role: str) -> Field:
-        pixels, clouds, band = self._pixels, self._clouds, self._pixels.instrument.bands[role]
-        tabulated, smokiness = SOLAR[role]
-        air, total, direct = air_terms(pixels, band.wavelength)
-        albedo = (
-            pixels["albedo_0p63"]
-            if role == "refl_0p63"
-            else ground_albedo(pixels, "1p6" if tabulated > 1 else "0p86")
-        )
-        albedo = albedo * self._tint
-        seen = (
-            air
-            + total * albedo * pixels["anisotropy"]
-            + direct * pixels["glint"]
-            + smokiness * self._scene["smoke"]
-        )
-        gases = gas_transmittance(band.wavelength, clouds["air_mass"])
-        seen.put(
-            self._cloudy,
-            gases
-            * self._reflectance(
-                tabulated, albedo.take(self._cloudy), seen.take(self._cloudy) / gases
-            ),
-        )
-        if role in ("refl_0p94", "refl_1p38"):
-            above = np.ones(pixels.shape, np.float32)
-            above.put(self._cloudy, (self._level.pressure / clouds["surface_pressure"]) ** 4.5)
-            seen *= vapour_transmittance(
-                pixels["precipitable_water"] * above * pixels["air_mass"], absorption_of(band)
-            )
-        return seen + self._noise(SOLAR_NOISE) / pixels["sunlight"]
+    def _reflected(self, role: str, below: Field, ground_albedo: Field) -> Field:
+        albedo = np.where(self._over_cloud, below, ground_albedo)
+        albedo = np.fmin(np.fmax(albedo, 0), BRIGHTEST_ALBEDO)
+        reflector = cloud_optics.Reflector(self._bands[role].wavelength, self._angles)
+        own = reflector(self._radius, self._depth, albedo, below)
+        return np.maximum(own, 0) * self._layer.brightening
+
+    def _here(self, profile: Field) -> Field:
+        return at_pressure(self._pixels, profile, self._layer.pressure)

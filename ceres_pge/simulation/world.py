@@ -51,9 +51,10 @@ class World:
 
     def _weather(self, time: float) -> Fields:
         latitude, longitude = (x.reshape(GRID.shape).astype(np.float32) for x in GRID.points())
-        surface = climatology.surface_at(*GRID.points(), np.full(latitude.size, time))
+        place = *GRID.points(), np.full(latitude.size, time)
+        surface = climatology.surface_at(*place)
         usual = at_elevation(surface.reshape(-1, *GRID.shape), self._elevation)
-        temperature, humidity = np.split(climatology.profiles(surface).reshape(-1, *GRID.shape), 2)
+        temperature, humidity = np.split(climatology.profiles(*place).reshape(-1, *GRID.shape), 2)
         wave: Array = np.sin(np.radians(5 * longitude - 72 * (time - START) / DAY + 3 * latitude))
         wave *= np.sin(np.radians(2 * latitude)) ** 2
         sun = np.maximum(

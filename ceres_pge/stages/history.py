@@ -6,49 +6,72 @@ from ceres_pge.ancillary.grid import cell_centre
 from ceres_pge.ancillary.history.classes import bounds, class_number, classify
 from ceres_pge.ancillary.history.file import SLOTS, SYNOPTIC_STEP, HistoryPatch
 from ceres_pge.ancillary.history.learning import EMITTANCE_LIFE
-from ceres_pge.physics.arrays import Array, Field, Fields, filled
+from ceres_pge.physics.arrays import Array, Field, Fields, blend, filled
 from ceres_pge.stages.stage import MasterPixels, Quantity, stage
+from ceres_pge.stages.surface_map import Visits
 from ceres_pge.toolkit.times import DAY
 
-LEARNED = ("albedo", "snow_albedo", "emittance", "bt_11", "bt_3p7")
+# By name: the map of the CRH, its unit and its meaning.
+LEARNED = {
+    "albedo": ("albedo", "1", "snow-free albedo at 0.63 um"),
+    "snow_albedo": ("snow_albedo", "1", "snow-covered albedo at 0.63 um"),
+    "emittance": ("emittance", "1", "emissivity at 3.7 um"),
+    "bt_11": ("offset_11", "K", "clear bt_11 less forecast_bt_11"),
+    "bt_3p7": ("offset_3p7", "K", "clear bt_3p7 less its prediction from bt_11"),
+    "texture": ("texture_11", "K", "texture_bt_11 of clear ground"),
+}
+PARTS = ("", "_deviation", "_weight")
 HALF_WEIGHT_DAYS = 0.5  # Our own choice.
-OFFSETS = {"bt_11": "offset_11", "bt_3p7": "offset_3p7"}
+
+
+def history_fields(*names: str) -> tuple[str, ...]:
+    return tuple(f"history_{name}{part}" for name in names for part in PARTS)
 
 
 @stage(
-    needs=["history", "visit", "visits", "mapped", "skin_source"],
+    needs=["history", "visit", "visits", "skin_source"],
     adds=[
-        Quantity(f"history_{name}{part}", "", "")
-        for name in LEARNED
-        for part in ("", "_deviation", "_weight")
+        quantity
+        for name, (_, unit, meaning) in LEARNED.items()
+        for quantity in (
+            Quantity(f"history_{name}", unit, f"learned {meaning}"),
+            Quantity(f"history_{name}_deviation", unit, "its standard deviation"),
+            Quantity(f"history_{name}_weight", "1", "its weight, from its days and their age"),
+        )
     ],
 )
 def attach_history(pixels: MasterPixels) -> Fields:
+    """In a cell with both land and water, it holds for the kind that it was learned from."""
     patch: HistoryPatch = pixels.tables["history"]
-    visits = pixels.tables["visits"]
+    visits: Visits = pixels.tables["visits"]
     index = patch.maps.index(visits.cell)
     since = np.floor(visits.time / DAY) - patch.day
-    infrared, visible = classify(cell_centre(visits.cell)[0], pixels.tables["mapped"])
+    infrared, visible = classify(cell_centre(visits.cell)[0], visits.mapped)
     lives = {
         "albedo": bounds("visible", "long")[visible],
         "snow_albedo": bounds("visible", "long")[class_number("visible", "snow_or_ice")],
         "emittance": np.float32(EMITTANCE_LIFE),
     }
-    learned = {
-        name: _entries(patch, name, name, index, since, life) for name, life in lives.items()
-    }
-    life = bounds("infrared", "long")[infrared]
-    for name, stored in OFFSETS.items():
-        learned[name] = _between_slots(patch, stored, index, visits.time, since, life)
-    fields = {
-        f"history_{name}{part}": values.take(pixels["visit"])
-        for name, triple in learned.items()
-        for part, values in zip(("", "_deviation", "_weight"), triple, strict=True)
-    }
-    fields["history_bt_11_weight"] *= (
-        pixels["skin_source"] == patch.source
-    ) & patch.corrects_temperature
+    fields = {}
+    for name, (stored, _, _) in LEARNED.items():
+        if name in lives:
+            value, deviation, weight = _entries(patch, stored, stored, index, since, lives[name])
+        else:
+            life = bounds("infrared", "long")[infrared]
+            value, deviation, weight = _between_slots(patch, stored, index, visits, since, life)
+        parts = (value, deviation, weight * visits.is_cell_kind)
+        for field, values in zip(history_fields(name), parts, strict=True):
+            fields[field] = values.take(pixels["visit"])
+    same_source = (pixels["skin_source"] == patch.source) & patch.corrects_temperature
+    fields["history_bt_11_weight"] *= same_source
     return fields
+
+
+def learned(pixels: MasterPixels, name: str, default: Field, part: str = "") -> Field:
+    """`default`, drawn towards the history's value, or its `part`, by the history's weight."""
+    if f"history_{name}" not in pixels:
+        return default
+    return blend(default, pixels[f"history_{name}{part}"], pixels[f"history_{name}_weight"])
 
 
 def days_behind(weight: Field) -> Field:
@@ -59,7 +82,10 @@ def days_behind(weight: Field) -> Field:
 def _entries(
     patch: HistoryPatch, name: str, clock: str, index: Array, since: Array, life: Array
 ) -> tuple[Field, Field, Field]:
-    """The weight grows with the days behind an entry and fades with its age."""
+    """weight = days / (days + HALF_WEIGHT_DAYS) x (1 - (age / life)^2); our own choice."""
+    if name not in patch.maps.stored:  # A CRH of version 1 has no texture.
+        nothing = np.zeros(index.size, np.float32)
+        return nothing, nothing, nothing
     value, deviation = patch.maps.at(name, index), patch.maps.at(f"{name}_deviation", index)
     count, age = patch.maps.at(f"{clock}_count", index), patch.maps.at(f"{clock}_age", index)
     freshness = np.maximum(1 - np.square(np.abs(age + since.astype(np.float32)) / life), 0)
@@ -68,12 +94,12 @@ def _entries(
 
 
 def _between_slots(
-    patch: HistoryPatch, name: str, index: Array, time: Array, since: Array, life: Array
+    patch: HistoryPatch, name: str, index: Array, visits: Visits, since: Array, life: Array
 ) -> tuple[Field, Field, Field]:
     """Linear between two synoptic times; one alone holds for its own three hours, then fades."""
-    before, share = np.divmod(time / SYNOPTIC_STEP, 1)
-    plane = patch.maps.stored[name][0].size
-    total, variance, weight, trust = np.zeros((4, time.size), np.float32)
+    before, share = np.divmod(visits.time / SYNOPTIC_STEP, 1)
+    plane = patch.maps.stored["offset_11"][0].size
+    total, variance, weight, trust = np.zeros((4, index.size), np.float32)
     for step, nearness in ((before, 1 - share), (before + 1, share)):
         at = np.searchsorted(patch.slots, step % SLOTS) * plane + index
         value, deviation, own = _entries(patch, name, "offset_11", at, since, life)
@@ -82,5 +108,5 @@ def _between_slots(
         variance += part * deviation**2
         weight += part
         trust = np.maximum(trust, np.minimum(2 * part, own))
-    weight = np.maximum(weight, 1e-9)
+    weight = np.where(weight > 0, weight, 1)
     return total / weight, np.sqrt(variance / weight), trust

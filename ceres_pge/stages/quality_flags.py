@@ -10,12 +10,13 @@ from ceres_pge.toolkit.variables import bit
 # Degrees of solar zenith. These also divide every statistic by illumination.
 TWILIGHT, NIGHT = 82, 90
 COS_GLINT = np.cos(np.radians(30, dtype=np.float32))  # ATBD 4.1.5
+COASTAL_SHORE = 0.1  # Our own choice.
 
 
 @stage(
     needs=[
         "usable", "excluded", "saturated", "solar_zenith", "water_fraction", "snow_fraction",
-        "moa_absent", "cos_glint",
+        "shore", "moa_absent", "cos_glint",
     ],
     uses=[*ROLES, "line_repaired", "history_bt_11_weight", "history_albedo_weight"],
     adds=["quality_flags"],
@@ -33,7 +34,7 @@ def quality_flags(pixels: MasterPixels) -> Fields:
         "night": sun >= NIGHT,
         "twilight": (sun >= TWILIGHT) & (sun < NIGHT),
         "water": water >= 0.5,
-        "coast": (water > 0.1) & (water < 0.9),
+        "coast": pixels["shore"] > COASTAL_SHORE,
         "snow_or_ice_mapped": pixels["snow_fraction"] >= 0.5,
         "glint_geometry": (pixels["cos_glint"] > COS_GLINT) & (water >= 0.5) & (sun < NIGHT),
         "moa_absent": pixels["moa_absent"],

@@ -1,20 +1,23 @@
 """The list of stages, and the choice of those that a job's outputs need."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from ceres_pge.stages import ancillaries, angles
+from ceres_pge.imagers.instruments import Instrument
+from ceres_pge.stages import angles
 from ceres_pge.stages.calibration import calibration
-from ceres_pge.stages.clear_sky import columns, solar, thermal
+from ceres_pge.stages.clear_sky import columns, solar, surface, thermal
 from ceres_pge.stages.composite import composite
 from ceres_pge.stages.edit_checks import edit_checks
 from ceres_pge.stages.given import MAPS
 from ceres_pge.stages.history import attach_history
 from ceres_pge.stages.mask import release2, release3
+from ceres_pge.stages.meteorology import attach_weather
 from ceres_pge.stages.properties import aerosol, neighbourhood, retrieval
 from ceres_pge.stages.pseudo_reflectance import pseudo_reflectance
 from ceres_pge.stages.quality_flags import quality_flags
 from ceres_pge.stages.stage import Stage
+from ceres_pge.stages.surface_map import attach_surface
 from ceres_pge.stages.texture import texture
 
 
@@ -22,10 +25,11 @@ from ceres_pge.stages.texture import texture
 class Edition:
     stages: tuple[Stage, ...]
     test_names: tuple[str, ...]  # In the order of the bits of `tests_run` and `tests_fired`.
+    caveats: Callable[[Instrument], list[str]] = lambda _: []  # Why it does not suit an imager.
 
 
 EDITIONS = {
-    "release2": Edition((release2.release2_mask,), release2.TEST_NAMES),
+    "release2": Edition((release2.release2_mask,), release2.TEST_NAMES, release2.caveats),
     "release3": Edition(release3.STAGES, release3.TEST_NAMES),
 }
 DEFAULT_EDITION = "release3"
@@ -37,17 +41,18 @@ def all_stages(edition: str) -> tuple[Stage, ...]:
         calibration,
         edit_checks,
         angles.angles,
-        ancillaries.attach_surface,
-        ancillaries.attach_weather,
+        attach_surface,
+        attach_weather,
         attach_history,
         quality_flags,
         pseudo_reflectance,
         angles.glint_probability,
         columns.atmospheric_columns,
+        surface.surface_spectrum,
         thermal.clear_atmosphere,
         thermal.clear_window,
         solar.surface_angles,
-        solar.clear_visible,
+        solar.clear_reflectance,
         solar.clear_shortwave_infrared,
         texture,
         *EDITIONS[edition].stages,

@@ -12,6 +12,7 @@ from scipy import ndimage
 from ceres_pge.physics import brdf, geometry, glint, neighbours, scattering, snow, surface_fluxes
 from ceres_pge.physics.cloud_geometry import cloud_thickness
 from ceres_pge.physics.planck import Band, noise_radiance, radiance
+from ceres_pge.physics.sea_emissivity import sea_emissivity
 from ceres_pge.toolkit.times import parse_time
 from tests.support.radiometry import kelvin_of, planck
 
@@ -54,8 +55,16 @@ def test_anisotropy_averages_one_under_an_overhead_sun(k, b):
 
 def test_the_sea_emits_less_at_a_slant():
     """A rough sea at 11 um has about 0.99, 0.97 and 0.92 at these angles (Masuda et al. 1988)."""
-    found = brdf.grazing_emissivity(0.992, np.cos(np.radians([0, 60, 70])))
-    assert found == approx([0.992, 0.968, 0.92], abs=0.012)
+    found = sea_emissivity(10.8, np.cos(np.radians([0, 60, 70])))
+    assert found == approx([0.992, 0.968, 0.92], abs=0.006)
+    at_sixty = [sea_emissivity(wavelength, np.array(0.5)) for wavelength in (3.75, 10.8, 12)]
+    assert at_sixty == approx([0.931, 0.964, 0.947], abs=0.004)  # Wu and Smith 1997
+
+
+def test_the_hot_spot_of_rahman_and_others():
+    """G is 0 with the Sun behind the sensor, and 2 opposite it at 45 degrees."""
+    behind, opposite = (brdf.hot_spot(*cosines(45, 45, azimuth)) for azimuth in (180, 0))
+    assert behind / opposite == approx(1.85 / (1 + 0.85 / 3), rel=2e-3)
 
 
 def test_glint_by_the_slopes_of_cox_and_munk():

@@ -5,6 +5,8 @@ import pytest
 
 from ceres_pge.stages.registry import EDITIONS, all_stages
 from ceres_pge.stages.stage import ContractError, Quantity, Table, stage
+from ceres_pge.toolkit.variables import is_defined
+from scripts import make_glossary
 from tests.support.scenes import GRASS, Scene
 
 
@@ -59,3 +61,24 @@ def test_no_stage_changes_an_array_that_it_is_given(edition):
                 each.run(pixels)
             ran.append(each.name)
     assert {"cloud_properties", "composite"} <= set(ran)
+
+
+@pytest.mark.parametrize("edition", EDITIONS)
+def test_whatever_a_stage_reads_is_defined_once_and_made_before(edition):
+    given = make_glossary.producers()["the readers"]
+    known = {each if isinstance(each, str) else each.name for each in given}
+    optional = {name for each in all_stages("release3") for name in each.adds}
+    for each in all_stages(edition):
+        assert set(each.needs) <= known, each.name
+        assert each.reads <= known | set(each.adds) | (optional if edition == "release2" else set())
+        for output in each.outputs:
+            if isinstance(output, str):
+                assert is_defined(output)
+            else:
+                assert output.name not in known and not is_defined(output.name), output
+                assert output.meaning and getattr(output, "unit", "none")
+        known.update(each.adds)
+
+
+def test_the_glossary_is_the_codes():
+    assert make_glossary.TARGET.read_text() == "\n".join(make_glossary.lines())

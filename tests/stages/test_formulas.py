@@ -12,6 +12,7 @@ from tests.support.sites import NIGHT, run_sites
 
 AVHRR_3 = 2670.95  # cm-1
 AMAZON = {"latitude": -4, "longitude": -65, "skin_temperature": 300}
+LIBYA_4 = {"latitude": 28.55, "longitude": 23.39, "skin_temperature": 310}
 TIBET = {"latitude": 33, "longitude": 88}
 TABLE_4_1_4 = {
     260: (0.55, 0.60, 0.65, 0.90, 1.10), 270: (0.58, 0.63, 0.81, 1.03, 1.13),
@@ -101,9 +102,9 @@ def test_familiar_ground_has_its_familiar_brightness(sites):
     snow = {"snow_fraction": 1, "skin_temperature": 260}
     taiga = {"latitude": 60.5, "longitude": 90}
     forest, desert, field, wood = sites(
-        "clear_refl_0p63", AMAZON, DESERT, GRASS | snow, taiga | snow
+        "clear_refl_0p63", AMAZON, LIBYA_4, GRASS | snow, taiga | snow
     )
-    assert 0.03 < forest < 0.08 and 0.25 < desert < 0.42
+    assert 0.03 < forest < 0.08 and 0.38 < desert < 0.52
     assert 0.55 < field < 0.9 and 0.2 < wood < field - 0.15
 
 

@@ -1,15 +1,11 @@
 """Closure: known clouds in, their properties out. `scripts/make_closure_cases.py` solves them."""
 
 import numpy as np
-import pytest
 from pytest import approx
 
 from ceres_pge.physics.planck import brightness_temperature, radiance
 from ceres_pge.physics.scattering import gas_transmittance
 from ceres_pge.stages.clear_sky.thermal import clear_radiance
-from ceres_pge.stages.properties.co2_slicing import slice_co2
-from ceres_pge.stages.properties.profile import CloudProfiles
-from ceres_pge.stages.properties.solution import HeightMethod
 from ceres_pge.toolkit.variables import bit
 from tests.support.jobs import ROOT
 from tests.support.scenes import GRASS, Scene
@@ -88,46 +84,6 @@ def test_closure_by_night():
     opaque = DEPTH > 10
     assert np.isnan(found["cloud_optical_depth"][opaque]).all()
     assert (found["retrieval_flags"][opaque] & bit("retrieval_flags", "no_depth_signal")).all()
-
-
-def grey_layers(imager, layers):
-    """By night; `layers` are (pressure, emissivity), from the lowest up."""
-    scene = Scene((1, 1), imager, None, **GROUND, solar_zenith=120)
-    for role, band in scene.instrument.bands.items():
-        if role.startswith("bt"):
-            seen = None
-            for pressure, emissivity in layers:
-                seen, _ = behind_cloud(scene.clear, role, pressure, 0, 1 - emissivity, seen)
-            scene.fields[role] = brightness_temperature(seen, band)
-    return scene
-
-
-@pytest.mark.parametrize("imager", ["ABI", "MODIS"])
-@pytest.mark.parametrize("pressure", [275, 430])
-def test_co2_slicing_places_a_half_transparent_cloud(imager, pressure):
-    scene = grey_layers(imager, [(pressure, 0.6)])
-    sliced = slice_co2(clouds_of(scene))
-    columns = scene.clear.tables["columns"]
-    kelvin = at_pressure(scene.clear, columns.temperature, np.array([[pressure - 25]]))
-    warmer = at_pressure(scene.clear, columns.temperature, np.array([[pressure + 25]]))
-    assert kelvin.item() < sliced.temperature.item() < warmer.item()
-
-
-def clouds_of(scene):
-    pixels = retrieve(scene)
-    pixels.fields["skin_below"] = pixels["clear_skin"]
-    pixels.tables["cloud_profiles"] = CloudProfiles(pixels)
-    return pixels.at(np.array([0]))
-
-
-def test_two_layers_are_told_apart_where_the_profile_is_known_well():
-    scene = grey_layers("MODIS", [(650, 1), (250, 0.4)])
-    assert retrieve(scene)["height_method"] == HeightMethod.CO2_SLICING
-    scene.thresholds["properties.height"]["co2_deviation"][0] = 0.1
-    found = retrieve(scene)
-    assert found["height_method"] == HeightMethod.TWO_LAYER and found["multilayer"] == 1
-    assert found["cloud_effective_pressure"].item() == approx(250, abs=25)
-    assert found["lower_cloud_pressure"].item() == approx(650, abs=50)
 
 
 def test_a_cloud_colder_than_the_tropopause_overshoots_it():

@@ -15,7 +15,7 @@ FIELD = GRASS | {"refl_0p63": 0.13, "bt_3p7": 299, "bt_11": 290, "bt_12": 289}
 
 def in_a_row(sites):
     """Each in a map cell of its own."""
-    return [site | {"longitude": site["longitude"] + 0.5 * k} for k, site in enumerate(sites)]
+    return [site | {"longitude": site["longitude"] + 0.45 * k} for k, site in enumerate(sites)]
 
 
 def observe(folder, sites, day, hour=0, lines=4, **entries):

@@ -7,13 +7,13 @@ import numpy as np
 
 from ceres_pge.ancillary import surfmap
 from ceres_pge.ancillary.grid import bounding_rectangle
-from ceres_pge.ancillary.weather import Weather
+from ceres_pge.ancillary.weather import Meteorology
 from ceres_pge.imagers.instruments import SOLAR_ROLES, find_instrument, nominal_wavelength
-from ceres_pge.physics.planck import brightness_temperature
-from ceres_pge.stages.clear_sky.thermal import clear_radiance
-from ceres_pge.stages.mask.release3.sunlit import sunlit_expectations
+from ceres_pge.physics.planck import brightness_temperature, noise_radiance
+from ceres_pge.simulation.radiances import observe
 from ceres_pge.stages.registry import plan
 from ceres_pge.stages.stage import MasterPixels
+from ceres_pge.toolkit.messages import Notices
 from ceres_pge.toolkit.thresholds import load_thresholds
 from ceres_pge.toolkit.times import TIME_UNITS, parse_time
 
@@ -62,25 +62,39 @@ def write_cid(path, shape=(12, 10), time=None, units=None, header=None, **fields
 class Scene:
     """Channels that start as the predicted clear sky, for a test to disturb."""
 
-    def __init__(self, shape=(15, 15), imager="AVHRR", roles=AVHRR, layout="image", **given):
+    def __init__(
+        self, shape=(15, 15), imager="AVHRR", roles=AVHRR, layout="image", moa=(), **given
+    ):
         self.instrument, self.layout = find_instrument(imager, "Test", roles), layout
-        self.thresholds = load_thresholds()
+        self.thresholds, self.moa = load_thresholds(), moa
         self.fields = spread(OCEAN | ANGLES | given, shape)
         self.fields["line_repaired"] = np.zeros(shape, bool)
         self.fields |= {role: np.full(shape, 280, np.float32) for role in self.instrument.bands}
         self.fields |= {r: np.full(shape, 0.1, np.float32) for r in SOLAR_ROLES if r in self.fields}
-        clear = self.clear = self.run("cloud_mask")
-        with np.errstate(all="ignore"):
-            clear.fields |= sunlit_expectations(clear)
-        if "clear_0p94_ratio" in clear:
-            clear.fields["clear_refl_0p94"] = clear["clear_0p94_ratio"] * clear["clear_refl_0p86"]
-        for role, band in self.instrument.bands.items():
+        self.clear = self.run("clear_skin", "clear_refl_0p63", "reflected_3p7")
+        self.show(observe(self.clear, self.clear["clear_skin"], []))
+
+    def show(self, seen, noise=None):
+        """Take these radiances and reflectances; with the imager's noise, from that generator."""
+        for role, values in seen.items():
+            band = self.instrument.bands[role]
+            error = noise.standard_normal(values.shape) if noise else 0
             if role in SOLAR_ROLES:
-                self.fields[role][:] = clear.fields.get(f"clear_{role}", np.nan)
+                self.fields[role] = np.float32(values + 0.001 * error)
             else:
-                seen = clear_radiance(clear, role, clear["clear_skin"])
-                seen += clear["reflected_3p7"] if role == "bt_3p7" else 0
-                self.fields[role] = brightness_temperature(seen, band)
+                noisy = np.float32(values + noise_radiance(band) * error)
+                self.fields[role] = brightness_temperature(noisy, band)
+        return self
+
+    def write(self, path):
+        fields = dict.fromkeys(CLEAR_SEA) | self.fields | {"line_repaired": None}
+        header = {"instrument": self.instrument.name, "layout": self.layout}
+        shape = self.clear.shape
+        write_cid(path, shape, np.full(shape[0], NOON), header=header, **fields)
+        with netCDF4.Dataset(path, "a") as dataset:
+            for role, band in self.instrument.bands.items():
+                dataset[role].wavelength = band.wavelength
+        return path
 
     def change(self, where=..., **differences):
         for name, difference in differences.items():
@@ -89,13 +103,18 @@ class Scene:
 
     def start(self):
         """The master pixels as the first stage gets them."""
-        place = self.fields["latitude"], self.fields["longitude"]
+        rectangle = bounding_rectangle(self.fields["latitude"], self.fields["longitude"])
+        times = np.full(len(self.fields["latitude"]), NOON)
         with ExitStack() as resources:
-            patch = surfmap.Surfmap(surfmap.BUILT_IN, resources).read(bounding_rectangle(*place))
+            tables = {
+                "surfmap": surfmap.Surfmap(surfmap.BUILT_IN, resources).read(rectangle),
+                "weather": Meteorology(self.moa, times, Notices(), resources).read(
+                    rectangle, times
+                ),
+            }
         return MasterPixels(
-            dict(self.fields), np.full(len(place[0]), NOON), self.instrument, self.thresholds,
-            self.layout, tables={"surfmap": patch, "weather": Weather([])},
-        )  # fmt: skip
+            dict(self.fields), times, self.instrument, self.thresholds, self.layout, tables=tables
+        )
 
     def run(self, *wanted, before=None):
         """`before` maps a stage's name to the fields to force just ahead of it."""

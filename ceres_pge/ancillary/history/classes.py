@@ -4,14 +4,14 @@ from functools import cache
 
 import numpy as np
 
-from ceres_pge.physics.arrays import Array, Field, Fields
+from ceres_pge.physics.arrays import Array, Field, Fields, Flags
 from ceres_pge.toolkit.tables import load_toml
 
 # Our own choices.
 POLAR = 66.5  # Degrees of latitude.
 HIGH, ROUGH = 1750.0, 250.0  # m of elevation and of roughness.
 LAST_WOODY_TYPE = 9  # IGBP's forests, shrublands and savannas come first.
-LEAST_LAND = 0.25  # A cell with less is kept as water, without splitting off its land.
+LEAST_LAND = 0.25  # Share of a cell.
 
 
 @cache
@@ -25,9 +25,14 @@ def class_number(kind: str, name: str) -> int:
     return list(load_toml("history")[kind]["rows"]).index(name)
 
 
+def is_water_cell(water_fraction: Field) -> Flags:
+    """Whether the history keeps the cell's water. Otherwise it keeps its land."""
+    return water_fraction > 1 - LEAST_LAND
+
+
 def classify(latitude: Array, mapped: Fields) -> tuple[Array, Array]:
     """The infrared class, and the visible class of the snow-free ground."""
-    water, polar = mapped["water_fraction"] > 1 - LEAST_LAND, np.abs(latitude) > POLAR
+    water, polar = is_water_cell(mapped["water_fraction"]), np.abs(latitude) > POLAR
     snow = mapped["snow_fraction"] >= 0.5
     inshore = water & ((mapped["water_fraction"] < 1) | (mapped["elevation"] != 0))
     infrared = {

@@ -30,13 +30,20 @@ from ceres_pge.toolkit.publish import publish, writing
 from ceres_pge.toolkit.times import DAY, parse_time, to_datetime
 from ceres_pge.toolkit.variables import definition, store
 
-CRH_VERSION = 1
+CRH_VERSION = 2
 SYNOPTIC_STEP, SLOTS = 3 * 3600.0, 8
 LONGEST_LIFE = 60  # Days, of any entry.
 PARTS = ("", "_deviation", "_count", "_age")
 BY_CELL = tuple(name + part for name in ("albedo", "snow_albedo", "emittance") for part in PARTS)
-BY_SLOT = (*(f"offset_11{part}" for part in PARTS), "offset_3p7", "offset_3p7_deviation")
-CANDIDATE = ("candidate", "candidate_count", "candidate_age")
+# These share the count and the age of `offset_11`.
+WITH_OFFSET = ("offset_3p7", "offset_3p7_deviation", "texture_11", "texture_11_deviation")
+BY_SLOT = (*(f"offset_11{part}" for part in PARTS), *WITH_OFFSET)
+# The composite's extremes over its short and its long window. Only a merge reads them.
+DARKEST, WARMEST = ("candidate", "darkest_long"), ("warmest_short", "warmest_long")
+EXTREME_PARTS = ("", "_count", "_age")
+SLOT_MAPS = (*BY_SLOT, *(name + part for name in WARMEST for part in EXTREME_PARTS))
+MAPS = (*BY_CELL, *(name + part for name in DARKEST for part in EXTREME_PARTS), *SLOT_MAPS)
+SINCE_VERSION_2 = ("texture_11", "darkest_long", *WARMEST)
 REGIONS = (18, 36)  # Of 10 degrees.
 OCEAN_FITS = {"limb_darkening": 2, "ocean_reflectance": 3}  # And their numbers of coefficients.
 _REMEDY = "Merge it again from its updates"
@@ -83,7 +90,7 @@ class History:
         dataset = resources.enter_context(open_netcdf(path))
         self.header = _read_header(dataset, path)
         self._day, self._source = self.header.day, self.header.source
-        self._file = MapFile(dataset, path, (*BY_CELL, *BY_SLOT), "CRH")
+        self._file = MapFile(dataset, path, _stored(dataset, (*BY_CELL, *BY_SLOT)), "CRH")
         self._corrects_temperature = True
 
     def check_fit(
@@ -136,8 +143,8 @@ class WholeHistory:
     def empty(cls, day: int, source: SkinSource) -> "WholeHistory":
         cells = MAP_SHAPE[0] * MAP_SHAPE[1]
         maps = {
-            name: np.full((SLOTS, cells) if name in BY_SLOT else cells, definition(name).fill)
-            for name in (*BY_CELL, *BY_SLOT, *CANDIDATE)
+            name: np.full((SLOTS, cells) if name in SLOT_MAPS else cells, definition(name).fill)
+            for name in MAPS
         }
         shapes = {name: (*REGIONS, terms) for name, terms in OCEAN_FITS.items()}
         fits = {name: np.full(shape, np.nan, np.float32) for name, shape in shapes.items()}
@@ -150,9 +157,10 @@ class WholeHistory:
             header = _read_header(dataset, path)
             history = cls.empty(header.day, header.source)
             history.hours, history.instruments = header.hours, header.instruments
-            MapFile(dataset, path, history.maps, "CRH")  # Refuses a missing or misshapen map.
-            for name, values in history.maps.items():
-                values[...] = dataset[name][...].reshape(values.shape)
+            names = _stored(dataset, MAPS)
+            MapFile(dataset, path, names, "CRH")  # Refuses a missing or misshapen map.
+            for name in names:
+                history.maps[name] = dataset[name][...].reshape(history.maps[name].shape)
             history.fits = {name: read_floats(dataset[name]) for name in history.fits}
         return history
 
@@ -169,7 +177,7 @@ class WholeHistory:
             store_axes(dataset, MAP_GRID)
             store(dataset, "synoptic_hour", ("synoptic_hour",), np.arange(0, 24, 24 // SLOTS))
             for name, values in self.maps.items():
-                slot = ("synoptic_hour",) * (name in BY_SLOT)
+                slot = ("synoptic_hour",) * (name in SLOT_MAPS)
                 shaped = values.reshape(*values.shape[:-1], *MAP_SHAPE)
                 tile = (*[1] * len(slot), *MAP_TILE)
                 variable = definition(name).create(dataset, (*slot, *GRID_AXES), tile)
@@ -215,12 +223,17 @@ def _read_header(dataset: Dataset, path: Path) -> Header:
         raise InputError(path, f"has damaged attributes ({error})", _REMEDY) from error
 
 
+def _stored(dataset: Dataset, names: tuple[str, ...]) -> list[str]:
+    """Those of the maps that the file's version has. The others count as empty."""
+    is_first = float(attributes(dataset)["crh_version"]) == 1
+    return [name for name in names if not (is_first and name.startswith(SINCE_VERSION_2))]
+
+
 def _check_shapes(dataset: Dataset, path: Path) -> None:
     """Before anything is read, because a small file can declare any size."""
     shapes: dict[str, tuple[int, ...]] = {
         **{name: (size,) for name, size in zip(GRID_AXES, MAP_SHAPE, strict=True)},
-        **dict.fromkeys((*BY_CELL, *CANDIDATE), MAP_SHAPE),
-        **dict.fromkeys(BY_SLOT, (SLOTS, *MAP_SHAPE)),
+        **{n: (SLOTS, *MAP_SHAPE) if n in SLOT_MAPS else MAP_SHAPE for n in _stored(dataset, MAPS)},
         **{name: (*REGIONS, terms) for name, terms in OCEAN_FITS.items()},
         **{f"{name}_agreement": REGIONS for name in OCEAN_FITS},
     }

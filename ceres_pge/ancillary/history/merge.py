@@ -8,7 +8,14 @@ import numpy as np
 
 from ceres_pge.ancillary.history import learning
 from ceres_pge.ancillary.history.classes import bounds
-from ceres_pge.ancillary.history.file import BY_SLOT, LONGEST_LIFE, WholeHistory
+from ceres_pge.ancillary.history.entries import When
+from ceres_pge.ancillary.history.file import (
+    LONGEST_LIFE,
+    PARTS,
+    SLOT_MAPS,
+    WITH_OFFSET,
+    WholeHistory,
+)
 from ceres_pge.ancillary.history.ocean import fit_by_region
 from ceres_pge.ancillary.history.update import COLUMN_NAMES, Hour, Update
 from ceres_pge.physics.arrays import Fields, Flags
@@ -101,7 +108,7 @@ def _merge_day(history: WholeHistory, day: int, updates: list[Update], notices: 
     _adopt_source(history, updates, notices)
     same_source = np.repeat([update.source == history.source for update in updates], sizes)
     usable = ~_ocean_outliers(history, rows, day, notices)
-    when = learning.When.of(day, history)
+    when = When.of(day, history)
     learning.learn_temperatures(history, rows, usable & same_source, when)
     learning.learn_albedo(history, rows, usable, when)
     learning.learn_snow_albedo(history, rows, usable, when)
@@ -117,11 +124,12 @@ def _advance(history: WholeHistory, day: int) -> None:
     for name in [name for name in history.maps if name.endswith("_age")]:
         age = history.maps[name]
         age += (age >= 0) * np.int8(days)
-        is_offset = name in BY_SLOT
-        expired = age >= (bounds("infrared", "long").max() if is_offset else LONGEST_LIFE)
-        family = "offset" if is_offset else name.removesuffix("_age")
-        for member in (member for member in history.maps if member.startswith(family)):
-            history.maps[member][expired] = definition(member).fill
+        life = bounds("infrared", "long").max() if name in SLOT_MAPS else LONGEST_LIFE
+        expired = np.flatnonzero(age >= life)
+        family = [name.removesuffix("_age") + part for part in PARTS]
+        for member in (*family, *(WITH_OFFSET if name == "offset_11_age" else ())):
+            if member in history.maps:
+                history.maps[member].put(expired, definition(member).fill)
 
 
 def _adopt_source(history: WholeHistory, updates: list[Update], notices: Notices) -> None:
@@ -133,7 +141,7 @@ def _adopt_source(history: WholeHistory, updates: list[Update], notices: Notices
             text = f"skin temperatures now come from {best.name.lower()}: the offsets start afresh"
             notices.add(Message.HISTORY_MISMATCH, text)
         history.source = best
-        for name in BY_SLOT:
+        for name in SLOT_MAPS:
             history.maps[name].fill(definition(name).fill)
     for update in (update for update in updates if update.source != history.source):
         source = update.source.name.lower()

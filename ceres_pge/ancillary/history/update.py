@@ -19,10 +19,13 @@ from ceres_pge.toolkit.netcdf import Dataset, attributes, open_netcdf, reading, 
 from ceres_pge.toolkit.times import DAY
 from ceres_pge.toolkit.variables import definition, store
 
-UPDATE_VERSION = 1
+UPDATE_VERSION = 2
 LABELS = ("cell", "step", "day", "infrared_class", "visible_class", "igbp")
 # Each of these has a mean, a spread and a number of pixels; each of the next only a mean.
-QUANTITIES = ("offset_11", "offset_3p7", "albedo", "snow_albedo", "candidate", "emittance")
+SINCE_VERSION_2 = ("candidate_11", "log_texture")
+QUANTITIES = (
+    "offset_11", "offset_3p7", "albedo", "snow_albedo", "candidate", "emittance", *SINCE_VERSION_2,
+)  # fmt: skip
 SEA_QUANTITIES = ("sea_radiance", "sea_secant", "sea_reflectance", "sea_air_mass", "sea_glint")
 COLUMN_NAMES = (
     *LABELS,
@@ -30,7 +33,6 @@ COLUMN_NAMES = (
     *(f"{name}_mean" for name in SEA_QUANTITIES),
 )
 ROWS_PER_BLOCK = 2**16
-MAX_ROWS = 16 * ROWS * COLUMNS  # The whole Earth every 90 minutes for a day.
 LONGEST_UPDATE = 50 * 366 * DAY
 _REMEDY = "Run its hour again"
 
@@ -103,20 +105,25 @@ class Update:
                 rows[name] = values = dataset[name][...]
                 if values.size and not 0 <= values.min() <= values.max() < limit:
                     raise InputError(self.path, f"has impossible values of {name}", _REMEDY)
-            rows |= {name: dataset[name][...] for name in COLUMN_NAMES if name not in rows}
+            rows |= {name: dataset[name][...] for name in _stored(dataset) if name not in rows}
+        for name in (name for name in COLUMN_NAMES if name not in rows):
+            rows[name] = np.full(rows["cell"].size, definition(name).fill)
         chosen = rows["day"] == day
         return rows if chosen.all() else {name: values[chosen] for name, values in rows.items()}
 
 
+def _stored(dataset: Dataset) -> list[str]:
+    is_first = float(attributes(dataset)["crh_update_version"]) == 1
+    return [name for name in COLUMN_NAMES if not (is_first and name.startswith(SINCE_VERSION_2))]
+
+
 def _check_shapes(dataset: Dataset, path: Path) -> None:
     """Before anything is read, because a small file can declare any size."""
-    for name in COLUMN_NAMES:
+    for name in _stored(dataset):
         if name not in dataset.variables:
             raise InputError(path, f"lacks {name}", _REMEDY)
         if dataset[name].dimensions != ("row",) or dataset[name].dtype != definition(name).dtype:
             raise InputError(path, f"does not store {name} as an update does", _REMEDY)
-    if (count := len(dataset.dimensions["row"])) > MAX_ROWS:
-        raise InputError(path, f"declares {count} rows; the limit is {MAX_ROWS}", _REMEDY)
 
 
 def write_update(

@@ -175,8 +175,9 @@ class Moment:
     def _climatology(self, elevation: Field) -> Fields:
         shape = self._band.shape
         latitude, longitude = self._band.points()
-        surface = climatology.surface_at(latitude, longitude, np.full(latitude.size, self._time))
-        temperature, humidity = np.split(climatology.profiles(surface).reshape(-1, *shape), 2)
+        place = latitude, longitude, np.full(latitude.size, self._time)
+        surface = climatology.surface_at(*place)
+        temperature, humidity = np.split(climatology.profiles(*place).reshape(-1, *shape), 2)
         aloft = {"temperature": temperature, "humidity": humidity}
         usual = at_elevation(surface.reshape(-1, *shape), elevation)
         return usual | aloft | {"latitude": latitude.reshape(shape)}

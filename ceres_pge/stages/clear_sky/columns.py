@@ -74,6 +74,7 @@ class Columns:
     ) -> None:
         self.pressure, self.temperature, self.humidity = profiles
         self.tropopause, self.from_climatology = tropopause, from_climatology
+        self.secant = secant
         self._layers = Layers(*profiles, secant)
         self._bands, self._co2 = bands, co2_concentration(time)
         self._solved: dict[str, BandColumns] = {}

@@ -8,7 +8,7 @@ from ceres_pge.physics.arrays import Field
 from ceres_pge.stages.stage import MasterPixels
 from ceres_pge.toolkit.tables import load_toml
 
-SNOW = 0  # The table's row for snow and ice; the other rows are IGBP classes.
+SNOW, SEA_ICE = 0, 18  # Rows of the table; those between are IGBP classes.
 
 
 def by_type(column: str, where: MasterPixels | int) -> Field:

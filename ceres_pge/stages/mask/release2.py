@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ceres_pge.ancillary import surfmap
+from ceres_pge.imagers.instruments import Instrument
 from ceres_pge.physics.arrays import Array, Field, Fields, blend
 from ceres_pge.stages.mask.classes import MASK_FIELDS, MISSING, Confidence, Route, SceneClass
 from ceres_pge.stages.mask.rule import Rule
@@ -17,6 +18,12 @@ SYMBOLS = {
     "r1": "refl_0p63", "r3": "refl_3p7", "t3": "bt_3p7", "t4": "bt_11", "t5": "bt_12",
     "rcs": "clear_refl_0p63", "tcs": "clear_bt_11", "sun": "solar_zenith",
 }  # fmt: skip
+CO2_BAND_EDGE = 4.1  # um; our own choice.
+NEEDED_FOR = {
+    "refl_0p63": "low cloud by day, and glint and snow",
+    "bt_3p7": "low cloud by night, and nearly all cloud over snow and desert",
+    "bt_12": "thin cirrus",
+}
 
 
 @dataclass(frozen=True)
@@ -205,6 +212,18 @@ def release2_mask(pixels: MasterPixels) -> Fields:
     cloudy = np.where(scene == MISSING, MISSING, scene == SceneClass.CLOUD).astype(np.int8)
     confidence = np.where(cloudy == 1, np.int8(Confidence.CLOUDY), cloudy)
     return dict(zip(MASK_FIELDS, (cloudy, scene, confidence, route, run, fired), strict=True))
+
+
+def caveats(instrument: Instrument) -> list[str]:
+    """Why the published rules, which were made for AVHRR, will fail on this imager."""
+    found, bands = [], instrument.bands
+    if (band := bands.get("bt_3p7")) and band.wavelength + band.width / 2 > CO2_BAND_EDGE:
+        found.append(
+            f"its {band.wavelength:.1f} um band reaches the CO2 band, so that by night clear sky "
+            "looks like low cloud"
+        )
+    lost = {role: clouds for role, clouds in NEEDED_FOR.items() if role not in bands}
+    return found + [f"without {role} it misses {clouds}" for role, clouds in lost.items()]
 
 
 def cirrus_threshold(bt_11: Field, secant: Field, table: Fields) -> Field:

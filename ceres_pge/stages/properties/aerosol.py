@@ -5,8 +5,8 @@ import numpy as np
 from ceres_pge.ancillary.surfmap import WATER
 from ceres_pge.physics import scattering
 from ceres_pge.physics.arrays import RADIANS, Fields
-from ceres_pge.stages.angles import sun_and_view
-from ceres_pge.stages.clear_sky.solar import AIR, SURFACE, visible_role
+from ceres_pge.stages.angles import SUN_AND_VIEW, sun_and_view
+from ceres_pge.stages.clear_sky.solar import visible_role
 from ceres_pge.stages.clear_sky.surface_types import by_type
 from ceres_pge.stages.mask.classes import Confidence
 from ceres_pge.stages.stage import MasterPixels, stage
@@ -23,8 +23,11 @@ DEPTH_RANGE = (-0.05, 3.0)  # Small negative values are noise, and keep means un
         "solar_zenith",
         "sensor_zenith",
         "cos_glint",
-        *AIR,
-        *SURFACE,
+        *SUN_AND_VIEW,
+        "air_mass",
+        "surface_pressure",
+        "water_fraction",
+        "snow_fraction",
     ],
     uses=["refl_0p63", "refl_0p86"],
     adds=["aerosol_optical_depth"],

@@ -1,14 +1,18 @@
 """Placing clouds in their atmospheric columns, and what the air above them does."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ceres_pge.physics import atmosphere
-from ceres_pge.physics.arrays import Array, Field, blend
-from ceres_pge.physics.planck import Band, brightness_temperature, radiance
+from ceres_pge.physics.arrays import Array, Field, blend, ramp
+from ceres_pge.physics.planck import brightness_temperature, radiance
 from ceres_pge.stages.clear_sky.columns import Columns
 from ceres_pge.stages.stage import MasterPixels
 
 INVERSION_DEPTH = 2000.0  # m above the ground in which a cloud may be warmer than the surface air.
+FADING_DEPTHS = 1.8  # Times the boundary layer's depth. Both are our own choices.
+SEARCHED_LEVELS, LEAST_RISE = 32, 1e-4
 
 
 class CloudProfiles:
@@ -23,26 +27,43 @@ class CloudProfiles:
         limits, temperature = pixels.thresholds["properties.height"], columns.temperature
         self.columns, (self.levels, self.count) = columns, temperature.shape
         self.height = atmosphere.heights(columns.pressure, temperature)
-        # The last level that is not below the tropopause.
-        self.top = np.maximum((columns.pressure <= columns.tropopause + 5).sum(axis=0) - 1, 0)
-        stratosphere = np.arange(self.levels)[:, None] < self.top
-        low = self.height < limits["boundary_layer"]
+        self.tropopause, self.tropopause_height = (
+            _at_pressure(columns, profile, columns.tropopause)
+            for profile in (temperature, self.height)
+        )
         # An analysis smooths the inversion over marine stratus, and climatology has none.
-        stable = np.diff(temperature, axis=0) < -limits["inversion_lapse"] * np.diff(
-            self.height, axis=0
-        )
-        capped = (stable & low[:-1]).any(axis=0) | columns.from_climatology
+        depth, low = limits["boundary_layer"], self.height < limits["boundary_layer"]
+        lapse = np.diff(temperature, axis=0) / -np.diff(self.height, axis=0)
+        least_lapse = np.fmin.reduce(np.where(low[:-1], lapse, np.nan), axis=0, initial=1)
+        capped = ramp(least_lapse, 2 * limits["inversion_lapse"] + 1e-9, limits["inversion_lapse"])
+        # Above the boundary layer its chill fades out, so that no height is left without a cloud.
+        fading = ramp(self.height, FADING_DEPTHS * depth + 1, depth)
         searched = []
-        for lapse, applies in zip(
-            limits["boundary_lapse"], (columns.from_climatology, capped), strict=True
+        for own_lapse, applies in zip(
+            limits["boundary_lapse"],
+            (columns.from_climatology, np.maximum(capped, columns.from_climatology)),
+            strict=True,
         ):
-            mixed = np.minimum(temperature, temperature[-1] - lapse * self.height)
-            profile = np.where(low & applies, mixed, temperature)
-            searched.append(_upwards(np.minimum, np.where(stratosphere, np.inf, profile)))
-        self.falling = np.concatenate(searched, axis=1)  # Over land, then over water.
-        self.rising = _upwards(
-            np.maximum, np.where(self.height < INVERSION_DEPTH, temperature, -np.inf)
-        )
+            chill = np.maximum(temperature - temperature[-1] + own_lapse * self.height, 0)
+            chill = np.where(low, chill, (chill * low).max(axis=0) * fading)
+            searched.append(_upwards(np.minimum, temperature - applies * chill))
+        self.falling = _Search(np.concatenate(searched, axis=1))  # Over land, then over water.
+        near_ground = np.where(self.height < INVERSION_DEPTH, temperature, -np.inf)
+        self.inverted = _Search(-_upwards(np.maximum, near_ground))
+        self.sinking = _Search(-self.height)
+
+    @cached_property
+    def vapour(self) -> Field:
+        """cm of water above each level."""
+        layers = atmosphere.layer_water(self.columns.pressure, self.columns.humidity)
+        return atmosphere.accumulate(layers)
+
+
+def _at_pressure(columns: Columns, profile: Field, pressure: Field) -> Field:
+    """One value for each column."""
+    column = np.arange(pressure.size)
+    upper, share = _Search(np.log(columns.pressure))(column, np.log(pressure))
+    return blend(profile[upper, column], profile[upper + 1, column], share)
 
 
 def _upwards(combine: np.ufunc, profile: Field) -> Field:
@@ -59,32 +80,31 @@ class Level:
         self._clouds, self._share = clouds, share
         self.profiles: CloudProfiles = clouds.tables["cloud_profiles"]
         self._index = upper * self.profiles.count + clouds["column"]
+        self._next = self._index + self.profiles.count
 
     @classmethod
     def of_temperature(cls, clouds: MasterPixels, temperature: Field) -> "Level":
         """The tropopause for anything colder; within a surface inversion for anything warmer."""
         profiles: CloudProfiles = clouds.tables["cloud_profiles"]
         column = clouds["column"] + (clouds["water_fraction"] >= 0.5) * profiles.count
-        coldest = profiles.falling[0].take(column)
-        upper, share = _crossing(profiles.falling, column, np.maximum(temperature, coldest))
-        warm = np.flatnonzero(temperature > profiles.falling[-1].take(column))
+        coldest = np.maximum(
+            profiles.falling.top.take(column), profiles.tropopause.take(clouds["column"])
+        )
+        upper, share = profiles.falling(column, np.maximum(temperature, coldest))
+        warm = np.flatnonzero(temperature > profiles.falling.bottom.take(column))
         if warm.size:
             own = clouds["column"].take(warm)
-            reached = np.minimum(temperature.take(warm), profiles.rising[0].take(own))
-            upper[warm], share[warm] = _crossing(-profiles.rising, own, -reached)
+            reached = np.minimum(temperature.take(warm), -profiles.inverted.top.take(own))
+            upper[warm], share[warm] = profiles.inverted(own, -reached)
         return cls(clouds, upper, share)
 
     @classmethod
     def of_height(cls, clouds: MasterPixels, height: Field) -> "Level":
         """`height` in m above the ground."""
-        return cls(
-            clouds, *_crossing(-clouds.tables["cloud_profiles"].height, clouds["column"], -height)
-        )
+        return cls(clouds, *clouds.tables["cloud_profiles"].sinking(clouds["column"], -height))
 
     def value(self, profile: Field) -> Field:
-        return blend(
-            profile.take(self._index), profile.take(self._index + self.profiles.count), self._share
-        )
+        return blend(profile.take(self._index), profile.take(self._next), self._share)
 
     @property
     def height(self) -> Field:
@@ -92,46 +112,47 @@ class Level:
 
     @property
     def pressure(self) -> Field:
-        upper, lower = (
-            self.profiles.columns.pressure.take(self._index + k * self.profiles.count)
-            for k in (0, 1)
-        )
-        return upper * np.exp(self._share * np.log(lower / upper))
+        upper, lower = (self.profiles.columns.pressure.take(i) for i in (self._index, self._next))
+        ground = self.profiles.columns.pressure[-1].take(self._clouds["column"])
+        found = upper * np.exp(self._share * np.log(lower / upper))
+        # The column's ground is rounded, and the pixel's own counts for more the nearer it is.
+        return found + (self._clouds["surface_pressure"] - ground) * np.square(found / ground)
 
     def air_above(self, role: str) -> tuple[Field, Field]:
         """Its radiance and its transmittance."""
         solved = self.profiles.columns[role]
         return self.value(solved.emission), self.value(solved.transmittance)
 
-    def overcast(self, role: str, temperature: Field) -> Field:
-        """What the sensor would see of a black cloud here."""
-        emission, transmittance = self.air_above(role)
-        return emission + transmittance * radiance(temperature, self._band(role))
-
     def black_temperature(self, overcast: Field) -> Field:
-        """The inverse of `overcast` at 11 um."""
+        """Of a black cloud here that the sensor would see as `overcast` at 11 um."""
         emission, transmittance = self.air_above("bt_11")
         return brightness_temperature(
-            np.maximum((overcast - emission) / transmittance, 1), self._band("bt_11")
+            np.maximum((overcast - emission) / transmittance, 1),
+            self._clouds.instrument.bands["bt_11"],
         )
 
-    def _band(self, role: str) -> Band:
-        return self._clouds.instrument.bands[role]
 
+class _Search:
+    """Finds values in profiles that never fall downwards, by bisection."""
 
-def _crossing(table: Field, column: Array, value: Field) -> tuple[Array, Field]:
-    """The lowest place at which a table that never falls downwards equals `value`, by bisection."""
-    levels, count = table.shape
-    upper = np.zeros(column.size, np.intp)
-    for step in (16, 8, 4, 2, 1):
-        trial = np.minimum(upper + step, levels - 2)
-        upper += (trial - upper) * (table.take(trial * count + column) <= value)
-    above, below = table.take(upper * count + column), table.take((upper + 1) * count + column)
-    return upper, np.clip((value - above) / np.maximum(below - above, 1e-4), 0, 1)
+    def __init__(self, profiles: Field) -> None:
+        self._last = len(profiles) - 2
+        # A column's levels lie together, with enough to spare that no step leaves them.
+        self._table = np.full((profiles.shape[1], SEARCHED_LEVELS), np.inf, np.float32)
+        self._table[:, : len(profiles)] = profiles.T
+        self.top, self.bottom = profiles[0].copy(), profiles[-1].copy()
 
-
-def tropopause_temperature(clouds: MasterPixels) -> Field:
-    return clouds.tables["cloud_profiles"].falling[0].take(clouds["column"])
+    def __call__(self, column: Array, value: Field) -> tuple[Array, Field]:
+        """The level above the lowest place that has `value`, and the share of the way down."""
+        first = column * SEARCHED_LEVELS
+        index, step = first.copy(), SEARCHED_LEVELS // 2
+        while step:
+            index += step * (self._table.ravel()[step:].take(index) <= value)
+            step //= 2
+        index = np.minimum(index, first + self._last)
+        above, below = self._table.take(index), self._table.take(index + 1)
+        share = (value - above) / np.maximum(below - above, LEAST_RISE)
+        return index - first, np.clip(share, 0, 1)
 
 
 def opaque_temperature(clouds: MasterPixels) -> Field:

@@ -2,54 +2,123 @@
 
 import numpy as np
 
+from ceres_pge.imagers.instruments import CO2_ROLES, role_bit
 from ceres_pge.physics import cloud_optics
-from ceres_pge.physics.arrays import Array, Field
-from ceres_pge.physics.planck import radiance
-from ceres_pge.stages.clear_sky.thermal import clear_radiance
+from ceres_pge.physics.arrays import Field
+from ceres_pge.physics.planck import SECOND_RADIATION_CONSTANT, noise_radiance, radiance
+from ceres_pge.stages.clear_sky.surface import EMISSIVITY_OF
+from ceres_pge.stages.properties.estimation import Linearised
 from ceres_pge.stages.properties.profile import Level
+from ceres_pge.stages.properties.solar import ShortwaveInfrared, Sunlight, lower_cloud_nodes
+from ceres_pge.stages.properties.state import Kind, Nodes, State
 from ceres_pge.stages.stage import MasterPixels
+
+ABSORBED_SHARE = 0.5  # Of the visible optical depth, for large particles in the infrared.
+DOUBLING_VAPOUR = 4.0  # cm, which doubles a window's clear-sky error; our own choice.
+# A real cloud warms with depth, and each band sees to a depth of its own. This is by how much that
+# differs from 11 um's, as a share; our own estimates.
+SEEN_DEEPER = {"bt_3p7": 1.0, "bt_11": 0.0, "bt_12": 0.15}
+USUALLY_SEEN_DEEPER = 0.3
+
+
+def grey_transmittance(clouds: MasterPixels, depth_node: Field) -> Field:
+    return np.exp(-ABSORBED_SHARE * cloud_optics.depth_at(depth_node) / clouds["cos_view"])
+
+
+def clear_deviation(clouds: MasterPixels, role: str) -> Field:
+    """K by which the channel's clear sky may be wrong, even with the right skin temperature."""
+    if role in CO2_ROLES:
+        return clouds.thresholds["properties.height"]["co2_deviation"].take(
+            clouds["weather_source"]
+        )
+    limits = clouds.thresholds["properties.infrared"]
+    if role not in EMISSIVITY_OF:
+        return limits["vapour_deviation"].take(clouds["weather_source"])
+    usual = limits["clear_difference_deviation"].take(clouds["weather_source"])
+    return usual * (1 + clouds["precipitable_water"] / DOUBLING_VAPOUR) / 2
 
 
 class ThermalChannel:
-    """radiance = overcast + t (clear - overcast) - r (overcast - 2 x the air above).
+    """I = I_c + t (I_below - I_c) + r (2 I_air - I_c), with I_c = I_air + T B(cloud).
 
-    The cloud transmits the share t of what comes from below, and mirrors the share r of the sky.
-    The sky is about as bright downwards as the air above is upwards, hence the 2.
+    The air above the cloud emits I_air and transmits T. The cloud transmits the share t of what
+    comes from below, and mirrors the share r of the sky, which is about as bright downwards as the
+    air is upwards. At 3.7 um by day, reflected sunlight is added.
     """
 
-    def __init__(self, clouds: MasterPixels, role: str) -> None:
-        self.role, self.band = role, clouds.instrument.bands[role]
-        self.observed = radiance(clouds[role], self.band)
-        self.clear = clear_radiance(clouds, role, clouds["skin_below"])
-        self._fluxes = cloud_optics.fluxes(self.band.wavelength)
-        self._view = clouds["view_offset"]
+    def __init__(
+        self, clouds: MasterPixels, role: str, kind: Kind, sunlight: Sunlight | None
+    ) -> None:
+        limits, band = clouds.thresholds["properties.infrared"], clouds.instrument.bands[role]
+        self._clouds, self._role, self._band, self._kind = clouds, role, band, kind
+        self._fluxes = cloud_optics.fluxes(band.wavelength)
+        self._steepness = SECOND_RADIATION_CONSTANT * band.wavenumber  # dB/dT is B this / T^2.
+        observed = np.where(clouds["saturated"] & role_bit(role), np.nan, clouds[role])
+        self._observed = radiance(observed, band)
+        self._shortwave = ShortwaveInfrared(sunlight) if sunlight and role == "bt_3p7" else None
+        per_kelvin = self._steepness / np.square(clouds["bt_11" if role == "bt_3p7" else role])
+        own = limits[
+            {"bt_11": "window_deviation", "bt_3p7": "deviation_3p7"}.get(
+                role, "difference_deviation"
+            )
+        ]
+        emitted = radiance(clouds["bt_11"], band) if self._shortwave else self._observed
+        self._least_variance = noise_radiance(band) ** 2 + np.square(own * per_kelvin * emitted)
+        self._air_error = clear_deviation(clouds, role) * per_kelvin  # As a share of a radiance.
+        self._below_variance = np.square(self._air_error)
+        if role in EMISSIVITY_OF and kind != Kind.TWO_LAYER:
+            ground = (1 - clouds[EMISSIVITY_OF[role]]) * (1 - clouds["water_fraction"])
+            self._below_variance += np.square(limits["emissivity_share"] * ground)
+        warming = limits["top_warming"][int(kind != Kind.WATER)] * (kind != Kind.GREY)
+        self._warming = warming * np.float32(SEEN_DEEPER.get(role, USUALLY_SEEN_DEEPER))
+        self._optics_share = limits["optics_share"]
 
-    def place(self, level: Level, temperature: Field) -> None:
-        self._air, self.transmittance = level.air_above(self.role)
-        self.black = radiance(temperature, self.band)
-        self.overcast = self._air + self.transmittance * self.black
-        self._from_below, self._mirrored = self.clear - self.overcast, 2 * self._air - self.overcast
+    def linearise(
+        self, state: State, nodes: Nodes, level: Level, lower: Level | None
+    ) -> Linearised:
+        air, above = level.air_above(self._role)
+        black = above * radiance(state.temperature, self._band)
+        below, by_below = self._from_below(state.below, lower)
+        contrast, mirrored = below - air - black, air - black
+        if self._kind == Kind.GREY:
+            passed = grey_transmittance(self._clouds, state.depth)
+            modelled, emissivity = air + black + passed * contrast, 1 - passed
+            by_radius = np.zeros_like(passed)
+            by_depth = passed * np.log(passed + 1e-30) * cloud_optics.depth_step() * contrast
+        else:
+            view = self._clouds["view_offset"]
+            albedo, albedo_by_radius, albedo_by_depth = nodes.interpolate(self._fluxes.albedo, view)
+            passed, by_radius, by_depth = nodes.interpolate(self._fluxes.transmittance, view)
+            modelled = air + black + passed * contrast + albedo * mirrored
+            by_radius = by_radius * contrast + albedo_by_radius * mirrored
+            by_depth = by_depth * contrast + albedo_by_depth * mirrored
+            emissivity = 1 - albedo - passed
+        # Along the profile, what the air above loses in emission the cloud gains: only B changes.
+        by_temperature = emissivity * black * self._steepness / np.square(state.temperature)
+        variance = self._least_variance + self._below_variance * np.square(passed * below)
+        variance += np.square(self._air_error * air * emissivity)
+        variance += np.square(self._optics_share * passed * emissivity * contrast)
+        variance += np.square(self._warming * emissivity * by_temperature)
+        if self._shortwave:
+            shine, shine_by_radius, shine_by_depth, its_variance = self._shortwave(
+                nodes, above, passed
+            )
+            modelled, variance = modelled + shine, variance + its_variance
+            by_radius, by_depth = by_radius + shine_by_radius, by_depth + shine_by_depth
+        slopes = (by_temperature, by_radius, by_depth, passed * by_below)
+        return Linearised(self._observed - modelled, variance, slopes)
 
-    def optics(self, cloud: Array) -> tuple[Field, Field]:
-        """r and t, for a `cloud_index`."""
-        index = self._view + cloud
-        return self._fluxes.albedo.take(index), self._fluxes.transmittance.take(index)
-
-    def radiance(self, albedo: Field, passed: Field) -> Field:
-        return self.overcast + passed * self._from_below + albedo * self._mirrored
-
-    def overcast_behind(self, albedo: Field, passed: Field) -> Field:
-        """The `overcast` that would make `radiance` equal the observed."""
-        emitted = self.observed - passed * self.clear - albedo * 2 * self._air
-        return emitted / np.maximum(1 - albedo - passed, 0.01)
-
-
-def between_nodes(
-    channel: ThermalChannel, ice: Array, radius: Field, depth: Field
-) -> tuple[Field, Field]:
-    """r and t at the nearest radius, linear in depth."""
-    lower = np.minimum(depth.astype(np.intp), cloud_optics.DEPTHS - 2)
-    cloud = cloud_optics.cloud_index(ice, np.rint(radius).astype(np.intp), lower)
-    share = depth - lower.astype(np.float32)
-    (albedo, passed), (more_albedo, more_passed) = channel.optics(cloud), channel.optics(cloud + 1)
-    return albedo + share * (more_albedo - albedo), passed + share * (more_passed - passed)
+    def _from_below(self, temperature: Field, lower: Level | None) -> tuple[Field, Field]:
+        """The radiance at the sensor without the cloud, and its slope with `temperature`."""
+        clouds = self._clouds
+        if lower is None:
+            gain, path = clouds[f"gain_{self._role}"], clouds[f"path_{self._role}"]
+        else:
+            air, above = lower.air_above(self._role)
+            opaque = cloud_optics.cloud_index(
+                np.zeros((), bool), *lower_cloud_nodes(cloud_optics.DEPTHS - 1)
+            )
+            albedo = self._fluxes.albedo.take(clouds["view_offset"] + opaque)
+            gain, path = above * (1 - albedo), air * (1 + albedo)
+        emitted = gain * radiance(temperature, self._band)
+        return emitted + path, emitted * self._steepness / np.square(temperature)

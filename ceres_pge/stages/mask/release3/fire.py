@@ -3,41 +3,61 @@
 import numpy as np
 
 from ceres_pge.imagers.instruments import role_bit
-from ceres_pge.physics.arrays import Fields, blend
+from ceres_pge.physics.arrays import Field, Fields, Flags, blend, ramp
 from ceres_pge.physics.neighbours import nine_by_nine
-from ceres_pge.stages.stage import MasterPixels
+from ceres_pge.stages.mask.release3.conditions import DARK_RANGE
+from ceres_pge.stages.mask.release3.scene import VISIBLE_FIELDS, visible_excess
+from ceres_pge.stages.stage import MasterPixels, Quantity, stage
 
+# Our own choices.
 FEWEST_NEIGHBOURS = 12
 COLDEST_Z = 2.5  # A pixel colder than predicted by more than this is cloud, however it shines.
+MOST_WATER = 0.9
+GROUND_LOG_ODDS = 2.0  # Below it a neighbour may be ground, if only through the fire's smoke.
+COOLER_THAN_GROUND = 2.0  # K at 11 um that a fire may be.
+SATURATED_MARGIN = np.float32(0.5)  # Of the usual, for a channel that cannot show its full excess.
 
 
+@stage(
+    needs=[
+        "bt_3p7", "bt_11", "matched_bt_3p7", "sun_share_3p7", "z_window", "pixel_log_odds",
+        "usable", "saturated", "water_fraction", "glint",
+    ],
+    uses=VISIBLE_FIELDS,
+    adds=[Quantity("fire", "flag", "the pixel holds a fire")],
+    halo=4,
+)  # fmt: skip
 def fire(pixels: MasterPixels) -> Fields:
-    limits, hot = pixels.thresholds["release3.scene"], pixels["bt_3p7"]
-    excess = hot - pixels["matched_bt_3p7"]
-    land = pixels["usable"] & (pixels["water_fraction"] < 0.9)
-    warm = pixels["clear_bt_11"] - pixels["bt_11"] < COLDEST_Z * pixels["clear_bt_11_uncertainty"]
-    least = blend(limits["fire_day_3p7"], limits["fire_night_3p7"], pixels["darkness"])
-    suspect = land & warm & (hot > least) & (excess > limits["fire_excess"])
-    suspect &= ~(pixels["bright_excess"] > limits["fire_brightest"]) & ~(
-        pixels["glint"] > limits["glint_reflectance"]
-    )
-    found = land & (hot > limits["fire_sure_3p7"])
-    if not suspect.any():
-        return {"fire": found}
+    limits, bt_3p7 = pixels.thresholds["release3.scene"], pixels["bt_3p7"]
+    excess = bt_3p7 - pixels["matched_bt_3p7"]
+    land = pixels["usable"] & (pixels["water_fraction"] < MOST_WATER)
+    darkness = ramp(pixels["sun_share_3p7"], *DARK_RANGE)
+    least = blend(limits["fire_day_3p7"], limits["fire_night_3p7"], darkness)
+    candidate = land & (pixels["z_window"] < COLDEST_Z) & (bt_3p7 > least)
+    candidate &= excess > limits["fire_excess"]
+    candidate &= ~(visible_excess(pixels) > limits["fire_brightest"])
+    candidate &= ~(pixels["glint"] > limits["glint_reflectance"])
+    certain = land & (bt_3p7 > limits["fire_sure_3p7"])
+    if not candidate.any():
+        return {"fire": certain}
     stands_out = excess > limits["fire_alone"]
     if pixels.layout == "image":
-        ground = land & ~suspect & ~found & (pixels["log_odds"] < 2) & np.isfinite(excess)
+        ground = land & ~candidate & ~certain & np.isfinite(excess)
+        ground &= pixels["pixel_log_odds"] < GROUND_LOG_ODDS
         count = nine_by_nine(ground.astype(np.float32))
-        mean, square, heat, warmth = (
-            nine_by_nine(np.where(ground, values, 0)) / count
-            for values in (excess, excess * excess, hot, pixels["bt_11"])
-        )
-        spread = np.sqrt(np.maximum(square - mean * mean, 0))
-        margin = np.maximum(limits["fire_contrast"] * spread, limits["fire_excess"])
-        # A saturated channel cannot show its full excess, so half the margin must do.
-        margin *= np.where(pixels["saturated"] & role_bit("bt_3p7"), np.float32(0.5), np.float32(1))
-        in_context = (
-            (excess > mean + margin) & (hot > heat + margin) & (pixels["bt_11"] > warmth - 2)
-        )
+        in_context = _above_neighbours(pixels, excess, ground, count)
         stands_out = np.where(count >= FEWEST_NEIGHBOURS, in_context, stands_out)
-    return {"fire": found | (suspect & stands_out)}
+    return {"fire": certain | (candidate & stands_out)}
+
+
+def _above_neighbours(pixels: MasterPixels, excess: Field, ground: Flags, count: Field) -> Flags:
+    limits = pixels.thresholds["release3.scene"]
+    mean, square, mean_3p7, mean_11 = (
+        nine_by_nine(np.where(ground, values, 0)) / count
+        for values in (excess, excess * excess, pixels["bt_3p7"], pixels["bt_11"])
+    )
+    spread = np.sqrt(np.maximum(square - mean * mean, 0))
+    margin = np.maximum(limits["fire_contrast"] * spread, limits["fire_excess"])
+    margin = np.where(pixels["saturated"] & role_bit("bt_3p7"), SATURATED_MARGIN * margin, margin)
+    hotter = (excess > mean + margin) & (pixels["bt_3p7"] > mean_3p7 + margin)
+    return hotter & (pixels["bt_11"] > mean_11 - COOLER_THAN_GROUND)

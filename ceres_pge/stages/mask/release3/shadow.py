@@ -7,25 +7,34 @@ from ceres_pge.physics.atmosphere import LAPSE_RATE
 from ceres_pge.physics.geometry import EARTH_RADIUS, solar_angles, wrap_longitude
 from ceres_pge.physics.illumination import LONGEST_SHADOWS
 from ceres_pge.physics.neighbours import nine_by_nine
-from ceres_pge.stages.stage import MasterPixels
+from ceres_pge.stages.mask.release3.scene import VISIBLE_FIELDS, visible
+from ceres_pge.stages.stage import MasterPixels, Quantity, stage
 
+# Our own choices.
 REACH = 6  # Pixels searched towards the Sun.
+CLOSED_ICE = 0.9  # Share of the sea; in more open ice a dark pixel is a lead.
 
 
+@stage(
+    needs=[
+        "pixel_log_odds", "usable", "water_fraction", "snow_fraction", "cos_sun", "bt_11",
+        "latitude", "longitude", "solar_zenith", "sensor_zenith", "relative_azimuth",
+    ],
+    uses=VISIBLE_FIELDS,
+    adds=[Quantity("shadow", "flag", "the pixel is clear, and lies in a cloud's shadow")],
+    halo=REACH,
+)  # fmt: skip
 def shadow(pixels: MasterPixels) -> Fields:
     """Over water a shadow is too faint to tell, so only land, snow and ice have any."""
-    found = np.zeros(pixels.shape, bool)
-    if pixels.layout != "image" or not pixels["sunlit"].any():
-        return {"shadow": found}
-    ground = (pixels["water_fraction"] < 0.05) | (pixels["snow_fraction"] > 0.9)
-    ground &= (pixels["log_odds"] < 0) & (pixels["cos_sun"] > LONGEST_SHADOWS) & pixels["usable"]
-    ground &= np.isfinite(pixels["brightness"])
-    if ground.any():
-        around = nine_by_nine(np.where(ground, pixels["brightness"], 0)) / nine_by_nine(
-            ground.astype(np.float32)
-        )
+    found, brightness = np.zeros(pixels.shape, bool), visible(pixels)
+    ground = (pixels["water_fraction"] == 0) | (pixels["snow_fraction"] > CLOSED_ICE)
+    ground &= (pixels["pixel_log_odds"] < 0) & (pixels["cos_sun"] > LONGEST_SHADOWS)
+    ground &= pixels["usable"] & np.isfinite(brightness)
+    if pixels.layout == "image" and ground.any():
+        count = nine_by_nine(ground.astype(np.float32))
+        around = nine_by_nine(np.where(ground, brightness, 0)) / count
         darkness = pixels.thresholds["release3.scene"]["shadow_darkness"]
-        dark = np.flatnonzero(ground & (pixels["brightness"] < darkness * around))
+        dark = np.flatnonzero(ground & (brightness < darkness * around))
         found.put(dark, _under_cloud(pixels, dark))
     return {"shadow": found}
 
@@ -47,7 +56,7 @@ def _under_cloud(pixels: MasterPixels, dark: Array) -> Flags:
         inside = (row >= 0) & (row < lines) & (place >= 0) & (place < width)
         there = pixels.at(np.where(inside, row * width + place, 0).astype(np.intp))
         height = np.maximum((some["bt_11"] - there["bt_11"]) / LAPSE_RATE, 0) + lowest
-        shaded |= inside & (there["log_odds"] > 0) & (height * lean >= (steps - 1) * metres)
+        shaded |= inside & (there["pixel_log_odds"] > 0) & (height * lean >= (steps - 1) * metres)
     return shaded
 
 

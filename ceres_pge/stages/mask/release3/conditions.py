@@ -1,0 +1,98 @@
+"""The conditions of a pixel, which tell the combiner how clear sky and cloud would look there.
+
+None of them says what was observed.
+"""
+
+import numpy as np
+
+from ceres_pge.ancillary.analysis import SkinSource
+from ceres_pge.physics.arrays import Fields, filled, ramp
+from ceres_pge.physics.atmosphere import column_humidity
+from ceres_pge.physics.illumination import FAINTEST_SUNLIGHT
+from ceres_pge.stages.mask.release3.expectations import BRIGHTNESS_TESTS
+from ceres_pge.stages.meteorology import HUMIDITY_FIELDS
+from ceres_pge.stages.stage import MasterPixels
+
+# Our own choices.
+FULL_DAYLIGHT = 0.1  # Cosine of the solar zenith, 84 degrees.
+DARK_RANGE = (0.5, 0.2)  # Sunlight's share of sunlight plus emission at 3.7 um.
+DARK_REFLECTANCE = np.float32(0.02)  # Added before a logarithm is taken.
+
+WEIGHT_FIELDS = (
+    "cos_sun", "solar_zenith", "water_fraction", "snow_fraction", "clear_skin", "sun_share_3p7",
+    "history_bt_11_weight",
+)  # fmt: skip
+CONDITION_FIELDS = (
+    *WEIGHT_FIELDS, "shore", "roughness", "cos_view", "cos_scattering", "glint", "skin_source",
+    "moa_absent", "clear_bt_11", "clear_bt_11_uncertainty", "air_temperature", "surface_pressure",
+    "precipitable_water", "clear_texture", "emissivity_3p7", "emissivity_8p5", "gain_bt_3p7",
+    "uncertainty_3p7", "clear_refl_0p63_uncertainty",
+    *(f"clear_{role}" for role in BRIGHTNESS_TESTS),
+)  # fmt: skip
+
+
+def weights(pixels: MasterPixels) -> Fields:
+    """By which tests fade in, so that neither the terminator nor a snow line leaves a seam."""
+    limits, snow = pixels.thresholds["release3.infrared"], pixels["snow_fraction"]
+    daylight = ramp(pixels["cos_sun"], FAINTEST_SUNLIGHT, FULL_DAYLIGHT)
+    frozen = pixels["clear_skin"] < limits["polar_night_warmest"]
+    found = {
+        "daylight": daylight,
+        "sunlit_snow": daylight * snow,
+        "sunlit_land": daylight * (1 - pixels["water_fraction"]),
+        "polar_night": (1 - daylight) * snow * frozen,
+    }
+    if "bt_8p5" in pixels.instrument.bands:
+        # Where sunlight cancels the droplets' signal at 3.7 um, their weaker one at 8.5 um serves.
+        from_dusk = np.abs(pixels["solar_zenith"] - limits["dusk_centre"])
+        found["dusk"] = 1 - ramp(from_dusk, *limits["dusk_range"])
+    if "sun_share_3p7" in pixels:
+        found["darkness"] = ramp(pixels["sun_share_3p7"], *DARK_RANGE)
+    if "history_bt_11_weight" in pixels:
+        found["remembered"] = pixels["history_bt_11_weight"]
+    return found
+
+
+def conditions(pixels: MasterPixels, daylight: np.ndarray) -> Fields:
+    """The numbers here only bring each to a range near -2 to 2; the fit absorbs them."""
+    bands, skin = pixels.instrument.bands, pixels["clear_skin"]
+    found = {
+        "water": pixels["water_fraction"],
+        "shore": 2 * pixels["shore"],
+        "snow": pixels["snow_fraction"],
+        "roughness": np.sqrt(pixels["roughness"]) / 10,
+        "surface_pressure": (1000 - pixels["surface_pressure"]) / 200,
+        "sun": 2 * np.maximum(pixels["cos_sun"], -0.1),
+        "daylight": daylight,
+        "view": 2 * np.log(pixels["cos_view"]) + 1,
+        "climatology": (pixels["skin_source"] == SkinSource.CLIMATOLOGY).astype(np.float32),
+        "moa_absent": pixels["moa_absent"].astype(np.float32),
+        "bands_guessed": np.full(pixels.shape, not pixels.instrument.known, np.float32),
+        "clear_bt_11": (pixels["clear_bt_11"] - 275) / 15,
+        "window_uncertainty": 1.5 * np.log(pixels["clear_bt_11_uncertainty"] / 3),
+        "window_absorption": (skin - pixels["clear_bt_11"] - 3) / 3,
+        "skin_over_air": (skin - pixels["air_temperature"]) / 6,
+        "vapour": np.log(pixels["precipitable_water"] + 0.1),
+        "humidity": np.log(column_humidity(*(pixels[name] for name in HUMIDITY_FIELDS)) + 0.1),
+        "clear_texture": np.log(2 * pixels["clear_texture"]),
+    }
+    if "bt_3p7" in bands:
+        found["emissivity_3p7"] = 10 * (1 - pixels["emissivity_3p7"])
+        found["absorption_3p7"] = 3 * (1 - pixels["gain_bt_3p7"] / pixels["emissivity_3p7"])
+        found["sun_share_3p7"] = 2 * pixels["sun_share_3p7"]
+        found["uncertainty_3p7"] = np.log(pixels["uncertainty_3p7"])
+    if "bt_8p5" in bands:
+        found["emissivity_8p5"] = 10 * (1 - pixels["emissivity_8p5"])
+    if daylight.any():
+        sunlit = {
+            "scattering": 2 * pixels["cos_scattering"] + 1,
+            "glint": np.log(1 + pixels["glint"] / DARK_REFLECTANCE),
+            "visible_uncertainty": np.log(30 * pixels["clear_refl_0p63_uncertainty"]),
+            **{
+                f"clear_{role}": np.log(pixels[f"clear_{role}"] + DARK_REFLECTANCE) + 2
+                for role in BRIGHTNESS_TESTS
+                if role in bands
+            },
+        }
+        found |= {name: filled(values * daylight, 0) for name, values in sunlit.items()}
+    return found

@@ -1,0 +1,154 @@
+"""What clear sky would give in each test, and its standard deviation (`..._sigma`).
+
+Differences between channels are predicted for the skin temperature that matches the observed
+11 um (`matched_...`), so that they owe nothing to the forecast's error.
+"""
+
+import numpy as np
+
+from ceres_pge.physics import snow
+from ceres_pge.physics.arrays import Field, Fields, quadrature
+from ceres_pge.physics.planck import (
+    brightness_temperature,
+    noise_radiance,
+    radiance,
+    radiance_slope,
+)
+from ceres_pge.stages.clear_sky.solar import learned_share_3p7
+from ceres_pge.stages.clear_sky.thermal import clear_radiance, skin_behind
+from ceres_pge.stages.history import learned
+from ceres_pge.stages.stage import MasterPixels
+
+MATCHED = ("bt_6p7", "bt_7p3", "bt_8p5", "bt_12", "bt_13p3", "bt_13p9")
+BRIGHTNESS_TESTS = ("refl_0p63", "refl_0p86", "refl_1p6", "refl_2p1")
+THIRD_OF_STEPS = 0.609  # A third of the steps of Gaussian noise are under this many deviations.
+# Our own choices.
+FEWEST_STEPS = 30  # To a line, for its noise to be estimated.
+DIFFERENCE_NOISE = 1.5  # Times a band's, for a difference of two that are colder than 300 K.
+LOW_SUN = 0.1  # Cosine; below it a reflectance's error grows with the square of the air mass.
+GROUND_SHARE_1P38 = 0.2  # Of that error reaches 1.38 um, which hides the lowest air.
+TYPICAL_3P7 = 0.02  # Of sunlight plus emission: the scale of a departure.
+
+
+def infrared_terms(pixels: MasterPixels) -> Fields:
+    limits, bands = pixels.thresholds["release3.infrared"], pixels.instrument.bands
+    coldest = pixels["clear_bt_11"] - limits["coldest_z"] * pixels["clear_bt_11_uncertainty"]
+    matched = np.maximum(pixels["bt_11"], coldest)
+    skin, source = skin_behind(pixels, matched), pixels["skin_source"].astype(np.intp)
+    terms = {"matched_bt_11": matched}
+    for role in (role for role in MATCHED if role in bands):
+        clear = clear_radiance(pixels, role, skin)
+        terms[f"matched_{role}"] = brightness_temperature(clear, bands[role])
+    if "bt_12" in bands:
+        terms["split_sigma"] = quadrature(
+            np.hypot(limits["split_deviation"], DIFFERENCE_NOISE * bands["bt_12"].noise),
+            limits["split_vapour"].take(source) * (matched - terms["matched_bt_12"]),
+            limits["split_emissivity"] * (1 - pixels["emissivity_11"]),
+        )
+    if "bt_8p5" in bands:
+        terms["trispectral_sigma"] = quadrature(
+            limits["trispectral_deviation"],
+            limits["profile_share"] * (matched - terms["matched_bt_8p5"]),
+            limits["trispectral_emissivity"] * (1 - pixels["emissivity_8p5"]),
+        )
+    if "bt_6p7" in bands or "bt_7p3" in bands:
+        terms["vapour_sigma"] = limits["vapour_deviation"].take(source)
+    if "bt_13p3" in bands or "bt_13p9" in bands:
+        terms["co2_sigma"] = limits["co2_deviation"].take(source)
+    if "bt_3p7" in bands:
+        terms |= _shortwave_infrared(pixels, skin, matched)
+        if "bt_12" in bands:
+            terms["cirrus_3p7_sigma"] = terms["kelvin_3p7"] + terms["split_sigma"]
+        if "bt_4" in bands:
+            clear = clear_radiance(pixels, "bt_4", skin) + pixels["reflected_4"]
+            terms["matched_bt_4"] = brightness_temperature(clear, bands["bt_4"])
+            terms["pair_sigma"] = terms["kelvin_3p7"]
+    return terms
+
+
+def _shortwave_infrared(pixels: MasterPixels, skin: Field, matched: Field) -> Fields:
+    """In radiance, in which sunlight and emission add, so that dusk needs no case of its own."""
+    limits, band = pixels.thresholds["release3.infrared"], pixels.instrument.bands["bt_3p7"]
+    emitted, diffuse = clear_radiance(pixels, "bt_3p7", skin), pixels["diffuse_3p7"]
+    expected, lit = emitted + pixels["reflected_3p7"], pixels["lit_3p7"]
+    emissivity_sigma = limits["emissivity_share"] * (1 - pixels["emissivity_3p7"])
+    if "history_bt_3p7" in pixels:
+        slope = radiance_slope(brightness_temperature(expected, band), band)
+        offset = pixels["history_bt_3p7"] * slope - learned_share_3p7(pixels, skin)
+        expected += pixels["history_bt_3p7_weight"] * pixels["history_bt_11_weight"] * offset
+    emissivity_sigma += limits["emissivity_deviation"]
+    # A pixel too cold to be clear is compared with what clear ground that cold would emit.
+    colder = emitted * (1 - radiance(pixels["bt_11"], band) / radiance(matched, band))
+    excess = radiance(pixels["bt_3p7"], band) - expected + colder
+    noise: Field | float = noise_radiance(band)
+    if pixels.layout == "image":
+        noise = np.fmax(noise, _line_noise(np.where(pixels["sun_3p7"] > emitted, np.nan, excess)))
+    per_kelvin = radiance_slope(matched, band)
+    sigma = quadrature(
+        noise,
+        per_kelvin
+        * quadrature(limits["deviation_3p7"], limits["profile_share"] * (skin - matched)),
+        emissivity_sigma * (diffuse - emitted),
+        emissivity_sigma * limits["sunlit_share"] * diffuse,
+        limits["emissivity_deviation"] * lit,
+        pixels.thresholds["clear_sky"]["glint_share"] * np.fmax(pixels["glint"] * lit, 0),
+    )
+    return {
+        "excess_3p7": excess,
+        "sigma_3p7": sigma,
+        "kelvin_3p7": sigma / per_kelvin,
+        "typical_3p7": TYPICAL_3P7 * (lit + emitted),
+        "matched_bt_3p7": brightness_temperature(expected, band),
+    }
+
+
+def _line_noise(values: Field) -> Field:
+    """The noise of each scan line, for the interference that plagues old AVHRRs at 3.7 um.
+
+    From the smoothest third of its steps between neighbours, which clouds do not reach. NaN for a
+    line with too few values.
+    """
+    steps = np.sort(np.abs(values[:, 1::3] - values[:, :-1:3]), axis=1)
+    count = np.isfinite(steps).sum(axis=1, keepdims=True)
+    if count.max() < FEWEST_STEPS:
+        return np.full(count.shape, np.nan, np.float32)
+    third = np.take_along_axis(steps, count // 3, axis=1)
+    return np.where(count >= FEWEST_STEPS, third / THIRD_OF_STEPS, np.nan)
+
+
+def sunlit_terms(pixels: MasterPixels) -> Fields:
+    limits, bands = pixels.thresholds["release3.solar"], pixels.instrument.bands
+    sun = pixels["sunlight"]
+    twilight = limits["low_sun"] / (sun * np.minimum(sun / LOW_SUN, 1))
+    terms = {
+        f"sigma_{role}": quadrature(pixels[f"clear_{role}_uncertainty"], twilight)
+        for role in BRIGHTNESS_TESTS
+        if role in bands
+    }
+    if "refl_1p38" in bands:
+        least = limits["cirrus_deviation"] + GROUND_SHARE_1P38 * twilight
+        terms["sigma_refl_1p38"] = quadrature(pixels["clear_refl_1p38_uncertainty"], least)
+    if "refl_0p63" in bands:
+        spatial = pixels.thresholds["release3.spatial"]
+        share = spatial["visible_share"] * terms["sigma_refl_0p63"]
+        terms["clear_visible_texture"] = spatial["visible_deviation"] + share
+    if "bt_3p7" in bands and pixels["snow_showing"].any():
+        terms["snow_refl_3p7"] = snow.observed_reflectance(
+            pixels["bt_3p7"], pixels["bt_11"], pixels["sun_3p7"], bands["bt_3p7"]
+        )
+        model = limits["snow_3p7_share"] * pixels["snow_model_3p7"]
+        # Trees and bare patches are brighter than the snow between them.
+        terms["snow_3p7_sigma"] = limits["snow_3p7_deviation"] + model
+        terms["snow_3p7_sigma"] += (1 - pixels["snow_showing"]) * (1 - pixels["emissivity_3p7"])
+    return terms
+
+
+def clear_texture(pixels: MasterPixels) -> Field:
+    """The usual deviation (K) of bt_11 over 3 x 3 clear pixels."""
+    limits, water = pixels.thresholds["release3.spatial"], pixels["water_fraction"]
+    rough = limits["land_deviation"] + limits["relief"] * pixels["roughness"]
+    usual = limits["window_deviation"] + rough * (1 - water)
+    usual += limits["heating_share"] * pixels["solar_heating"]
+    usual += limits["ice_deviation"] * pixels["snow_fraction"] * water
+    usual = np.maximum(learned(pixels, "texture", usual), limits["window_deviation"])
+    return usual + limits["shore_deviation"] * pixels["shore"]

@@ -1,0 +1,105 @@
+"""What a clear pixel holds: snow, smoke, dust, haze or glint. None changes the mask."""
+
+import numpy as np
+
+from ceres_pge.physics import snow
+from ceres_pge.physics.arrays import Field, Flags, filled, ramp
+from ceres_pge.stages.clear_sky.solar import visible_role
+from ceres_pge.stages.mask.classes import SceneClass
+from ceres_pge.stages.mask.release3.expectations import TYPICAL_3P7
+from ceres_pge.stages.quality_flags import TWILIGHT
+from ceres_pge.stages.stage import MasterPixels
+
+VISIBLE_FIELDS = ("refl_0p63", "refl_0p86", "clear_refl_0p63", "clear_refl_0p86")
+SCENE_FIELDS = (
+    *VISIBLE_FIELDS, "refl_1p6", "clear_refl_1p6", "refl_3p7", "bt_3p7", "bt_11", "bt_12",
+    "sun_3p7", "snow_model_3p7", "latitude", "solar_zenith", "relative_azimuth", "glint",
+    "water_fraction", "snow_fraction", "clear_skin", "clear_bt_11_uncertainty", "z_window",
+    "z_visible", "z_near_infrared", "z_split_window", "z_snow_3p7", "departure_bt_3p7",
+    "uncertainty_3p7", "sun_share_3p7",
+)  # fmt: skip
+# Our own choices.
+DARKEST_SNOW_Z = -1.5  # Mapped snow that is darker than this has gone.
+SMOKE_COLD_RANGE = (1, 2)  # z of the window test, from fully possible to not at all.
+
+
+def visible(pixels: MasterPixels) -> Field:
+    role = visible_role(pixels)
+    return pixels[role] if role else np.full(pixels.shape, np.nan, np.float32)
+
+
+def visible_excess(pixels: MasterPixels) -> Field:
+    return visible(pixels) - pixels[f"clear_{visible_role(pixels) or 'refl_0p63'}"]
+
+
+def clear_classes(pixels: MasterPixels) -> dict[int, Flags]:
+    """In order of precedence."""
+    limits, bands = pixels.thresholds["release3.scene"], pixels.instrument.bands
+    visible_z = pixels["z_visible" if "refl_0p63" in bands else "z_near_infrared"]
+    sunlit = np.isfinite(visible_z).any()
+    classes: dict[int, Flags] = {}
+    if "bt_3p7" in bands and np.isfinite(pixels["z_snow_3p7"]).any():
+        classes[SceneClass.ARCTIC_HAZE] = _is_arctic_haze(pixels)
+    # Where sunlight cannot tell, the map is believed unless the ground is too warm for snow.
+    can_tell = (pixels["solar_zenith"] < TWILIGHT) & ("refl_1p6" in bands or "bt_3p7" in bands)
+    mapped = (pixels["snow_fraction"] >= 0.5) & (pixels["bt_11"] < limits["snow_warmth_range"][0])
+    classes[SceneClass.SNOW_ICE] = mapped & ~(can_tell & (visible_z < DARKEST_SNOW_Z))
+    if sunlit:
+        classes[SceneClass.SNOW_ICE] |= _looks_like_snow(pixels)
+    if "bt_12" in bands:
+        classes[SceneClass.DUST] = _is_dust(pixels)
+    glinting = pixels["glint"] > limits["glint_reflectance"]
+    classes[SceneClass.SUNGLINT] = glinting & (pixels["water_fraction"] >= 0.5)
+    if sunlit and "bt_3p7" in bands:
+        classes[SceneClass.SMOKE] = (visible_z > limits["smoke_z"]) & _looks_like_smoke(pixels)
+    return classes
+
+
+def _looks_like_snow(pixels: MasterPixels) -> Flags:
+    """Bright, dark at 1.6 or 3.7 um, and cold, at a place and time where snow can lie."""
+    limits, bright = pixels.thresholds["release3.scene"], visible(pixels)
+    dark = np.full(pixels.shape, np.nan, np.float32)
+    if "refl_1p6" in pixels:
+        index = (bright - pixels["refl_1p6"]) / (bright + pixels["refl_1p6"])
+        leaves = 0 if "refl_0p63" in pixels else limits["snow_index_leaves"]
+        dark = ramp(index - leaves, *limits["snow_index_range"])
+    if "refl_3p7" in pixels:
+        dark = np.fmin(dark, 1 - ramp(pixels["refl_3p7"] / bright, *limits["snow_ratio_range"]))
+    coolest = pixels["clear_skin"] - pixels["clear_bt_11_uncertainty"]
+    possible = 1 - ramp(coolest, *limits["snow_season_range"])
+    possible *= (pixels["water_fraction"] < 1) | (coolest < limits["freezing_sea"])
+    possible = np.maximum(possible, pixels["snow_fraction"])
+    cold = 1 - ramp(pixels["bt_11"], *limits["snow_warmth_range"])
+    return filled(dark * ramp(bright, *limits["snow_brightness_range"]) * cold * possible, 0) > 0.5
+
+
+def _looks_like_smoke(pixels: MasterPixels) -> Flags:
+    """Its particles are too small to show at 1.6, 3.7 or 11 um, as droplets or pale soil do."""
+    limits, excess = pixels.thresholds["release3.scene"], visible_excess(pixels)
+    beyond_error = pixels["departure_bt_3p7"] - pixels["uncertainty_3p7"] / 2
+    excess_3p7 = beyond_error * TYPICAL_3P7 / pixels["sun_share_3p7"]
+    look = 1 - ramp(excess_3p7 / excess, *limits["smoke_ratio_range"])
+    look *= 1 - ramp(pixels["z_window"], *SMOKE_COLD_RANGE)
+    look *= 1 - ramp(pixels["solar_zenith"], *limits["smoke_sun_range"])
+    found = (look > 0.5) & (excess < limits["smoke_brightest"])
+    if "refl_1p6" in pixels:
+        found &= ~(pixels["refl_1p6"] - pixels["clear_refl_1p6"] > limits["smoke_1p6"] * excess)
+    return found & (pixels["bt_11"] > limits["smoke_coldest"])
+
+
+def _is_dust(pixels: MasterPixels) -> Flags:
+    """Silicates absorb more at 11 than at 12 um; water, ice and vapour do the opposite."""
+    limits = pixels.thresholds["release3.scene"]
+    reversed_split = ramp(pixels["bt_12"] - pixels["bt_11"], *limits["dust_split_range"]) > 0.5
+    unexpected = pixels["z_split_window"] < -limits["dust_z"]
+    return reversed_split & unexpected & (pixels["bt_11"] > limits["dust_coldest"])
+
+
+def _is_arctic_haze(pixels: MasterPixels) -> Flags:
+    """Arctic haze brightens snow at 3.7 um in forward scatter only (Spangenberg et al. 2001)."""
+    limits, band = pixels.thresholds["release3.scene"], pixels.instrument.bands["bt_3p7"]
+    seen = snow.observed_reflectance(pixels["bt_3p7"], pixels["bt_11"], pixels["sun_3p7"], band)
+    faint = (pixels["z_snow_3p7"] > 1) & (seen < limits["haze_ratio"] * pixels["snow_model_3p7"])
+    forward = pixels["relative_azimuth"] < limits["haze_azimuth"]
+    polar = np.abs(pixels["latitude"]) > limits["haze_latitude"]
+    return faint & forward & polar & (pixels["snow_fraction"] >= 0.5)

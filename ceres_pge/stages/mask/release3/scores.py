@@ -1,0 +1,71 @@
+"""Running the tests that need no other pixel's verdict."""
+
+from collections import ChainMap
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ceres_pge.imagers.instruments import ROLES
+from ceres_pge.physics.arrays import Fields
+from ceres_pge.stages.clear_sky.solar import CLEAR_REFLECTANCES, LEARNED_SHARE_FIELDS
+from ceres_pge.stages.clear_sky.thermal import CLEAR_TERMS
+from ceres_pge.stages.history import history_fields
+from ceres_pge.stages.mask.release3 import expectations
+from ceres_pge.stages.mask.release3.cloud_tests import DEPARTURES, PIXEL_TESTS, Test
+from ceres_pge.stages.mask.release3.conditions import DARK_REFLECTANCE, WEIGHT_FIELDS, weights
+from ceres_pge.stages.stage import MasterPixels, Quantity, stage
+
+# The scales of the departures: K, and of a logarithm. The combiner's fit absorbs them.
+SCALES = {"typical_contrast": np.float32(3), "typical_log_ratio": np.float32(0.25)}
+SHARED = (
+    Quantity("clear_texture", "K", "the usual texture_bt_11 of this ground under a clear sky"),
+    Quantity("matched_bt_3p7", "K", "bt_3p7 of clear ground that matches the observed bt_11"),
+    Quantity("sun_share_3p7", "1", "sunlight off white ground, over that plus the emission"),
+    Quantity("uncertainty_3p7", "1", "the clear sky's standard deviation of departure_bt_3p7"),
+)
+
+
+@stage(
+    needs=[
+        "usable", "sunlight", "clear_bt_11", "clear_bt_11_uncertainty", "skin_source", "shore",
+        "roughness", "solar_heating", "snow_showing", "glint", "texture_bt_11", "texture_refl_0p63",
+    ],
+    uses=[
+        *ROLES, *CLEAR_TERMS, *CLEAR_REFLECTANCES, *WEIGHT_FIELDS, *LEARNED_SHARE_FIELDS,
+        *history_fields("bt_3p7", "texture"), "emissivity_8p5", "emissivity_11", "sun_3p7",
+        "lit_3p7", "reflected_3p7", "reflected_4", "snow_model_3p7",
+    ],
+    adds=[*(test.quantity for test in (*PIXEL_TESTS, *DEPARTURES)), *SHARED],
+)  # fmt: skip
+def test_scores(pixels: MasterPixels) -> Fields:
+    terms = expectations.infrared_terms(pixels)
+    if np.isfinite(pixels["sunlight"]).any():
+        terms |= expectations.sunlit_terms(pixels)
+    shared = {"clear_texture": expectations.clear_texture(pixels)}
+    if "bt_3p7" in pixels:
+        shared["matched_bt_3p7"], typical = terms["matched_bt_3p7"], terms["typical_3p7"]
+        shared["sun_share_3p7"] = expectations.TYPICAL_3P7 * pixels["lit_3p7"] / typical
+        shared["uncertainty_3p7"] = terms["sigma_3p7"] / typical
+    local = replace(pixels, fields={**pixels.fields, **shared})
+    constants = {**pixels.thresholds["release3.solar"], **SCALES, "dark": DARK_REFLECTANCE}
+    values = ChainMap(terms, local.fields, constants)
+    return shared | run_tests((*PIXEL_TESTS, *DEPARTURES), values, weights(local), pixels["usable"])
+
+
+def run_tests(
+    tests: Iterable[Test], values: Mapping[str, Any], fading: Fields, usable: np.ndarray
+) -> Fields:
+    """Each test's field: NaN where it does not apply or lacks a value."""
+    nowhere = np.full(usable.shape, np.nan, np.float32)
+    applies = {"": usable} | {name: usable & (weight > 0) for name, weight in fading.items()}
+    fields = {}
+    for test in tests:
+        where = applies.get(test.weight)
+        if where is None or not all(name in values for name in test.names) or not where.any():
+            fields[test.field] = nowhere
+        else:
+            score = test.evaluate(values)
+            fields[test.field] = score if where.all() else np.where(where, score, nowhere)
+    return fields

@@ -1,0 +1,162 @@
+"""Optimal estimation (Rodgers 2000), for many pixels at once.
+
+It minimises J = sum((y - F(x))^2 / s_y^2) + sum((x - x_a)^2 / s_a^2) by Gauss-Newton steps,
+dx = (K' W K + S_a^-1)^-1 (K' W (y - F) - S_a^-1 (x - x_a)), within the bounds of x.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ceres_pge.physics.arrays import Field
+from ceres_pge.stages.properties.state import Estimate, Prior, State
+
+# Our own choices.
+LONGEST_STEPS = (12.0, 7.0, 12.0, 12.0)  # K, nodes, nodes, K.
+SETTLED = 4.0  # A step that lowers J by less is small enough for the model to be linear along it.
+TAIL_FREEDOM = 6  # Of Student's t, by which a channel that no cloud explains counts for less.
+LEVEL_FREEDOM = 2  # The same, for the prior of the temperature.
+PINNED = np.float32(1e6)  # The precision that holds an unknown on a bound that it presses against.
+
+Triangle = list[list[Field]]  # The lower half of a symmetric matrix for each pixel.
+
+
+class Linearised(NamedTuple):
+    """One channel at one state. A missing value has a misfit of NaN."""
+
+    misfit: Field  # Observed less modelled.
+    variance: Field
+    slopes: tuple[Field | None, ...]  # With each unknown; None for no dependence.
+
+
+ForwardModel = Callable[[State], Sequence[Linearised]]
+
+
+def estimate(model: ForwardModel, prior: Prior, first_guess: State, rounds: int) -> Estimate:
+    """Only the last round is robust: before it, a large misfit may only mean a poor guess."""
+    precision = [np.broadcast_to(1 / each**2, first_guess[0].shape) for each in prior.deviation]
+    state = _bounded(first_guess, prior)
+    for number in range(rounds):
+        channels = model(state)
+        # Clouds lie at every level, so the prior's pull weakens with the distance from its own.
+        remoteness = np.square(
+            (state.temperature - prior.mean.temperature) / prior.deviation.temperature
+        )
+        precision[0] = (
+            (LEVEL_FREEDOM + 1) / (LEVEL_FREEDOM + remoteness) / prior.deviation.temperature**2
+        )
+        normal, pull = _normal_equations(channels, robust=number == rounds - 1)
+        for i, (now, mean) in enumerate(zip(state, prior.mean, strict=True)):
+            normal[i][i] = normal[i][i] + precision[i]
+            pull[i] = pull[i] + precision[i] * (mean - now)
+        held = [list(row) for row in normal]
+        for i, (now, low, high) in enumerate(zip(state, prior.lowest, prior.highest, strict=True)):
+            pressing = (pull[i] < 0) & (now <= low) | (pull[i] > 0) & (now >= high)
+            if pressing.any():
+                held[i][i] = normal[i][i] + PINNED * pressing
+        step = _solve(*_factorise(held), pull)
+        lengths = [np.abs(each) / most for each, most in zip(step, LONGEST_STEPS, strict=True)]
+        shrink = 1 / np.max(lengths, axis=0, initial=1)
+        before = state
+        state = _bounded(
+            State(*(x + shrink * dx for x, dx in zip(state, step, strict=True))), prior
+        )
+    factors, pivots = _factorise(normal)
+    deviation = np.sqrt(_inverse_diagonal(factors, pivots))
+    misfit, cost = _data_cost(channels)
+    cost += _student_cost(remoteness, LEVEL_FREEDOM)
+    for now, mean, own in zip(before[1:], prior.mean[1:], precision[1:], strict=True):
+        cost += own * (now - mean) ** 2
+    # Occam's term: a kind that can fit anything gains little by fitting this.
+    for pivot, own in zip(pivots, prior.deviation, strict=True):
+        cost += np.log(pivot * own**2)
+    moves = np.array(state) - np.array(before)
+    gain = np.abs((moves * np.array(pull)).sum(axis=0))
+    settled = gain < SETTLED
+    misfit -= gain * settled
+    cost -= gain * settled
+    return Estimate(np.array(state), deviation, misfit, cost, gain, settled)
+
+
+def _bounded(state: State, prior: Prior) -> State:
+    """NaN, too, becomes a bound."""
+    limits = zip(state, prior.lowest, prior.highest, strict=True)
+    return State(*(np.fmin(np.fmax(now, low), high) for now, low, high in limits))
+
+
+def _normal_equations(channels: Sequence[Linearised], robust: bool) -> tuple[Triangle, list[Field]]:
+    """K' W K and K' W (y - F)."""
+    size, shape = len(State._fields), channels[0].misfit.shape
+    normal = [[np.zeros(shape, np.float32) for _ in range(i + 1)] for i in range(size)]
+    pull = [np.zeros(shape, np.float32) for _ in range(size)]
+    for misfit, variance, slopes in channels:
+        if robust:
+            variance = (TAIL_FREEDOM * variance + misfit**2) / (TAIL_FREEDOM + 1)
+        weight = 1 / variance
+        if (missing := np.isnan(misfit)).any():
+            weight, misfit = np.where(missing, 0, weight), np.where(missing, 0, misfit)
+            slopes = tuple(x if x is None else np.where(missing, 0, x) for x in slopes)
+        for i, slope in enumerate(slopes):
+            if slope is not None:
+                weighted = weight * slope
+                pull[i] += weighted * misfit
+                for j, other in enumerate(slopes[: i + 1]):
+                    if other is not None:
+                        normal[i][j] += weighted * other
+    return normal, pull
+
+
+def _data_cost(channels: Sequence[Linearised]) -> tuple[Field, Field]:
+    """The sum of the squared misfits, and -2 ln of the channels' densities under Student's t."""
+    squares = np.array([channel.misfit**2 / channel.variance for channel in channels])
+    costs = _student_cost(squares, TAIL_FREEDOM)
+    costs += np.log([channel.variance for channel in channels])
+    present = np.isfinite(costs)
+    return np.where(present, squares, 0).sum(axis=0), np.where(present, costs, 0).sum(axis=0)
+
+
+def _student_cost(squares: Field, freedom: int) -> Field:
+    return (freedom + 1) * np.log(1 + squares / freedom)
+
+
+def _factorise(matrix: Triangle) -> tuple[Triangle, list[Field]]:
+    """L D L': the rows of L left of its unit diagonal, and D."""
+    factors: Triangle = []
+    pivots: list[Field] = []
+    for row in matrix:
+        scaled: list[Field] = []
+        for j, earlier in enumerate(factors):
+            scaled.append(row[j] - _dot(scaled, earlier))
+        factors.append([value / pivot for value, pivot in zip(scaled, pivots, strict=True)])
+        # Rounding must not take a pivot to nothing where the channels tie two unknowns together.
+        least = row[-1] * np.finfo(np.float32).resolution
+        pivots.append(np.maximum(row[-1] - _dot(scaled, factors[-1]), least))
+    return factors, pivots
+
+
+def _solve(factors: Triangle, pivots: list[Field], right: list[Field]) -> list[Field]:
+    forward: list[Field] = []
+    for row, value in zip(factors, right, strict=True):
+        forward.append(value - _dot(row, forward))
+    solution: list[Field] = [value / pivot for value, pivot in zip(forward, pivots, strict=True)]
+    for i in reversed(range(len(solution))):
+        for j, factor in enumerate(factors[i]):
+            solution[j] = solution[j] - factor * solution[i]
+    return solution
+
+
+def _inverse_diagonal(factors: Triangle, pivots: list[Field]) -> Field:
+    """The variance of each unknown."""
+    variances = []
+    for first in range(len(pivots)):
+        column = [np.ones_like(pivots[0])]  # Of the inverse of L, from its diagonal down.
+        for row in factors[first + 1 :]:
+            column.append(-np.asarray(_dot(row[first:], column)))
+        variances.append(_dot(column, [x / p for x, p in zip(column, pivots[first:], strict=True)]))
+    return np.array(variances)
+
+
+def _dot(first: Sequence[Field], second: Sequence[Field]) -> Field | float:
+    products = [a * b for a, b in zip(first, second, strict=True)]
+    return sum(products[1:], products[0]) if products else 0.0

@@ -1,0 +1,91 @@
+"""The unknowns of the retrieval, and the kinds of cloud among which it chooses."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from ceres_pge.physics import cloud_optics
+from ceres_pge.physics.arrays import Array, Field, Flags
+
+
+class Kind(IntEnum):
+    WATER = 0
+    ICE = 1
+    GREY = 2  # As black in one band as in another, as CO2 slicing assumes: broken or mixed cloud.
+    TWO_LAYER = 3  # Ice over an opaque water cloud.
+
+
+class State(NamedTuple):
+    """One value a pixel of each unknown, or of something that is given for each unknown."""
+
+    temperature: Field  # K, of the cloud's radiating centre.
+    radius: Field  # As a fractional node of the cloud tables, which are even in its logarithm.
+    depth: Field  # The same, for the optical depth at 0.64 um.
+    below: Field  # K, of what lies under the cloud: the skin, or a lower cloud.
+
+
+@dataclass(frozen=True)
+class Prior:
+    mean: State
+    deviation: State
+    lowest: State
+    highest: State
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Each is (pixel,), or (unknown, pixel)."""
+
+    state: Array
+    deviation: Array
+    misfit: Field  # The sum over the channels of the squared misfit, in deviations.
+    cost: Field  # -2 ln of the probability of the observations, if the cloud is of this kind.
+    gain: Field  # By how much the last step lowers that, if the model is linear.
+    converged: Array
+
+    def put(self, chosen: Array, other: "Estimate", taken: Array | slice) -> None:
+        """Replace the pixels `chosen` by the pixels `taken` of `other`."""
+        for name, values in vars(self).items():
+            for row, given in zip(
+                np.atleast_2d(values), np.atleast_2d(getattr(other, name)), strict=True
+            ):
+                row[chosen] = given[taken]
+
+    @classmethod
+    def none(cls, size: int) -> "Estimate":
+        """One that any other beats."""
+        state, deviation = np.full((2, len(State._fields), size), np.nan, np.float32)
+        misfit, cost, gain = np.full((3, size), np.inf, np.float32)
+        return cls(state, deviation, misfit, cost, gain, np.zeros(size, bool))
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """Where a state lies in the cloud tables."""
+
+    radius: Array  # The node below; then how far beyond it, from 0 to 1.
+    depth: Array
+    larger: Field
+    thicker: Field
+    index: Array  # The `cloud_index` of those nodes.
+
+    @classmethod
+    def of(cls, ice: Flags, state: State) -> "Nodes":
+        radius = np.minimum(np.floor(state.radius), cloud_optics.RADII - 2)
+        depth = np.minimum(np.floor(state.depth), cloud_optics.DEPTHS - 2)
+        nodes = radius.astype(np.intp), depth.astype(np.intp)
+        index = cloud_optics.cloud_index(ice, *nodes)
+        return cls(*nodes, state.radius - radius, state.depth - depth, index)
+
+    def between(self, here: Field, larger: Field, thicker: Field) -> tuple[Field, Field, Field]:
+        """From the values at the node and at the next of each: the value and its two slopes."""
+        by_radius, by_depth = larger - here, thicker - here
+        return here + self.larger * by_radius + self.thicker * by_depth, by_radius, by_depth
+
+    def interpolate(self, table: Field, offset: Array) -> tuple[Field, Field, Field]:
+        """A table of `cloud_optics.Fluxes`, from the `offset` of a zenith angle."""
+        index = offset + self.index
+        larger, thicker = table[cloud_optics.DEPTHS :], table[1:]
+        return self.between(table.take(index), larger.take(index), thicker.take(index))

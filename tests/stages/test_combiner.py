@@ -1,0 +1,66 @@
+"""The network of the mask: its arithmetic, its account of itself, and its population."""
+
+import sys
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from ceres_pge.stages.mask.release3 import combiner
+from ceres_pge.stages.mask.release3.cloud_tests import DEPARTURES, GROUPS, TESTS
+from ceres_pge.stages.mask.release3.odds import combiner_inputs, pixel_odds
+from tests.support.jobs import ROOT, run
+
+
+def test_every_sum_is_exact_in_single_precision():
+    for number, weights in enumerate(combiner.network().weights):
+        largest = combiner.LARGEST_HIDDEN if number else combiner.LARGEST_INPUT
+        total = np.abs(weights).sum(axis=1) * largest * combiner.VALUE_STEPS
+        total += np.abs(combiner.network().biases[number])
+        assert total.max() * combiner.WEIGHT_STEPS < 2**24
+
+
+@pytest.mark.parametrize("size", [1, 255, combiner.BLOCK + 300])
+def test_the_network_is_plain_matrix_products_of_any_number_of_pixels(size):
+    net, random = combiner.network(), np.random.default_rng(size)
+    matrix = random.normal(0, 2, (len(net.inputs), size)).astype(np.float32)
+    matrix[::3], matrix[1::6] = matrix[::3, :1], 0
+    values = np.clip(np.rint(64 * matrix.astype(float)), -512, 512)
+    for weight, bias in zip(net.weights[:-1], net.biases, strict=False):
+        values = np.rint(np.clip(weight @ values + bias[:, None], 0, 1024))
+    expected = (net.weights[-1] @ values + net.biases[-1][:, None]) / 64
+    inputs = {name: matrix[row] for name, row in net.inputs.items() if matrix[row].any()}
+    np.testing.assert_array_equal(combiner.log_likelihood_ratios(inputs), expected)
+
+
+def test_the_validation_product_accounts_for_each_probability(sample, tmp_path):
+    result = run(tmp_path, **sample)
+    log_odds = sum(result[f"evidence_{group}"] for group in ("none", *GROUPS))
+    asked = result["scene_class"] != 5  # A fire is clear, whatever the odds.
+    assert np.abs(1 / (1 + np.exp(-log_odds)) - result["cloud_probability"])[asked].max() < 0.025
+    cold = result["z_window"] > 10
+    assert cold.sum() > 1000 and np.median(result["evidence_thick_high"][cold]) > 3
+    assert (result["z_window"][cold] * result["clear_bt_11_uncertainty"][cold]) == approx(
+        (result["clear_bt_11"] - result["bt_11"])[cold], rel=0.03
+    )
+
+
+def test_the_fit_still_suits_a_new_draw_of_its_population(monkeypatch):
+    """It fails when the clear sky or the tests have changed, and `fit_mask.py` must run again."""
+    monkeypatch.setattr(sys, "path", [str(ROOT / "scripts"), *sys.path])
+    from population.batch import draw_batch
+
+    odds, cloudy = [], []
+    for seed in range(10**6, 10**6 + 6):
+        with np.errstate(all="ignore"):
+            batch = draw_batch(seed, 2000)
+            pixel_odds.run(batch.pixels)
+            inputs = combiner_inputs(batch.pixels, (*TESTS, *DEPARTURES))
+        assert set(inputs) <= set(combiner.network().inputs)
+        odds.append(batch.pixels["pixel_log_odds"][~batch.lost] - np.log(0.6 / 0.4))
+        cloudy.append(batch.cloudy[~batch.lost])
+    probability, cloudy = 1 / (1 + np.exp(-np.concatenate(odds))), np.concatenate(cloudy)
+    assert np.mean((probability > 0.5) == cloudy) > 0.91
+    for low, high in ((0, 0.15), (0.15, 0.5), (0.5, 0.9), (0.9, 1)):
+        chosen = (probability >= low) & (probability <= high)
+        assert cloudy[chosen].mean() == approx(probability[chosen].mean(), abs=0.07)
