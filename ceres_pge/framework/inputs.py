@@ -15,6 +15,7 @@ from ceres_pge.imagers.formats import open_swath
 from ceres_pge.imagers.granule import GEOMETRY
 from ceres_pge.imagers.swath import Swath
 from ceres_pge.physics.arrays import Array, Fields
+from ceres_pge.stages.registry import DEFAULT_EDITION, EDITIONS
 from ceres_pge.toolkit.logical_ids import Id
 from ceres_pge.toolkit.messages import Message, Notices
 
@@ -28,6 +29,9 @@ class Inputs:
         resources.callback(self.swath.close)
         self.times = self.swath.times[self.swath.selected]
         _describe(self.swath, notices)
+        for reason in EDITIONS[job.edition].caveats(self.swath.instrument):
+            text = f"{job.edition} does not suit this imager: {reason}; use {DEFAULT_EDITION}"
+            notices.add(Message.EDITION_UNSUITED, text)
         self._surfmap = surfmap.Surfmap(
             job.inputs.get(Id.SURFMAP, (surfmap.BUILT_IN,))[0], resources
         )

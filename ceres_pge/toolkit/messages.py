@@ -54,6 +54,7 @@ class Message(Enum):
     INPUT_IMPLAUSIBLE = ("W", 49)
     MISTYPED_ID = ("W", 50)
     PRODUCT_SKIPPED = ("W", 51)
+    EDITION_UNSUITED = ("W", 52)
     INTERRUPTED = ("F", 200)
     BAD_CONFIGURATION = ("F", 201)
     BAD_INPUT = ("F", 202)

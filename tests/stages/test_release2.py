@@ -1,5 +1,6 @@
 """Every rule of the published mask, on both sides of each of its thresholds."""
 
+import netCDF4
 import numpy as np
 import pytest
 
@@ -8,6 +9,8 @@ from ceres_pge.stages.mask.classes import Route, SceneClass
 from ceres_pge.stages.mask.release2 import SYMBOLS, TEST_NAMES, release2_mask
 from ceres_pge.stages.stage import MasterPixels
 from ceres_pge.toolkit.thresholds import load_thresholds
+from tests.support.jobs import run
+from tests.support.scenes import write_cid
 
 CLEAR_LAND = {
     "r1": 0.1, "r3": 0.02, "t3": 290, "t4": 290, "t5": 290, "rcs": 0.1, "tcs": 290, "sun": 40,
@@ -134,3 +137,22 @@ def test_a_missing_channel_disables_only_its_tests():
     result = mask({"t5": np.nan, "t3": 310})
     assert not has(result["tests_run"], "cirrus")
     assert has(result["tests_fired"], "low_cloud") and result["cloud_mask"] == 1
+
+
+@pytest.mark.parametrize(
+    ("instrument", "change", "edition", "words"),
+    [
+        ("AVHRR", {}, "release2", None),
+        ("SEVIRI", {}, "release2", "CO2 band"),
+        ("SEVIRI", {}, "release3", None),
+        ("AVHRR", {"bt_12": None}, "release2", "without bt_12"),
+    ],
+)
+def test_it_warns_of_an_imager_that_defeats_its_rules(tmp_path, instrument, change, edition, words):
+    cid = write_cid(tmp_path / "cid.nc", header={"instrument": instrument}, **change)
+    if instrument == "SEVIRI":
+        with netCDF4.Dataset(cid, "a") as dataset:
+            dataset["bt_3p7"].wavelength = 3.92
+    result = run(tmp_path, cid, edition=edition)
+    assert ("EDITION_UNSUITED" in result.messages) == bool(words)
+    assert not words or words in str(result.report["messages"])

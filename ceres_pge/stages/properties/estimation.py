@@ -69,8 +69,8 @@ def estimate(model: ForwardModel, prior: Prior, first_guess: State, rounds: int)
     for now, mean, own in zip(before[1:], prior.mean[1:], precision[1:], strict=True):
         cost += own * (now - mean) ** 2
     # Occam's term: a kind that can fit anything gains little by fitting this.
-    for pivot, own in zip(pivots, prior.deviation, strict=True):
-        cost += np.log(pivot * own**2)
+    for pivot, spread in zip(pivots, prior.deviation, strict=True):
+        cost += np.log(pivot * spread**2)
     moves = np.array(state) - np.array(before)
     gain = np.abs((moves * np.array(pull)).sum(axis=0))
     settled = gain < SETTLED
