@@ -74,7 +74,7 @@ def shortwave(
         np.sin(np.radians(sun)) * np.sqrt(1 - cos_view**2) * np.cos(azimuths) - cos_sun * cos_view
     )
     mass = 1 / np.hypot(cos_sun, 0.035) + 1 / np.hypot(cos_view, 0.035)
-    albedos, bowl, hot = GROUNDS[surface]
+    albedos, *shape = GROUNDS[surface]
     total = np.zeros_like(scattering)
     for (wavelength, share, like, gas_above, gas_below), albedo in zip(BANDS, albedos, strict=True):
         above = cloud[2] if cloud else 0.8
@@ -98,7 +98,7 @@ def shortwave(
         )(AXES["view"])
         # The solver's ground is matt; the beam that meets no particle sees the real one.
         ground = (
-            albedo * np.exp(gas_below * 2.5) * anisotropy(cos_sun, cos_view, scattering, bowl, hot)
+            albedo * np.exp(gas_below * 2.5) * anisotropy(cos_sun, cos_view, scattering, *shape)
         )
         if surface == 0:
             ground = WATER_LEAVING + glint_reflectance(

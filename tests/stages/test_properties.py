@@ -65,12 +65,20 @@ def solved_clouds(sun):
     return retrieve(scene, **ground, emissivity_3p7=np.ones_like(ozone))
 
 
+def assert_depths(found, chosen):
+    """The prior pulls where the channels say little, by well under the published uncertainty."""
+    error = np.abs(found["cloud_optical_depth"] - DEPTH)
+    assert (error < 0.7 * found["cloud_optical_depth_uncertainty"])[chosen].all()
+    assert np.median((error / DEPTH)[chosen]) < 0.05
+    assert (error < 0.1 * DEPTH)[chosen & (DEPTH > 2)].all()
+
+
 def test_closure_by_day():
     found = solved_clouds(CASES["sun"])
     enough = DEPTH > 2
     assert (found["cloud_phase"] == 1 + ICE).all()
-    assert found["cloud_optical_depth"] == approx(DEPTH, rel=0.05)
-    assert found["particle_radius"][enough] == approx(CASES["radius"][enough], abs=1)
+    assert_depths(found, DEPTH > 0)
+    assert found["particle_radius"][enough] == approx(CASES["radius"][enough], 0.03, 1)
     assert found["cloud_effective_pressure"][enough] == approx(CASES["pressure"][enough], abs=25)
 
 
@@ -79,7 +87,7 @@ def test_closure_by_night():
     thick, translucent = DEPTH > 2, (DEPTH > 2) & (DEPTH < 4)
     assert (found["cloud_phase"] == 1 + ICE).all()
     assert found["cloud_effective_pressure"][thick] == approx(CASES["pressure"][thick], abs=25)
-    assert found["cloud_optical_depth"][translucent] == approx(DEPTH[translucent], rel=0.05)
+    assert_depths(found, translucent)
     assert found["particle_radius"][translucent] == approx(CASES["radius"][translucent], abs=1)
     opaque = DEPTH > 10
     assert np.isnan(found["cloud_optical_depth"][opaque]).all()

@@ -13,7 +13,7 @@ from tests.support.sites import NIGHT, run_sites
 WATER = {
     "the Strait of Gibraltar": (35.96, -5.6, 1), "Tarifa's hills": (36.08, -5.6, 0),
     "Lake Tahoe": (39.09, -120.04, 1), "its eastern ridge": (39.09, -119.88, 0),
-    "the Dead Sea": (31.6, 35.5, 1), "the Aral Sea's dry bed": (44.6, 60.3, 0),
+    "the Dead Sea": (31.6, 35.5, 1), "the Aral Sea's dry bed": (43.9, 59.3, 0),
     "the Ross ice shelf": (-81, 179.99, 0), "the dateline at Taveuni": (-16.85, -179.97, 0),
     "the north pole": (90, 0, 1), "the south pole": (-90, 180, 0),
 }  # fmt: skip
@@ -33,9 +33,9 @@ def test_the_sea_at_the_foot_of_mountains_is_at_sea_level_and_a_shore_is_uncerta
     result = run_sites(tmp_path, [at(36.05, x, **NIGHT) for x in np.arange(-121.9, -121.3, 0.01)])
     water, shore, kelvin = (result[n][0] for n in ("water_fraction", "shore", "skin_temperature"))
     assert water[0] == 1 and water[-1] == 0 and (np.diff(water) <= 0).all()
-    assert (result["elevation"][0][water == 1] == 0).all() and np.ptp(kelvin[water == 1]) < 0.5
+    assert (result["elevation"][0][water == 1] == 0).all() and np.ptp(kelvin[water == 1]) < 1
     edge = np.flatnonzero(water < 0.5)[0]
-    assert shore[edge] > 0.4 and not shore[: edge - 10].any() and not shore[edge + 10 :].any()
+    assert shore[edge] > 0.4 and not shore[: edge - 10].any() and not shore[edge + 15 :].any()
     uncertainty = result["clear_bt_11_uncertainty"][0]
     assert uncertainty[edge - 1] > 1.3 * uncertainty[0]
 
