@@ -1,6 +1,8 @@
 """A netCDF product on the imager's own lines and pixels."""
 
+from collections.abc import Iterable
 from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
@@ -9,13 +11,21 @@ import numpy as np
 from ceres_pge.physics.arrays import Fields
 from ceres_pge.products.product import Product, Run
 from ceres_pge.stages.stage import MasterPixels
-from ceres_pge.toolkit.netcdf import Variable, create_netcdf
+from ceres_pge.toolkit.blocks import BlockWriter, compress, open_blocks
+from ceres_pge.toolkit.netcdf import amend_netcdf, create_netcdf
 from ceres_pge.toolkit.publish import writing
 from ceres_pge.toolkit.variables import Definition, definition, store
 
 FORMAT_VERSION = 1
 POSITION = ("latitude", "longitude")
 STORAGE_PIXELS = 2**17  # To a compressed block, unless a chunk holds about that many.
+
+
+@dataclass(frozen=True)
+class Block:
+    """The same lines of each variable, compressed."""
+
+    variables: dict[str, bytes]
 
 
 class PixelFile(Product):
@@ -25,42 +35,69 @@ class PixelFile(Product):
 
     def __init__(self, draft: Path, run: Run, resources: ExitStack) -> None:
         super().__init__(draft, run, resources)
-        self._dataset = resources.enter_context(create_netcdf(draft, self.title))
-        self._variables: dict[str, Variable] = {}
-        self._next_line = 0
-        with writing(draft):
-            store(self._dataset, "time", ("line",), run.times)
-            self._dataset.createDimension("pixel", run.pixel_count)
+        lines = run.chunk_lines
+        if not 0.25 <= lines * run.pixel_count / STORAGE_PIXELS <= 4:
+            lines = max(STORAGE_PIXELS // run.pixel_count, 1)
+        self._block_lines = min(lines, run.times.size)
+        self._open_file = resources.enter_context(ExitStack())
+        self._writer: BlockWriter | None = None
+        self._next_line = 0  # Of the next block.
+        self._waiting: list[Fields] = []  # Lines that do not yet fill it.
 
     def definition(self, name: str) -> Definition:
         return definition(name)
 
-    def digest(self, pixels: MasterPixels) -> Fields:
+    def digest(self, pixels: MasterPixels) -> Block | Fields:
+        """Compressed, if the chunk is just one block; else only packed."""
         names = (name for name in (*POSITION, *self.needs) if name in pixels)
-        return {name: self.definition(name).pack(pixels[name]) for name in names}
+        packed = {name: self.definition(name).pack(pixels[name]) for name in names}
+        first = pixels.first_line
+        if first % self._block_lines or pixels.shape[0] != self._lines_from(first):
+            return packed
+        return self._compressed(packed)
 
-    def append(self, digest: Fields) -> None:
-        lines = slice(self._next_line, self._next_line + len(digest["latitude"]))
-        with writing(self.draft):
-            for name, values in digest.items():
-                if name not in self._variables:
-                    self._variables[name] = self._create(name)
-                self._variables[name][lines] = values
-        self._next_line = lines.stop
+    def append(self, digest: Block | Fields) -> None:
+        if isinstance(digest, Block):
+            self._write(digest)
+            return
+        self._waiting.append(digest)
+        count = sum(len(each["latitude"]) for each in self._waiting)
+        if count < self._lines_from(self._next_line):
+            return
+        held = {name: np.concatenate([each[name] for each in self._waiting]) for name in digest}
+        while 0 < (lines := self._lines_from(self._next_line)) <= len(held["latitude"]):
+            self._write(self._compressed({name: x[:lines] for name, x in held.items()}))
+            held = {name: x[lines:] for name, x in held.items()}
+        self._waiting = [held] if len(held["latitude"]) else []
 
     def finish(self) -> None:
+        self._open_file.close()
         described = {"short_name": self.short_name, "format_version": np.int32(FORMAT_VERSION)}
-        with writing(self.draft):
-            self._dataset.setncatts(described | self.run.provenance())
+        with amend_netcdf(self.draft) as dataset, writing(self.draft):
+            dataset.setncatts(described | self.run.provenance())
 
-    def _create(self, name: str) -> Variable:
-        width, lines = self.run.pixel_count, self.run.chunk_lines
-        if not 0.25 <= lines * width / STORAGE_PIXELS <= 4:
-            lines = max(STORAGE_PIXELS // width, 1)
-        block = (min(lines, self.run.times.size), width)
-        variable = self.definition(name).create(self._dataset, ("line", "pixel"), block)
-        # Room for one block only: each is compressed as the next begins, not all at the end.
-        variable.set_var_chunk_cache(block[0] * width * variable.dtype.itemsize + 1024, 7, 1.0)
-        if name not in POSITION:
-            variable.setncattr("coordinates", "time latitude longitude")
-        return variable
+    def _lines_from(self, first: int) -> int:
+        """Of the block that begins there."""
+        return min(self._block_lines, self.run.times.size - first)
+
+    def _compressed(self, packed: Fields) -> Block:
+        return Block({name: compress(values, self._block_lines) for name, values in packed.items()})
+
+    def _write(self, block: Block) -> None:
+        if not self._writer:
+            self._lay_out(block.variables)
+            self._writer = self._open_file.enter_context(open_blocks(self.draft))
+        with writing(self.draft):
+            for name, data in block.variables.items():
+                self._writer.write(name, self._next_line, data)
+        self._next_line += self._lines_from(self._next_line)
+
+    def _lay_out(self, names: Iterable[str]) -> None:
+        block = (self._block_lines, self.run.pixel_count)
+        with create_netcdf(self.draft, self.title) as dataset, writing(self.draft):
+            store(dataset, "time", ("line",), self.run.times)
+            dataset.createDimension("pixel", self.run.pixel_count)
+            for name in names:
+                variable = self.definition(name).create(dataset, ("line", "pixel"), block)
+                if name not in POSITION:
+                    variable.setncattr("coordinates", "time latitude longitude")

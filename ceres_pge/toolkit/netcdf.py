@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import netCDF4
 import numpy as np
@@ -212,9 +212,7 @@ def require_version(dataset: Dataset, path: Path, attribute: str, newest: int, k
 @contextmanager
 def create_netcdf(draft: Path, title: str) -> Iterator[Dataset]:
     """Create a CF file at a draft path. Wrap writes to it in `writing(draft)`."""
-    with writing(draft):
-        dataset = netCDF4.Dataset(draft.resolve(), "w")
-    try:
+    with amend_netcdf(draft, "w") as dataset:
         with writing(draft):
             dataset.setncatts({
                 "Conventions": "CF-1.11",
@@ -222,6 +220,15 @@ def create_netcdf(draft: Path, title: str) -> Iterator[Dataset]:
                 "history": f"{format_time(time.time())} ceres-pge {__version__}",
                 "software_version": __version__,
             })  # fmt: skip
+        yield dataset
+
+
+@contextmanager
+def amend_netcdf(draft: Path, mode: Literal["a", "w"] = "a") -> Iterator[Dataset]:
+    """Open a draft for writing. Wrap writes to it in `writing(draft)`."""
+    with writing(draft):
+        dataset = netCDF4.Dataset(draft.resolve(), mode)
+    try:
         yield dataset
     except BaseException:
         with suppress(OSError, RuntimeError):  # The first failure is the one to report.

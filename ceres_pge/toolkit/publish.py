@@ -4,6 +4,7 @@ import errno
 import fcntl
 import glob
 import os
+import re
 import secrets
 import time
 from collections.abc import Iterable, Iterator
@@ -25,6 +26,8 @@ def writing(path: Path) -> Iterator[None]:
         yield
     except (OSError, RuntimeError) as error:
         cause = getattr(error, "strerror", None) or str(error)
+        if system := re.search(r"errno = (\d+)", cause):  # h5py buries it in HDF5's whole report.
+            cause = os.strerror(int(system[1]))
         remedy = "Check the free space, quota and permissions there, then run again"
         if "HDF error" in cause and os.environ.get("HDF5_USE_FILE_LOCKING") != "FALSE":
             remedy += "; on a file system without locks, set HDF5_USE_FILE_LOCKING=FALSE"

@@ -1,0 +1,60 @@
+"""Compressing the storage blocks of a netCDF variable outside the library.
+
+Any process can then do it, and with ISA-L, which is six times as fast as zlib and writes the same
+format. The blocks are what HDF5's shuffle and deflate filters would make, so any reader opens them.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from isal import isal_zlib
+from numpy.typing import NDArray
+
+from ceres_pge.toolkit.publish import writing
+
+LEVEL = 2  # Of ISA-L; about as small as zlib's level 1.
+
+
+def compress(values: NDArray[Any], lines: int) -> bytes:
+    """One block of `lines`, for a variable made by `Definition.create`. The last may be short."""
+    if len(values) < lines:
+        values = np.pad(values, [(0, lines - len(values))] + [(0, 0)] * (values.ndim - 1))
+    planes = np.ascontiguousarray(values).view(np.uint8).reshape(-1, values.itemsize).T
+    stream, parts = isal_zlib.compressobj(LEVEL), []
+    for plane in planes:  # The flush gives each byte of a value a code table of its own.
+        parts += [stream.compress(plane.copy().data), stream.flush(isal_zlib.Z_SYNC_FLUSH)]
+    return b"".join([*parts, stream.flush()])
+
+
+class BlockWriter:
+    """Stores what `compress` made."""
+
+    def __init__(self, file: Any) -> None:
+        self._file = file
+        self._variables: dict[str, Any] = {}
+
+    def write(self, name: str, first_line: int, block: bytes) -> None:
+        if name not in self._variables:
+            self._variables[name] = self._file[name].id
+        variable = self._variables[name]
+        variable.write_direct_chunk((first_line, *[0] * (variable.rank - 1)), block)
+
+
+@contextmanager
+def open_blocks(draft: Path) -> Iterator[BlockWriter]:
+    """For a file that netCDF4 has laid out and closed. Wrap writes in `writing(draft)`."""
+    import h5py
+
+    with writing(draft):
+        file = h5py.File(draft, "r+")
+    try:
+        yield BlockWriter(file)
+    except BaseException:
+        with suppress(OSError, RuntimeError):  # The first failure is the one to report.
+            file.close()
+        raise
+    with writing(draft):
+        file.close()
