@@ -20,6 +20,8 @@ from population.draws import Draws
 from population.situations import Situation, draw_situation
 
 LOST_SHARE = 0.2  # Of the pixels have a first guess that is grossly wrong.
+# Arctic haze brightens snow at 3.7 um in forward scatter (Spangenberg et al. 2001); sizes are ours.
+HAZE_SHARE, THICKEST_HAZE = 0.2, 1.5
 WIND_ERROR = 0.5  # Of its logarithm.
 SUN_ERROR = 0.006  # Of the cosine: the line's time, refraction and the cloud's height.
 
@@ -49,9 +51,6 @@ def draw_batch(seed: int, count: int) -> Batch:
     seen = observe(true, skin, [clouds.as_layer(draw, true, skin, deck) for deck in decks])
     air_effect = {role: np.abs(skin - values) for role, values in clear.items()}
     believed.fields |= imager.measure(draw, true, seen, air_effect)
-    odd = cloudy & draw.chance(imager.ODD_SHARE)
-    for role, values in imager.unexplained(draw, clear).items():
-        believed.fields[role] = np.where(odd, values, believed[role]).astype(np.float32)
     spreads = _ground_texture(draw, believed, clear, water, lost)
     unknown = draw.chance(imager.NO_TEXTURE)
     for role, least in (("bt_11", 0.12), ("refl_0p63", 0.002)):
@@ -93,6 +92,8 @@ def _true_clear_sky(
         solar.clear_shortwave_infrared.run(true)
         # Snow's grains change it, and by day the sunlit leaves and stones are the hottest.
         own = draw.factor(0.22 + 0.3 * true["snow_showing"])
+        forward = true["snow_showing"] * ramp(true["cos_scattering"], 0, 0.5)
+        own *= 1 + draw.chance(HAZE_SHARE) * forward * draw.uniform(0, THICKEST_HAZE)
         heated = draw.exponential(0.01) * (1 - water) * (1 - true["snow_showing"]) * true["lit_3p7"]
         for name in ("reflected_3p7", "reflected_4"):
             if name in true:

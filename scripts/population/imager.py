@@ -3,7 +3,7 @@
 import numpy as np
 
 from ceres_pge.imagers.instruments import SOLAR_ROLES
-from ceres_pge.physics.arrays import Field, Fields, Flags, blend, quadrature
+from ceres_pge.physics.arrays import Field, Fields, Flags, quadrature
 from ceres_pge.physics.planck import brightness_temperature, noise_radiance
 from ceres_pge.stages.stage import MasterPixels
 from population.draws import Draws
@@ -16,11 +16,6 @@ SHARED_GAIN_ERROR, OWN_GAIN_ERROR, SOLAR_NOISE = 0.05, 0.04, 0.001
 TWILIGHT_ERROR = 0.003  # Of reflectance under an overhead Sun: plane models fail near the horizon.
 UNFLAGGED_SATURATION = (320, 0.25)  # K at 3.7 um, and the share of imagers.
 LOST_VALUE = 0.015  # The chance that a pixel lacks one channel.
-ODD_SHARE = 0.025  # Of the cloudy pixels; then the least and the most that a channel is moved.
-ODD_SIZES = {
-    "refl": (0.3, 0.9), "refl_1p38": (0.04, 0.4), "bt": (-12, -45), "bt_3p7": (6, 35),
-    "bt_8p5": (4, 10), "bt_12": (-3.5, -25),
-}  # fmt: skip
 NO_TEXTURE, BESIDE_CLOUD = 0.25, 0.18
 # The chance of enough neighbours that were called clear, for a clear and for a cloudy pixel. Those
 # of a cloud may be the same cloud, missed.
@@ -51,20 +46,6 @@ def measure(draw: Draws, true: MasterPixels, seen: Fields, air_effect: Fields) -
         lost = draw.chance(LOST_VALUE * (role != "bt_11"))
         channels[role] = np.where(lost, np.nan, values).astype(np.float32)
     return channels
-
-
-def unexplained(draw: Draws, clear: Fields) -> Fields:
-    """The clear sky, with some channels moved far in a direction in which cloud moves them.
-
-    Real clouds are odder than the model's. What neither they nor a clear sky explain is not clear.
-    """
-    moved, first = {}, draw.random.integers(len(clear), size=draw.shape)
-    for number, (role, values) in enumerate(clear.items()):
-        size = blend(*ODD_SIZES.get(role, ODD_SIZES[role.partition("_")[0]]), draw.uniform() ** 2)
-        if role in ("bt_3p7", "bt_8p5"):
-            size = np.where(draw.chance(0.3), -size / 2, size)
-        moved[role] = values + size * ((first == number) | draw.chance(0.25))
-    return moved
 
 
 def texture(
