@@ -6,7 +6,7 @@ from pathlib import Path
 from ceres_pge.imagers.cid import ANCILLARIES
 from ceres_pge.imagers.granule import GEOMETRY
 from ceres_pge.imagers.instruments import ROLES
-from ceres_pge.stages.given import FROM_READERS, HISTORY, MAPS
+from ceres_pge.stages.given import FROM_READERS, HISTORY, MAPS, MICROWAVE
 from ceres_pge.stages.registry import EDITIONS, all_stages
 from ceres_pge.stages.stage import Output, Quantity, Table
 from ceres_pge.toolkit.tables import load_toml
@@ -22,7 +22,7 @@ bold is also a variable of a product. `scripts/make_glossary.py` writes this pag
 def producers() -> dict[str, tuple[Output, ...]]:
     own = {each.name for each in FROM_READERS}
     given = [name for name in (*GEOMETRY, *ROLES, *ANCILLARIES) if name not in own]
-    found = {"the readers": (*given, *FROM_READERS, *MAPS, HISTORY)}
+    found = {"the readers": (*given, *FROM_READERS, *MAPS, HISTORY, MICROWAVE)}
     longest = sorted((all_stages(edition) for edition in EDITIONS), key=len, reverse=True)
     for stage in (stage for stages in longest for stage in stages):
         module = stage.function.__module__.removeprefix("ceres_pge.").replace(".", "/")

@@ -1,4 +1,4 @@
-"""Prints the tables of docs/validation.md. A figure in bold misses its target."""
+"""Prints the tables of docs/validation.md and sounders.md. A figure in bold misses its target."""
 
 import argparse
 import sys
@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from validation import closure, clouds, fluxes, masks, robustness
+from validation import closure, clouds, fluxes, masks, robustness, sounders
 from validation.jobs import SEVIRI, SITES, Cases
 
 
@@ -26,6 +26,7 @@ NEEDS = {
     clouds.physical: [f"{folder}/*L1b*" for folder in clouds.SCENES.values()],
     closure.closure: [],
     fluxes.flux: [f"{fluxes.CASE}/footprints.nc", f"{fluxes.CASE}/reference.nc"],
+    sounders.sounders: sounders.FILES,
 }
 GROUPS = {group.__name__: group for group in NEEDS}
 WHAT_A_CASE_IS = """\

@@ -11,6 +11,7 @@ from ceres_pge.ancillary.grid import bounding_rectangle
 from ceres_pge.ancillary.history.file import History
 from ceres_pge.ancillary.weather import Meteorology
 from ceres_pge.framework.job import Job
+from ceres_pge.framework.microwave import MicrowaveViews
 from ceres_pge.imagers.formats import open_swath
 from ceres_pge.imagers.granule import GEOMETRY
 from ceres_pge.imagers.swath import Swath
@@ -49,13 +50,19 @@ class Inputs:
                 seen_by.platform, seen_by.name, self.skin_source, self.times, notices
             ):
                 self._history = history
+        self._microwave = None
+        if paths := job.inputs.get(Id.MICROWAVE):
+            self._microwave = MicrowaveViews(
+                paths, self.times, self._surfmap, job.thresholds, notices
+            )
         self._report_fall_backs(job, notices)
 
     @property
     def fields(self) -> set[str]:
         """What the first stage is given."""
         given = {*GEOMETRY, *self.swath.instrument.bands, *self.swath.ancillaries}
-        return given | ({"history"} if self._history else set())
+        optional = {"history": self._history, "microwave": self._microwave}
+        return given | {name for name, source in optional.items() if source}
 
     def read(self, start: int, stop: int) -> Lines:
         """The lines, their times, and the bounding rectangle of each map."""
@@ -67,6 +74,8 @@ class Inputs:
         }
         if self._history:
             tables["history"] = self._history.read(rectangle, times)
+        if self._microwave:
+            tables["microwave"] = self._microwave.read(times)
         return fields, times, tables
 
     def _report_fall_backs(self, job: Job, notices: Notices) -> None:

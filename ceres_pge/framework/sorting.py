@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from ceres_pge.imagers.atovs import Sensor, first_sensor, is_bufr
 from ceres_pge.imagers.formats import open_granules
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.logical_ids import REPEATABLE, Id
@@ -73,7 +74,10 @@ def _members(folder: Path) -> list[Path]:
 def _kind(path: Path) -> Id | None:
     """Raises InputError for what is surely no input of a run."""
     try:
-        is_grib = first_bytes(path).startswith(b"GRIB")
+        head = first_bytes(path)
+        if is_bufr(head) and first_sensor(path) == Sensor.AMSU_A:
+            return Id.MICROWAVE
+        is_grib = head.startswith(b"GRIB")
         if not is_grib:
             with reading(path), open_netcdf(path) as dataset:
                 marks = set(dataset.ncattrs())

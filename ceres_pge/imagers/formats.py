@@ -4,6 +4,7 @@ import importlib
 from collections.abc import Sequence
 from pathlib import Path
 
+from ceres_pge.imagers.atovs import is_bufr
 from ceres_pge.imagers.granule import OTHER_FORMATS, Granule, refuse_packed
 from ceres_pge.imagers.swath import Swath
 from ceres_pge.toolkit.errors import InputError
@@ -74,7 +75,8 @@ def _reader_of(path: Path) -> str:
             names, formats = set(file.names), HDF4_FORMATS
     else:
         refuse_packed(head, path)
-        return "avhrr"  # Level 1b has no signature; its reader says so if this is something else.
+        # Level 1b has no signature; its reader says so if this is something else.
+        return "hirs" if is_bufr(head) else "avhrr"
     for reader, marks in formats:
         if marks <= names:
             return reader

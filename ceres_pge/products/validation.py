@@ -4,13 +4,15 @@ from dataclasses import replace
 
 from ceres_pge.imagers.instruments import ROLES
 from ceres_pge.products.pixel_file import PixelFile
+from ceres_pge.stages.mask.release3 import microwave
 from ceres_pge.stages.mask.release3.cloud_tests import TESTS
 from ceres_pge.stages.mask.release3.evidence import EVIDENCE
 from ceres_pge.stages.registry import EDITIONS
 from ceres_pge.toolkit.variables import Definition, definition
 
 TEST_BITS = ("tests_run", "tests_fired")
-EXPLANATION = {each.name: each for each in (*(test.quantity for test in TESTS), *EVIDENCE)}
+SCORES = (*(test.quantity for test in TESTS), microwave.SCORE)
+EXPLANATION = {each.name: each for each in (*SCORES, *EVIDENCE, microwave.EVIDENCE)}
 
 
 class ValidationProduct(PixelFile):

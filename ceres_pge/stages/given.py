@@ -16,9 +16,10 @@ FROM_READERS = (
     Quantity("bt_11_std", "K", "standard deviation of bt_11 over 3 x 3, as a CID file gives it"),
     Quantity("refl_0p63_std", "1", "the same for refl_0p63"),
 )
-# Every run has these. A run with a CRH also has `HISTORY`.
+# Every run has these. A run with a CRH also has `HISTORY`, and one with AMSU-A `MICROWAVE`.
 MAPS = (
     Table("surfmap", "the chunk's rectangle of SURFMAP"),
     Table("weather", "the chunk's rectangle of each MOA file"),
 )
 HISTORY = Table("history", "the chunk's rectangle of the CRH")
+MICROWAVE = Table("microwave", "the AMSU-A views near the chunk in time")

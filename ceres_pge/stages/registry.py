@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from ceres_pge.imagers.instruments import Instrument
-from ceres_pge.stages import angles
+from ceres_pge.stages import angles, microwave
 from ceres_pge.stages.calibration import calibration
 from ceres_pge.stages.clear_sky import columns, solar, surface, thermal
 from ceres_pge.stages.composite import composite
@@ -55,10 +55,13 @@ def all_stages(edition: str) -> tuple[Stage, ...]:
         solar.clear_reflectance,
         solar.clear_shortwave_infrared,
         texture,
+        microwave.match_microwave,
         *EDITIONS[edition].stages,
         neighbourhood.spatial_coherence,
         neighbourhood.n_star,
         retrieval.cloud_properties,
+        microwave.microwave_water,
+        microwave.microwave_layers,
         aerosol.aerosol,
         composite,
     )

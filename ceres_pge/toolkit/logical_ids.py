@@ -25,6 +25,7 @@ class Id(IntEnum):
     SURFMAP = 1020, _INPUT, "Surface map (SURFMAP)"
     CRH = 1030, _INPUT, "Clear-sky history (CRH)"
     IES = 1040, _INPUT, "CERES footprints (IES)"
+    MICROWAVE = 1050, _INPUT, "Microwave sounder files (AMSU-A)"
     THRESHOLDS = 1100, _SUPPORT, "Threshold overrides"
     ANGULAR_MODELS = 1110, _SUPPORT, "Angular distribution models"
     QC_TEMPLATE = 1120, _SUPPORT, "Templates of the QC page"
@@ -55,7 +56,7 @@ class Id(IntEnum):
 
 
 LOGS = (Id.LOG_STATUS, Id.LOG_REPORT, Id.LOG_USER)
-REPEATABLE = (Id.IMAGER, Id.MOA, Id.IES, Id.QC_TEMPLATE)
+REPEATABLE = (Id.IMAGER, Id.MOA, Id.IES, Id.MICROWAVE, Id.QC_TEMPLATE)
 INPUT_SECTIONS = (_INPUT, _SUPPORT)
 TOOLKIT_IDS = range(10000, 11000)  # Its own stand in every real PCF, a digit away from ours.
 

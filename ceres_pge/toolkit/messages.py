@@ -55,6 +55,7 @@ class Message(Enum):
     MISTYPED_ID = ("W", 50)
     PRODUCT_SKIPPED = ("W", 51)
     EDITION_UNSUITED = ("W", 52)
+    MICROWAVE_UNMATCHED = ("W", 53)
     INTERRUPTED = ("F", 200)
     BAD_CONFIGURATION = ("F", 201)
     BAD_INPUT = ("F", 202)
@@ -90,6 +91,7 @@ ALARMS = frozenset({
     Message.GRANULE_UNREADABLE, Message.FILE_TRUNCATED, Message.MOA_STALE,
     Message.MOA_NOT_COVERING, Message.SURFMAP_STALE, Message.FIELD_MOSTLY_BAD,
     Message.FOOTPRINTS_UNCOVERED, Message.HISTORY_SET_ASIDE, Message.INPUT_IMPLAUSIBLE,
+    Message.MICROWAVE_UNMATCHED,
 })  # fmt: skip
 
 # A PCF or its overrides say something that has no effect.

@@ -12,7 +12,7 @@ from ceres_pge.toolkit.logical_ids import Id
 from ceres_pge.toolkit.times import HOUR
 
 # An archive's files. The support inputs are the operator's own, and their absence is an error.
-PURGEABLE = (Id.IMAGER, Id.MOA, Id.SURFMAP, Id.CRH, Id.IES)
+PURGEABLE = (Id.IMAGER, Id.MOA, Id.SURFMAP, Id.CRH, Id.IES, Id.MICROWAVE)
 TIMED = (Id.IMAGER, Id.MOA)
 SLACK = 5.0  # s, some scans: by so much may another version of a file be shorter.
 Files = Mapping[Id, Mapping[str, Span]]  # By name, which stays when an archive is moved.

@@ -1,9 +1,9 @@
 """The default mask: departures from the predicted clear sky, weighed into a probability."""
 
 from ceres_pge.stages.mask.release3 import (
-    cloud_tests,
     evidence,
     fire,
+    microwave,
     neighbours,
     odds,
     scores,
@@ -16,8 +16,9 @@ STAGES = (
     odds.pixel_odds,
     neighbours.neighbour_odds,
     evidence.cloud_evidence,
+    microwave.microwave_odds,
     fire.fire,
     shadow.shadow,
     verdict.release3_mask,
 )
-TEST_NAMES = tuple(test.name for test in cloud_tests.TESTS)
+TEST_NAMES = tuple(verdict.SCORE_OF_TEST)

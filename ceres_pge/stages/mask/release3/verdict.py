@@ -4,15 +4,21 @@ import numpy as np
 
 from ceres_pge.physics.arrays import Array, Fields, Flags, pack_bits
 from ceres_pge.stages.mask.classes import MASK_FIELDS, MISSING, Route, SceneClass
+from ceres_pge.stages.mask.release3 import microwave
 from ceres_pge.stages.mask.release3.cloud_tests import TESTS
 from ceres_pge.stages.mask.release3.scene import SCENE_FIELDS, clear_classes
 from ceres_pge.stages.quality_flags import NIGHT, TWILIGHT
 from ceres_pge.stages.stage import MasterPixels, stage
 
+# In the order of the bits of `tests_run` and `tests_fired`.
+_SCORES = [(test.name, test.field) for test in TESTS]
+_SCORES.insert(microwave.BIT, (microwave.NAME, microwave.SCORE.name))
+SCORE_OF_TEST = dict(_SCORES)
+
 
 @stage(
     needs=["log_odds", "shadow", "usable"],
-    uses=["fire", *SCENE_FIELDS, *(test.field for test in TESTS)],
+    uses=["fire", *SCENE_FIELDS, *SCORE_OF_TEST.values()],
     adds=["cloud_probability", *MASK_FIELDS],
 )
 def release3_mask(pixels: MasterPixels) -> Fields:
@@ -45,7 +51,8 @@ def release3_mask(pixels: MasterPixels) -> Fields:
         probability[~usable] = np.nan
         for values in classes.values():
             values[~usable] = MISSING
-    scores = {1 << bit: pixels[test.field] for bit, test in enumerate(TESTS)}
+    names = enumerate(SCORE_OF_TEST.values())
+    scores = {1 << bit: pixels[name] for bit, name in names if name in pixels}
     ran = {mask: np.isfinite(z) for mask, z in scores.items()}
     fired = {mask: z > limits["fired_z"] for mask, z in scores.items() if ran[mask].any()}
     return classes | {

@@ -1,0 +1,84 @@
+"""The microwave test (clouds chapter 6.3.1 h), which is weighed outside the network.
+
+The chapter regresses 53.6 GHz on infrared sounding channels under clear skies. Here that line is
+drawn through the predicted clear sky: air that is warmer than predicted warms both alike, while a
+cloud cools only the infrared.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ceres_pge.physics.arrays import Field, Fields, blend, distinct, filled, quadrature
+from ceres_pge.physics.microwave import clear_terms_53p6
+from ceres_pge.physics.planck import brightness_temperature
+from ceres_pge.stages.clear_sky.thermal import CLEAR_TERMS, clear_radiance
+from ceres_pge.stages.microwave import UNMATCHED
+from ceres_pge.stages.stage import MasterPixels, Quantity, stage
+
+NAME, BIT = "microwave", 27  # It keeps this bit of `tests_run` when the network gains tests.
+SCORE = Quantity("z_microwave", "1", "score of the test microwave (6.3.1 h)")
+EVIDENCE = Quantity("evidence_microwave", "1", "what the test microwave adds to the log odds")
+SOUNDING_ROLES = ("bt_13p6", "bt_13p3")  # The first sees most nearly the air that 53.6 GHz does.
+# At 53.6 GHz; round figures of our own choice. At sea level an error of 0.1 is under 0.5 K.
+SEA_EMISSIVITY, LAND_EMISSIVITY, EMISSIVITY_DEVIATION = 0.55, 0.92, 0.1
+LARGEST_Z = 10.0  # Keeps the likelihood ratio finite.
+
+
+@stage(
+    needs=[
+        "microwave", "microwave_view", "log_odds", "column", "columns", "clear_skin", "moa_absent",
+        "clear_bt_11_uncertainty", "water_fraction", "snow_fraction",
+    ],
+    uses=[*SOUNDING_ROLES, *CLEAR_TERMS],
+    revises=["log_odds"],
+    adds=[SCORE, EVIDENCE],
+)  # fmt: skip
+def microwave_odds(pixels: MasterPixels) -> Fields:
+    score = np.full(pixels.shape, np.nan, np.float32)
+    chosen = np.flatnonzero(pixels["microwave_view"] != UNMATCHED)
+    roles = [role for role in SOUNDING_ROLES if role in pixels]
+    if chosen.size and roles:
+        score.put(chosen, _score(pixels.at(chosen), roles))
+    evidence = filled(log_likelihood_ratio(score, pixels.thresholds["release3.microwave"]), 0)
+    return {SCORE.name: score, EVIDENCE.name: evidence, "log_odds": pixels["log_odds"] + evidence}
+
+
+def _score(some: MasterPixels, roles: list[str]) -> Field:
+    """The 53.6 GHz temperature observed, less the one implied, over its clear deviation."""
+    views, view, skin = some.tables["microwave"], some["microwave_view"], some["clear_skin"]
+    columns, limits = some.tables["columns"], some.thresholds["release3.microwave"]
+    first, pair = distinct(some["column"].astype(np.int64) * views["time"].size + view)
+    column = some["column"][first]
+    profiles = columns.pressure[:, column], columns.temperature[:, column]
+    terms = clear_terms_53p6(*profiles, 1 / views["cos_view"][view[first]])
+    passed, up, down = (term[pair] for term in terms)
+    open_water = some["water_fraction"] * (1 - some["snow_fraction"])
+    emissivity = blend(LAND_EMISSIVITY, SEA_EMISSIVITY, open_water)
+    warmer = views["bt_53p6"][view] - up - passed * blend(down, skin, emissivity)
+    score = np.full(some.shape, np.nan, np.float32)
+    for role in roles:
+        band = some.instrument.bands[role]
+        clear = brightness_temperature(clear_radiance(some, role, skin), band)
+        deviation = quadrature(
+            limits["deviation"].take(some["moa_absent"].astype(np.intp)),
+            EMISSIVITY_DEVIATION * passed * (skin - down),
+            (some[f"gain_{role}"] - passed * emissivity) * some["clear_bt_11_uncertainty"],
+        )
+        score = filled(score, (warmer - (some[role] - clear)) / deviation)
+    return score
+
+
+def log_likelihood_ratio(score: Field, limits: Mapping[str, Any]) -> Field:
+    """ln p(z | cloud) - ln p(z | clear), where clear sky's z is a standard Gaussian.
+
+    A share of clouds is too low to show. The rest add an exponentially distributed amount.
+    """
+    from scipy.special import erfcx
+
+    rate, z = 1 / limits["cloudy_z"], np.clip(score, -LARGEST_Z, LARGEST_Z)
+    showing = rate * math.sqrt(math.pi / 2) * erfcx((rate - z) / math.sqrt(2))
+    ratio = limits["unseen_share"] + (1 - limits["unseen_share"]) * showing
+    return np.minimum(np.log(ratio), limits["strongest"])

@@ -1,0 +1,85 @@
+"""HIRS Level 1c as an imager."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+pytest.importorskip("eccodes")
+
+from ceres_pge.imagers.formats import open_swath
+from ceres_pge.toolkit.errors import InputError
+from ceres_pge.toolkit.logical_ids import Id
+from ceres_pge.toolkit.messages import Message, Notices
+from tests.support.bufr import write_bufr
+from tests.support.jobs import run
+from tests.support.scenes import NOON
+from validation.soundings import Soundings
+
+ALWAYS = (-np.inf, np.inf)
+NO_CALIBRATION, SOME_BAD_COUNTS, NO_GOOD_COUNTS = 2**20, 2**20, 2**23
+
+
+def three_lines(path, **options):
+    """The first and last views of each. The second line is a calibration."""
+    time = NOON + np.repeat([0, 6.4, 12.8], 2) + options.pop("within_line", 0)
+    window = [280, 281, np.nan, np.nan, 284, 285]
+    place = {"view": [1, 56] * 3, "latitude": np.arange(6), "longitude": -10}
+    return write_bufr(path, 0, time, {8: window, 6: 250}, **place, **options)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"compressed": False}, {"within_line": np.array([0, 5.5] * 3)}]
+)
+def test_views_fall_into_lines_and_calibration_leaves_a_gap(tmp_path, options):
+    swath = open_swath([three_lines(tmp_path / "any name", **options)], ALWAYS, Notices())
+    fields = swath.read(0, 2)
+    assert swath.times - NOON == approx([0, 12.8], abs=1e-3)
+    assert fields["bt_11"][:, [0, 55]].tolist() == [[280, 281], [284, 285]]
+    assert np.isnan(fields["bt_11"][:, 1:55]).all()
+    assert fields["relative_azimuth"][0, 0] == 90
+    assert set(swath.instrument.bands) == {"bt_11", "bt_13p6"}
+
+
+def test_only_flags_that_spoil_a_value_remove_it(tmp_path):
+    path = three_lines(
+        tmp_path / "hirs",
+        flags={6: [SOME_BAD_COUNTS, NO_GOOD_COUNTS, 0, 0, 0, 0]},
+        scanLineStatusFlagsForAtovs=[0, 0, 0, 0, NO_CALIBRATION, NO_CALIBRATION],
+    )
+    swath = open_swath([path], ALWAYS, Notices())
+    assert swath.times.size == 1
+    assert swath.read(0, 1)["bt_13p6"][0, [0, 55]] == approx([250, np.nan], nan_ok=True)
+
+
+def test_a_cut_file_gives_its_whole_messages_or_a_clear_error(tmp_path):
+    path, notices = three_lines(tmp_path / "hirs"), Notices()
+    whole = path.read_bytes()
+    path.write_bytes(b"IEHX01 EUMP 011200\r\r\n" + whole + whole[:200])
+    assert open_swath([path], ALWAYS, notices).times.size == 2
+    assert notices.texts(Message.FILE_TRUNCATED)
+    path.write_bytes(whole[:200])
+    with pytest.raises(InputError, match="truncated"):
+        open_swath([path], ALWAYS, notices)
+
+
+@pytest.mark.parametrize("name", ["amsa_55", "b003_56"])
+def test_other_bufr_is_refused_with_where_it_belongs(shared, name):
+    with pytest.raises(InputError, match=r"holds no HIRS.*1050"):
+        open_swath([shared / f"samples/sounders/{name}.bufr"], ALWAYS, Notices())
+
+
+def test_the_atlantic_scene(shared, tmp_path):
+    outputs = (Id.MASK, Id.PROPERTIES, Id.VALIDATION)
+    found = run(tmp_path, shared / "samples/sounders/hirs_55.bufr", outputs)
+    window = found["bt_11"]
+    assert window.shape == (17, 56)  # Of 19 lines.
+    assert np.median(window) == approx(274.5, abs=0.05)  # As its providers' notes give it.
+    assert np.isnan(found["z_window_uniformity"]).all()
+    assert (found["cloud_top_pressure"][window < 240] < 450).all()
+    assert np.mean(found["height_method"][window < 260] == 3) > 0.8  # CO2 slicing
+
+
+def test_the_gas_models_predict_real_soundings(shared):
+    found = Soundings(shared / "samples/sounders/b003_56.bufr").departures()
+    for role in ("bt_11", "bt_13p3", "bt_13p6", "bt_13p9", "bt_14p2", "bt_53p6"):
+        assert abs(found[role].mean()) < 1, role
