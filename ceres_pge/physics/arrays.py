@@ -20,6 +20,11 @@ def filled(values: Field, stand_in: Field | float) -> Field:
     return np.where(np.isnan(values), stand_in, values)
 
 
+def gather(table: Array, index: Array) -> Array:
+    """`table.take(index)`, a quarter faster, for an index that cannot be outside the table."""
+    return table.take(index, mode="wrap")
+
+
 def ramp(values: Field, start: float, end: float) -> Field:
     """0 at `start` and before it, 1 at `end` and beyond it, linear between."""
     return np.clip((values - start) * (1 / (end - start)), 0, 1)
@@ -32,7 +37,8 @@ def blend(first: Field | float, second: Field | float, share: Field) -> Field:
 
 def quadrature(*parts: Field | float) -> Field:
     """The standard deviation of a sum of independent errors: the root of the sum of squares."""
-    return np.sqrt(sum(np.square(part, dtype=np.float32) for part in parts))
+    first, *others = (np.square(part, dtype=np.float32) for part in parts)
+    return np.sqrt(sum(others, first))
 
 
 def distinct(keys: NDArray[np.int64]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:

@@ -4,12 +4,15 @@ A cloud is a place on two fine grids, even in the logarithms of its effective ra
 optical depth at 0.64 um. Water and ice share each table, so that one pass serves both.
 """
 
+import io
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 
-from ceres_pge.physics.arrays import RADIANS, Array, Field, Flags
+from ceres_pge.physics.arrays import RADIANS, Array, Field, Flags, gather
 from ceres_pge.toolkit.tables import TABLES
 
 PHASES = ("water", "ice")
@@ -20,9 +23,14 @@ LAST_STEEP_BAND = 1.7  # um; up to here absorption changes too fast for that.
 
 
 @cache
+def _archive() -> Any:
+    """In memory, because forked processes would share an open file's position."""
+    return np.load(io.BytesIO((TABLES / "cloud_optics.npz").read_bytes()))
+
+
+@cache
 def _stored(name: str) -> Field:
-    with np.load(TABLES / "cloud_optics.npz") as file:
-        return file[name]
+    return _archive()[name]
 
 
 def _refined(values: Field, axis: int, count: int) -> Field:
@@ -68,16 +76,20 @@ def radius_scale(ice: Flags) -> tuple[Field, Field]:
     return first.take(phase), (span / (RADII - 1)).take(phase)
 
 
+@cache
+def _visible_extinctions() -> Field:
+    return np.ravel([_refined(_stored(f"{p}_visible_extinction"), 0, RADII) for p in PHASES])
+
+
 def visible_extinction(ice: Flags, radius: Array) -> Field:
     """The efficiency at 0.64 um, at a node of radius."""
-    table = [_refined(_stored(f"{phase}_visible_extinction"), 0, RADII) for phase in PHASES]
-    return np.ravel(table).take(ice * RADII + radius)
+    return _visible_extinctions().take(ice * RADII + radius)
 
 
 def secant_offset(cosine: Field) -> Array:
     """Where the flux tables for this zenith angle begin; add `cloud_index` to it."""
     node = np.rint(np.log(cosine) * (-(SECANTS - 1) / _span("secants")[1]))
-    return np.minimum(node, SECANTS - 1).astype(np.intp) * (2 * RADII * DEPTHS)
+    return np.fmin(np.abs(node), SECANTS - 1).astype(np.intp) * (2 * RADII * DEPTHS)
 
 
 def cloud_index(ice: Flags, radius: Array, depth: Array) -> Array:
@@ -139,8 +151,8 @@ def _reflection(wavelength: float) -> _Reflection:
     depth = np.array([_refined(each, 0, RADII) for each in both("extinction")])[..., None]
     terms = cloud.shape[-1]
     return _Reflection(
-        np.array(both("angle_terms")).reshape(-1, terms),
-        np.ascontiguousarray(cloud.reshape(-1, terms)),
+        np.array(both("angle_terms"), np.float32).reshape(-1, terms),
+        np.ascontiguousarray(cloud.reshape(-1, terms), np.float32),
         once.ravel(),
         (depth * depth_at(np.arange(DEPTHS))).ravel(),
     )
@@ -169,8 +181,8 @@ class Angles:
             stride = int(np.prod([later.size for later in axes[number + 1 :]]))
             neighbours.append(np.sign(position - node).astype(np.intp) * stride)
             weights.append(np.abs(position - node))
-        self.corners = np.array([nearest, *(nearest + step for step in neighbours)])
-        self.weights = np.array([1 - weights[0] - weights[1] - weights[2], *weights])
+        self.corners = [nearest, *(nearest + step for step in neighbours)]
+        self.weights = [1 - weights[0] - weights[1] - weights[2], *weights]
 
 
 class Reflector:
@@ -179,17 +191,55 @@ class Reflector:
     def __init__(self, wavelength: float, angles: Angles) -> None:
         self._table, self._angles = _reflection(wavelength), angles
         self.fluxes = fluxes(wavelength)
-        corners = self._table.angle_terms.take(angles.corners, axis=0)
-        self._terms = np.einsum("cn,cnk->nk", angles.weights, corners)
+        parts = (
+            _scaled(self._table.angle_terms.take(corner, axis=0), weight)
+            for corner, weight in zip(angles.corners, angles.weights, strict=True)
+        )
+        self._terms = next(parts)
+        for part in parts:
+            self._terms += part
 
     def __call__(self, radius: Array, depth: Array, albedo: Field, reflectance: Field) -> Field:
         """At these nodes, over ground of that `albedo` and, for the direct beam, `reflectance`."""
-        table, angles = self._table, self._angles
+        return self.beyond(radius, depth, [(0, 0)], albedo, reflectance)[0]
+
+    def beyond(
+        self,
+        radius: Array,
+        depth: Array,
+        steps: Iterable[tuple[int, int]],
+        albedo: Field,
+        reflectance: Field,
+    ) -> list[Field]:
+        """The same, at each of some `steps` of radius and of depth beyond these nodes."""
+        table, fluxes, angles = self._table, self.fluxes, self._angles
         cloud = cloud_index(angles.ice, radius, depth)
-        direct = np.exp(-table.depth.take(cloud) * angles.air_mass)
-        once = table.once_scattered.take(angles.scattering_offset + radius) / angles.cosine_sum
-        many = np.einsum("nk,nk->n", self._terms, table.cloud_terms.take(cloud, axis=0))
-        through = self.fluxes.transmittance.take(angles.sun_offset + cloud)
-        through *= self.fluxes.transmittance.take(angles.view_offset + cloud)
-        ground = through * albedo / (1 - albedo * self.fluxes.spherical_albedo.take(cloud))
-        return many + once + ground + direct * (reflectance - albedo - once)
+        from_sun, to_view = angles.sun_offset + cloud, angles.view_offset + cloud
+        scattering, excess = angles.scattering_offset + radius, reflectance - albedo
+        found = []
+        for larger, thicker in steps:
+            shifted = slice(larger * DEPTHS + thicker, None)  # Cheaper than shifting each index.
+            direct = np.exp(-table.depth[shifted].take(cloud) * angles.air_mass)
+            once = table.once_scattered[larger:].take(scattering) / angles.cosine_sum
+            products = table.cloud_terms[shifted].take(cloud, axis=0)
+            products *= self._terms
+            through = gather(fluxes.transmittance[shifted], from_sun)
+            through *= gather(fluxes.transmittance[shifted], to_view)
+            spherical = gather(fluxes.spherical_albedo[shifted], cloud)
+            ground = through * albedo / (1 - albedo * spherical)
+            found.append(_row_sums(products) + once + ground + direct * (excess - once))
+        return found
+
+
+def _scaled(rows: Field, weights: Field) -> Field:
+    """In place. numpy broadcasts slowly along so short an axis."""
+    rows *= weights.repeat(rows.shape[1]).reshape(rows.shape)
+    return rows
+
+
+def _row_sums(rows: Field) -> Field:
+    """For a power of two of columns. Several times as fast as `sum`, and in a fixed order."""
+    pairs = rows.ravel().view(np.complex64)  # Two columns at a time.
+    while pairs.size > len(rows):
+        pairs = pairs[::2] + pairs[1::2]
+    return pairs.real + pairs.imag

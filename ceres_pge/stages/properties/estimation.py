@@ -5,6 +5,8 @@ dx = (K' W K + S_a^-1)^-1 (K' W (y - F) - S_a^-1 (x - x_a)), within the bounds o
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +37,14 @@ ForwardModel = Callable[[State], Sequence[Linearised]]
 
 def estimate(model: ForwardModel, prior: Prior, first_guess: State, rounds: int) -> Estimate:
     """Only the last round is robust: before it, a large misfit may only mean a poor guess."""
-    precision = [np.broadcast_to(1 / each**2, first_guess[0].shape) for each in prior.deviation]
+    # np.fmax and np.fmin are four times as fast between two arrays as with one number.
+    shape = first_guess[0].shape
+    lowest, highest = (
+        State(*(each if np.ndim(each) else np.full(shape, each) for each in bound))
+        for bound in (prior.lowest, prior.highest)
+    )
+    prior = replace(prior, lowest=lowest, highest=highest)
+    precision = [1 / each**2 for each in prior.deviation]
     state = _bounded(first_guess, prior)
     for number in range(rounds):
         channels = model(state)
@@ -48,8 +57,8 @@ def estimate(model: ForwardModel, prior: Prior, first_guess: State, rounds: int)
         )
         normal, pull = _normal_equations(channels, robust=number == rounds - 1)
         for i, (now, mean) in enumerate(zip(state, prior.mean, strict=True)):
-            normal[i][i] = normal[i][i] + precision[i]
-            pull[i] = pull[i] + precision[i] * (mean - now)
+            normal[i][i] += precision[i]
+            pull[i] += precision[i] * (mean - now)
         held = [list(row) for row in normal]
         for i, (now, low, high) in enumerate(zip(state, prior.lowest, prior.highest, strict=True)):
             pressing = (pull[i] < 0) & (now <= low) | (pull[i] > 0) & (now >= high)
@@ -57,7 +66,7 @@ def estimate(model: ForwardModel, prior: Prior, first_guess: State, rounds: int)
                 held[i][i] = normal[i][i] + PINNED * pressing
         step = _solve(*_factorise(held), pull)
         lengths = [np.abs(each) / most for each, most in zip(step, LONGEST_STEPS, strict=True)]
-        shrink = 1 / np.max(lengths, axis=0, initial=1)
+        shrink = 1 / reduce(np.maximum, lengths).clip(1, np.inf)
         before = state
         state = _bounded(
             State(*(x + shrink * dx for x, dx in zip(state, step, strict=True))), prior
@@ -71,8 +80,7 @@ def estimate(model: ForwardModel, prior: Prior, first_guess: State, rounds: int)
     # Occam's term: a kind that can fit anything gains little by fitting this.
     for pivot, spread in zip(pivots, prior.deviation, strict=True):
         cost += np.log(pivot * spread**2)
-    moves = np.array(state) - np.array(before)
-    gain = np.abs((moves * np.array(pull)).sum(axis=0))
+    gain = np.abs(_dot([now - then for now, then in zip(state, before, strict=True)], pull))
     settled = gain < SETTLED
     misfit -= gain * settled
     cost -= gain * settled
@@ -109,11 +117,15 @@ def _normal_equations(channels: Sequence[Linearised], robust: bool) -> tuple[Tri
 
 def _data_cost(channels: Sequence[Linearised]) -> tuple[Field, Field]:
     """The sum of the squared misfits, and -2 ln of the channels' densities under Student's t."""
-    squares = np.array([channel.misfit**2 / channel.variance for channel in channels])
-    costs = _student_cost(squares, TAIL_FREEDOM)
-    costs += np.log([channel.variance for channel in channels])
-    present = np.isfinite(costs)
-    return np.where(present, squares, 0).sum(axis=0), np.where(present, costs, 0).sum(axis=0)
+    misfit, cost = np.zeros((2, *channels[0].misfit.shape), np.float32)
+    for channel in channels:
+        squares = channel.misfit**2 / channel.variance
+        costs = _student_cost(squares, TAIL_FREEDOM) + np.log(channel.variance)
+        if not (present := np.isfinite(costs)).all():
+            squares, costs = np.where(present, squares, 0), np.where(present, costs, 0)
+        misfit += squares
+        cost += costs
+    return misfit, cost
 
 
 def _student_cost(squares: Field, freedom: int) -> Field:
@@ -127,18 +139,18 @@ def _factorise(matrix: Triangle) -> tuple[Triangle, list[Field]]:
     for row in matrix:
         scaled: list[Field] = []
         for j, earlier in enumerate(factors):
-            scaled.append(row[j] - _dot(scaled, earlier))
+            scaled.append(_less(row[j], scaled, earlier))
         factors.append([value / pivot for value, pivot in zip(scaled, pivots, strict=True)])
         # Rounding must not take a pivot to nothing where the channels tie two unknowns together.
         least = row[-1] * np.finfo(np.float32).resolution
-        pivots.append(np.maximum(row[-1] - _dot(scaled, factors[-1]), least))
+        pivots.append(np.maximum(_less(row[-1], scaled, factors[-1]), least))
     return factors, pivots
 
 
 def _solve(factors: Triangle, pivots: list[Field], right: list[Field]) -> list[Field]:
     forward: list[Field] = []
     for row, value in zip(factors, right, strict=True):
-        forward.append(value - _dot(row, forward))
+        forward.append(_less(value, row, forward))
     solution: list[Field] = [value / pivot for value, pivot in zip(forward, pivots, strict=True)]
     for i in reversed(range(len(solution))):
         for j, factor in enumerate(factors[i]):
@@ -152,11 +164,18 @@ def _inverse_diagonal(factors: Triangle, pivots: list[Field]) -> Field:
     for first in range(len(pivots)):
         column = [np.ones_like(pivots[0])]  # Of the inverse of L, from its diagonal down.
         for row in factors[first + 1 :]:
-            column.append(-np.asarray(_dot(row[first:], column)))
+            column.append(-_dot(row[first:], column))
         variances.append(_dot(column, [x / p for x, p in zip(column, pivots[first:], strict=True)]))
     return np.array(variances)
 
 
-def _dot(first: Sequence[Field], second: Sequence[Field]) -> Field | float:
-    products = [a * b for a, b in zip(first, second, strict=True)]
-    return sum(products[1:], products[0]) if products else 0.0
+def _dot(first: Sequence[Field], second: Sequence[Field]) -> Field:
+    total = first[0] * second[0]
+    for a, b in zip(first[1:], second[1:], strict=True):
+        total += a * b
+    return total
+
+
+def _less(value: Field, first: Sequence[Field], second: Sequence[Field]) -> Field:
+    """`value` less their dot product, which may be of nothing."""
+    return value - _dot(first, second) if first else value

@@ -51,8 +51,6 @@ def emissivity_11(clouds: MasterPixels, kind: Array, state: State) -> Field:
     """Along the view."""
     fluxes = cloud_optics.fluxes(clouds.instrument.bands["bt_11"].wavelength)
     nodes = Nodes.of(kind != Kind.WATER, state)
-    albedo, passed = (
-        nodes.interpolate(table, clouds["view_offset"])[0]
-        for table in (fluxes.albedo, fluxes.transmittance)
-    )
+    tables = fluxes.albedo, fluxes.transmittance
+    (albedo, _, _), (passed, _, _) = nodes.interpolate(clouds["view_offset"], *tables)
     return 1 - np.where(kind == Kind.GREY, grey_transmittance(clouds, state.depth), albedo + passed)

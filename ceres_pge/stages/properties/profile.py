@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ceres_pge.physics import atmosphere
-from ceres_pge.physics.arrays import Array, Field, blend, ramp
+from ceres_pge.physics.arrays import Array, Field, Fields, blend, gather, ramp
 from ceres_pge.physics.planck import brightness_temperature, radiance
 from ceres_pge.stages.clear_sky.columns import Columns
 from ceres_pge.stages.stage import MasterPixels
@@ -52,6 +52,16 @@ class CloudProfiles:
         self.inverted = _Search(-_upwards(np.maximum, near_ground))
         self.sinking = _Search(-self.height)
 
+    def search_terms(self, clouds: MasterPixels) -> Fields:
+        """What `Level.of_temperature` needs of each pixel: its profile, and the ends of it (K)."""
+        column = clouds["column"] + (clouds["water_fraction"] >= 0.5) * self.count
+        tropopause = self.tropopause.take(clouds["column"])
+        return {
+            "search_column": column,
+            "coldest_level": np.maximum(self.falling.top.take(column), tropopause),
+            "lowest_level": self.falling.bottom.take(column),
+        }
+
     @cached_property
     def vapour(self) -> Field:
         """cm of water above each level."""
@@ -79,19 +89,16 @@ class Level:
     def __init__(self, clouds: MasterPixels, upper: Array, share: Field) -> None:
         self._clouds, self._share = clouds, share
         self.profiles: CloudProfiles = clouds.tables["cloud_profiles"]
-        self._index = upper * self.profiles.count + clouds["column"]
+        self._index = upper * np.intp(self.profiles.count) + clouds["column"]
         self._next = self._index + self.profiles.count
 
     @classmethod
     def of_temperature(cls, clouds: MasterPixels, temperature: Field) -> "Level":
         """The tropopause for anything colder; within a surface inversion for anything warmer."""
         profiles: CloudProfiles = clouds.tables["cloud_profiles"]
-        column = clouds["column"] + (clouds["water_fraction"] >= 0.5) * profiles.count
-        coldest = np.maximum(
-            profiles.falling.top.take(column), profiles.tropopause.take(clouds["column"])
-        )
-        upper, share = profiles.falling(column, np.maximum(temperature, coldest))
-        warm = np.flatnonzero(temperature > profiles.falling.bottom.take(column))
+        column = clouds["search_column"]
+        upper, share = profiles.falling(column, np.maximum(temperature, clouds["coldest_level"]))
+        warm = np.flatnonzero(temperature > clouds["lowest_level"])
         if warm.size:
             own = clouds["column"].take(warm)
             reached = np.minimum(temperature.take(warm), -profiles.inverted.top.take(own))
@@ -104,7 +111,7 @@ class Level:
         return cls(clouds, *clouds.tables["cloud_profiles"].sinking(clouds["column"], -height))
 
     def value(self, profile: Field) -> Field:
-        return blend(profile.take(self._index), profile.take(self._next), self._share)
+        return blend(gather(profile, self._index), gather(profile, self._next), self._share)
 
     @property
     def height(self) -> Field:
@@ -112,7 +119,7 @@ class Level:
 
     @property
     def pressure(self) -> Field:
-        upper, lower = (self.profiles.columns.pressure.take(i) for i in (self._index, self._next))
+        upper, lower = (gather(self.profiles.columns.pressure, i) for i in (self._index, self._next))
         ground = self.profiles.columns.pressure[-1].take(self._clouds["column"])
         found = upper * np.exp(self._share * np.log(lower / upper))
         # The column's ground is rounded, and the pixel's own counts for more the nearer it is.
@@ -144,15 +151,18 @@ class _Search:
 
     def __call__(self, column: Array, value: Field) -> tuple[Array, Field]:
         """The level above the lowest place that has `value`, and the share of the way down."""
-        first = column * SEARCHED_LEVELS
-        index, step = first.copy(), SEARCHED_LEVELS // 2
+        table, first = self._table.ravel(), column * SEARCHED_LEVELS
+        # Levels are counted in single bytes, which numpy handles far faster than indices.
+        index, level, step = first, np.zeros(first.shape, np.int8), SEARCHED_LEVELS // 2
         while step:
-            index += step * (self._table.ravel()[step:].take(index) <= value)
+            level += (gather(table[step:], index) <= value).view(np.int8) * np.int8(step)
             step //= 2
-        index = np.minimum(index, first + self._last)
-        above, below = self._table.take(index), self._table.take(index + 1)
-        share = (value - above) / np.maximum(below - above, LEAST_RISE)
-        return index - first, np.clip(share, 0, 1)
+            if not step:
+                level = level.clip(0, self._last)
+            index = first + level
+        above, below = gather(table, index), gather(table[1:], index)
+        share = (value - above) / (below - above).clip(LEAST_RISE, np.inf)
+        return level, share.clip(0, 1)
 
 
 def opaque_temperature(clouds: MasterPixels) -> Field:

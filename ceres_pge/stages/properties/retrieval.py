@@ -69,6 +69,7 @@ def _prepare(clouds: MasterPixels) -> None:
     weight = np.isfinite(found) * variance / (variance + limits["n_star_deviation"] ** 2)
     without_profiles = clouds["moa_absent"] * np.int8(SkinSource.AIR_TEMPERATURE)
     daylit = clouds["solar_zenith"] < clouds.thresholds["properties.day"]["lowest_sun"]
+    clouds.fields.update(clouds.tables["cloud_profiles"].search_terms(clouds))
     opaque = opaque_temperature(clouds)
     clouds.fields.update(
         skin_below=blend(skin, filled(found, skin), weight),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ceres_pge.physics import cloud_optics
-from ceres_pge.physics.arrays import Array, Field, Flags
+from ceres_pge.physics.arrays import Array, Field, Flags, gather
 
 
 class Kind(IntEnum):
@@ -73,8 +73,8 @@ class Nodes:
 
     @classmethod
     def of(cls, ice: Flags, state: State) -> "Nodes":
-        radius = np.minimum(np.floor(state.radius), cloud_optics.RADII - 2)
-        depth = np.minimum(np.floor(state.depth), cloud_optics.DEPTHS - 2)
+        radius = np.floor(state.radius).clip(0, cloud_optics.RADII - 2)
+        depth = np.floor(state.depth).clip(0, cloud_optics.DEPTHS - 2)
         nodes = radius.astype(np.intp), depth.astype(np.intp)
         index = cloud_optics.cloud_index(ice, *nodes)
         return cls(*nodes, state.radius - radius, state.depth - depth, index)
@@ -84,8 +84,10 @@ class Nodes:
         by_radius, by_depth = larger - here, thicker - here
         return here + self.larger * by_radius + self.thicker * by_depth, by_radius, by_depth
 
-    def interpolate(self, table: Field, offset: Array) -> tuple[Field, Field, Field]:
-        """A table of `cloud_optics.Fluxes`, from the `offset` of a zenith angle."""
+    def interpolate(self, offset: Array, *tables: Field) -> list[tuple[Field, Field, Field]]:
+        """Tables of `cloud_optics.Fluxes`, from the `offset` of a zenith angle."""
         index = offset + self.index
-        larger, thicker = table[cloud_optics.DEPTHS :], table[1:]
-        return self.between(table.take(index), larger.take(index), thicker.take(index))
+        return [
+            self.between(*(gather(table[step:], index) for step in (0, cloud_optics.DEPTHS, 1)))
+            for table in tables
+        ]

@@ -53,7 +53,8 @@ class ThermalChannel:
         self._clouds, self._role, self._band, self._kind = clouds, role, band, kind
         self._fluxes = cloud_optics.fluxes(band.wavelength)
         self._steepness = SECOND_RADIATION_CONSTANT * band.wavenumber  # dB/dT is B this / T^2.
-        observed = np.where(clouds["saturated"] & role_bit(role), np.nan, clouds[role])
+        saturated = clouds["saturated"] & role_bit(role)
+        observed = np.where(saturated, np.nan, clouds[role]) if saturated.any() else clouds[role]
         self._observed = radiance(observed, band)
         self._shortwave = ShortwaveInfrared(sunlight) if sunlight and role == "bt_3p7" else None
         per_kelvin = self._steepness / np.square(clouds["bt_11" if role == "bt_3p7" else role])
@@ -86,9 +87,10 @@ class ThermalChannel:
             by_radius = np.zeros_like(passed)
             by_depth = passed * np.log(passed + 1e-30) * cloud_optics.depth_step() * contrast
         else:
-            view = self._clouds["view_offset"]
-            albedo, albedo_by_radius, albedo_by_depth = nodes.interpolate(self._fluxes.albedo, view)
-            passed, by_radius, by_depth = nodes.interpolate(self._fluxes.transmittance, view)
+            tables = self._fluxes.albedo, self._fluxes.transmittance
+            reflected, transmitted = nodes.interpolate(self._clouds["view_offset"], *tables)
+            albedo, albedo_by_radius, albedo_by_depth = reflected
+            passed, by_radius, by_depth = transmitted
             modelled = air + black + passed * contrast + albedo * mirrored
             by_radius = by_radius * contrast + albedo_by_radius * mirrored
             by_depth = by_depth * contrast + albedo_by_depth * mirrored
