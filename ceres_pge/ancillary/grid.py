@@ -69,7 +69,9 @@ class Window:
 
     def flat_index(self, row: Array, column: Array) -> Array:
         """Into the flattened window. A place outside it gets a neighbour's index."""
-        column = np.minimum((column - self.first_column) % self.period, self.width - 1)
+        column = column - self.first_column
+        column -= column // self.period * self.period  # Several times as fast as the remainder.
+        column = column.clip(0, self.width - 1)
         row = np.clip(row, self.rows.start, self.rows.stop - 1) - self.rows.start
         return row * self.width + column
 

@@ -8,10 +8,11 @@ import numpy as np
 from ceres_pge.ancillary.grid import COLUMNS, ROWS, cell_centre
 from ceres_pge.ancillary.history.classes import classify
 from ceres_pge.ancillary.history.file import SYNOPTIC_STEP
-from ceres_pge.ancillary.history.update import QUANTITIES, SEA_QUANTITIES, write_update
+from ceres_pge.ancillary.history.update import QUANTITIES, SEA_QUANTITIES, lay_out_update
 from ceres_pge.physics.arrays import Array, Fields, distinct
 from ceres_pge.products.product import Product, Run
 from ceres_pge.stages.stage import MasterPixels
+from ceres_pge.toolkit.blocks import open_blocks
 from ceres_pge.toolkit.netcdf import create_netcdf
 from ceres_pge.toolkit.publish import writing
 from ceres_pge.toolkit.times import DAY
@@ -30,7 +31,6 @@ class HistoryUpdate(Product):
 
     def __init__(self, draft: Path, run: Run, resources: ExitStack) -> None:
         super().__init__(draft, run, resources)
-        self._dataset = resources.enter_context(create_netcdf(draft, "Clear-sky history update"))
         self._keys: list[Array] = []
         self._classes: list[Array] = []
         self._sums: dict[str, list[tuple[Array, Array]]] = {
@@ -89,9 +89,12 @@ class HistoryUpdate(Product):
         run = self.run
         bounds = [round(side, 1) for side in run.report["bounds"].values()]
         identity = (run.instrument.platform, float(run.times.min()), float(run.times.max()), bounds)
-        with writing(self.draft):
-            write_update(self._dataset, rows, identity, run.skin_source)
-            self._dataset.setncatts(run.provenance())
+        with create_netcdf(self.draft, "Clear-sky history update") as dataset, writing(self.draft):
+            columns = lay_out_update(dataset, rows, identity, run.skin_source)
+            dataset.setncatts(run.provenance())
+        with open_blocks(self.draft) as writer, writing(self.draft):
+            for name, values in columns.items():
+                writer.write_whole(name, values)
         run.report["history_update"] = {
             "cells": keys.size,
             **{f"{name}_pixels": int(rows[f"{name}_pixels"].sum()) for name in QUANTITIES},
@@ -108,9 +111,10 @@ def _statistics(name: str, parts: list[tuple[Array, Array]], rank: Array, size: 
     if parts:
         rows, sums = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
         rows = rank.take(rows)
-        first, own_rank = distinct(rows)
-        count, total, *square = (np.bincount(own_rank, values) for values in sums)
-        rows, steps = rows.take(first), total / count
+        every = [np.bincount(rows, values, size) for values in sums]
+        rows = np.flatnonzero(every[0])
+        count, total, *square = (values.take(rows) for values in every)
+        steps = total / count
         pixels[rows], mean[rows] = count, steps * _step(name)
         if square:
             spread[rows] = np.sqrt(np.abs(square[0] / count - steps**2)) * _step(name)

@@ -42,6 +42,14 @@ class BlockWriter:
         variable = self._variables[name]
         variable.write_direct_chunk((first_line, *[0] * (variable.rank - 1)), block)
 
+    def write_whole(self, name: str, values: NDArray[Any]) -> None:
+        """Packed values, to a variable that may have to grow along an unlimited dimension."""
+        variable = self._file[name]
+        variable.resize(values.shape)
+        lines = variable.chunks[0]
+        for first in range(0, len(values), lines):
+            self.write(name, first, compress(values[first : first + lines], lines))
+
 
 @contextmanager
 def open_blocks(draft: Path) -> Iterator[BlockWriter]:

@@ -126,22 +126,29 @@ def _check_shapes(dataset: Dataset, path: Path) -> None:
             raise InputError(path, f"does not store {name} as an update does", _REMEDY)
 
 
-def write_update(
+def lay_out_update(
     dataset: Dataset,
     rows: Mapping[str, Array],
     identity: tuple[str, float, float, list[float]],
     source: SkinSource,
-) -> None:
-    """`identity` is an `Hour` without its digest."""
-    digest = hashlib.sha256()
-    dataset.createDimension("row", None)
+) -> Fields:
+    """`identity` is an `Hour` without its digest. Returns the packed columns that are left to fill.
+
+    Only the first is written here, which sets the length of the dimension.
+    """
+    digest, columns = hashlib.sha256(), {}
     for name in COLUMN_NAMES:
-        packed = definition(name).pack(rows[name])
-        digest.update(packed.tobytes())
-        store(dataset, name, ("row",), packed, (min(max(packed.size, 1), ROWS_PER_BLOCK),))
+        columns[name] = definition(name).pack(rows[name])
+        digest.update(columns[name].tobytes())
+    block = (min(max(rows["cell"].size, 1), ROWS_PER_BLOCK),)
+    dataset.createDimension("row", None)
+    store(dataset, "cell", ("row",), columns.pop("cell"), block)
+    for name in columns:
+        definition(name).create(dataset, ("row",), block)
     dataset.setncatts({
         "crh_update_version": np.int32(UPDATE_VERSION),
         "hour": json.dumps(asdict(Hour(*identity, digest.hexdigest()[:16]))),
         "skin_temperature_source": source.name.lower(),
         "created": time.time(),
     })  # fmt: skip
+    return columns
