@@ -119,8 +119,9 @@ class Level:
 
     @property
     def pressure(self) -> Field:
-        upper, lower = (gather(self.profiles.columns.pressure, i) for i in (self._index, self._next))
-        ground = self.profiles.columns.pressure[-1].take(self._clouds["column"])
+        levels = self.profiles.columns.pressure
+        upper, lower = gather(levels, self._index), gather(levels, self._next)
+        ground = levels[-1].take(self._clouds["column"])
         found = upper * np.exp(self._share * np.log(lower / upper))
         # The column's ground is rounded, and the pixel's own counts for more the nearer it is.
         return found + (self._clouds["surface_pressure"] - ground) * np.square(found / ground)
