@@ -36,11 +36,14 @@ class BlockWriter:
         self._file = file
         self._variables: dict[str, Any] = {}
 
-    def write(self, name: str, first_line: int, block: bytes) -> None:
+    def write(self, name: str, start: int, block: bytes, axis: int = 0) -> None:
+        """The block that begins at `start` along `axis`, and spans the other axes."""
         if name not in self._variables:
             self._variables[name] = self._file[name].id
         variable = self._variables[name]
-        variable.write_direct_chunk((first_line, *[0] * (variable.rank - 1)), block)
+        corner = [0] * variable.rank
+        corner[axis] = start
+        variable.write_direct_chunk(tuple(corner), block)
 
     def write_whole(self, name: str, values: NDArray[Any]) -> None:
         """Packed values, to a variable that may have to grow along an unlimited dimension."""
