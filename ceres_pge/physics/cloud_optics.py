@@ -93,7 +93,7 @@ def secant_offset(cosine: Field) -> Array:
 
 
 def cloud_index(ice: Flags, radius: Array, depth: Array) -> Array:
-    return (ice * RADII + radius) * DEPTHS + depth
+    return radius * DEPTHS + depth + ice * (RADII * DEPTHS)
 
 
 @dataclass(frozen=True)

@@ -49,12 +49,15 @@ class PixelFile(Product):
 
     def digest(self, pixels: MasterPixels) -> Block | Fields:
         """Compressed, if the chunk is just one block; else only packed."""
-        names = (name for name in (*POSITION, *self.needs) if name in pixels)
-        packed = {name: self.definition(name).pack(pixels[name]) for name in names}
+        names = [name for name in (*POSITION, *self.needs) if name in pixels]
         first = pixels.first_line
         if first % self._block_lines or pixels.shape[0] != self._lines_from(first):
-            return packed
-        return self._compressed(packed)
+            return {name: self.definition(name).pack(pixels[name]) for name in names}
+        # The chunk keeps its blocks, because the other products hold the same position and mask.
+        blocks = pixels.tables.setdefault("compressed_blocks", {})
+        for name in (name for name in names if name not in blocks):
+            blocks[name] = compress(self.definition(name).pack(pixels[name]), self._block_lines)
+        return Block({name: blocks[name] for name in names})
 
     def append(self, digest: Block | Fields) -> None:
         if isinstance(digest, Block):
@@ -66,7 +69,7 @@ class PixelFile(Product):
             return
         held = {name: np.concatenate([each[name] for each in self._waiting]) for name in digest}
         while 0 < (lines := self._lines_from(self._next_line)) <= len(held["latitude"]):
-            self._write(self._compressed({name: x[:lines] for name, x in held.items()}))
+            self._write(Block({n: compress(x[:lines], self._block_lines) for n, x in held.items()}))
             held = {name: x[lines:] for name, x in held.items()}
         self._waiting = [held] if len(held["latitude"]) else []
 
@@ -79,9 +82,6 @@ class PixelFile(Product):
     def _lines_from(self, first: int) -> int:
         """Of the block that begins there."""
         return min(self._block_lines, self.run.times.size - first)
-
-    def _compressed(self, packed: Fields) -> Block:
-        return Block({name: compress(values, self._block_lines) for name, values in packed.items()})
 
     def _write(self, block: Block) -> None:
         if not self._writer:

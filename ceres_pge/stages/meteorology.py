@@ -3,7 +3,7 @@
 import numpy as np
 
 from ceres_pge.ancillary.analysis import SkinSource, at_elevation
-from ceres_pge.physics.arrays import Array, Field, Fields, blend, filled, ramp
+from ceres_pge.physics.arrays import Array, Field, Fields, blend, filled, gather, ramp
 from ceres_pge.physics.atmosphere import column_humidity
 from ceres_pge.stages.clear_sky.surface_types import SNOW, by_type
 from ceres_pge.stages.stage import MasterPixels, Quantity, stage
@@ -43,7 +43,7 @@ def attach_weather(pixels: MasterPixels) -> Fields:
     visited = {name: ground[name] for name in (*AIR_FIELDS, "wind_speed", "land_skin", "sea_skin")}
     visited |= {"skin_source": sample.source, "moa_absent": sample.from_climatology}
     visited["unresolved"] = (own_weight < RESOLVED_WEIGHT) | visits.is_lake
-    fields = {name: values.take(pixels["visit"]) for name, values in visited.items()}
+    fields = {name: gather(values, pixels["visit"]) for name, values in visited.items()}
     land_skin, sea_skin = fields.pop("land_skin"), fields.pop("sea_skin")
     heating = blend(by_type("heating", pixels), by_type("heating", SNOW), pixels["snow_fraction"])
     aridity = _aridity(ground).take(pixels["visit"])

@@ -13,7 +13,7 @@ from ceres_pge.ancillary.grid import COLUMNS, ROWS, cell_centre, map_cell
 from ceres_pge.ancillary.history.classes import is_water_cell
 from ceres_pge.ancillary.map_file import MapPatch
 from ceres_pge.ancillary.weather import TIME_STEP
-from ceres_pge.physics.arrays import Array, Field, Fields, Flags, distinct, filled
+from ceres_pge.physics.arrays import Array, Field, Fields, Flags, distinct, filled, gather
 from ceres_pge.stages.stage import MasterPixels, Quantity, Results, Table, stage
 
 # Our own choices.
@@ -76,7 +76,7 @@ def attach_surface(pixels: MasterPixels) -> Results:
     visits = Visits(cells, times, is_water, is_water & ~is_sea, is_cell_kind, elevation, mapped)
     visited = {name: mapped[name] for name in ("igbp", "surface_type", "snow_fraction")}
     visited |= {"elevation": elevation, "roughness": np.where(is_sea, 0, mapped["roughness"])}
-    fields = {name: values.take(visit) for name, values in visited.items()}
+    fields = {name: gather(values, visit) for name, values in visited.items()}
     if "snow_fraction" in pixels:
         fields["snow_fraction"] = filled(pixels["snow_fraction"], fields["snow_fraction"])
     fields |= {"water_fraction": water, "shore": shore, "visit": visit}

@@ -99,7 +99,7 @@ def _softplus(values: Field) -> Field:
 def _texture_cost(clouds: MasterPixels, kind: Kind, state: State) -> Field:
     """An opaque layer is uniform, and a thin or broken one is not (clouds chapter 6.3.2 b)."""
     opaque, partial, spread = clouds.thresholds["properties.prior"]["texture"]
-    emissivity = emissivity_11(clouds, np.full(clouds.shape, kind), state)
+    emissivity = emissivity_11(clouds, np.array(kind), state)
     contrast = np.abs(state.below - state.temperature)
     usual = contrast * (opaque + partial * emissivity * (1 - emissivity)) + LEAST_TEXTURE
     return filled(np.square(np.log((clouds["texture_bt_11"] + LEAST_TEXTURE) / usual) / spread), 0)

@@ -23,7 +23,7 @@ class CloudModel:
 
     def __init__(self, clouds: MasterPixels, kind: Kind, first_guess: State) -> None:
         self._clouds, self._kind = clouds, kind
-        self._ice = np.full(clouds.shape, kind != Kind.WATER)
+        self._ice = np.array(kind != Kind.WATER)
         bands = clouds.instrument.bands
         sunlight = Sunlight(clouds, kind) if (clouds["cos_sun"] > 0).all() else None
         self._thermal = [ThermalChannel(clouds, r, kind, sunlight) for r in THERMAL if r in bands]
@@ -48,9 +48,11 @@ class CloudModel:
 
 
 def emissivity_11(clouds: MasterPixels, kind: Array, state: State) -> Field:
-    """Along the view."""
+    """Along the view. `kind` is one for all, or one for each."""
     fluxes = cloud_optics.fluxes(clouds.instrument.bands["bt_11"].wavelength)
     nodes = Nodes.of(kind != Kind.WATER, state)
     tables = fluxes.albedo, fluxes.transmittance
     (albedo, _, _), (passed, _, _) = nodes.interpolate(clouds["view_offset"], *tables)
-    return 1 - np.where(kind == Kind.GREY, grey_transmittance(clouds, state.depth), albedo + passed)
+    if (is_grey := kind == Kind.GREY).any():
+        return 1 - np.where(is_grey, grey_transmittance(clouds, state.depth), albedo + passed)
+    return 1 - (albedo + passed)

@@ -80,10 +80,11 @@ class ThermalChannel:
         air, above = level.air_above(self._role)
         black = above * radiance(state.temperature, self._band)
         below, by_below = self._from_below(state.below, lower)
-        contrast, mirrored = below - air - black, air - black
+        overcast = air + black
+        contrast, mirrored = below - overcast, air - black
         if self._kind == Kind.GREY:
             passed = grey_transmittance(self._clouds, state.depth)
-            modelled, emissivity = air + black + passed * contrast, 1 - passed
+            modelled, emissivity = overcast + passed * contrast, 1 - passed
             by_radius = np.zeros_like(passed)
             by_depth = passed * np.log(passed + 1e-30) * cloud_optics.depth_step() * contrast
         else:
@@ -91,16 +92,18 @@ class ThermalChannel:
             reflected, transmitted = nodes.interpolate(self._clouds["view_offset"], *tables)
             albedo, albedo_by_radius, albedo_by_depth = reflected
             passed, by_radius, by_depth = transmitted
-            modelled = air + black + passed * contrast + albedo * mirrored
+            modelled = overcast + passed * contrast + albedo * mirrored
             by_radius = by_radius * contrast + albedo_by_radius * mirrored
             by_depth = by_depth * contrast + albedo_by_depth * mirrored
             emissivity = 1 - albedo - passed
         # Along the profile, what the air above loses in emission the cloud gains: only B changes.
         by_temperature = emissivity * black * self._steepness / np.square(state.temperature)
+        of_cloud = np.square(self._air_error * air)
+        of_cloud += np.square(self._optics_share * passed * contrast)
+        if self._warming:
+            of_cloud += np.square(self._warming * by_temperature)
         variance = self._least_variance + self._below_variance * np.square(passed * below)
-        variance += np.square(self._air_error * air * emissivity)
-        variance += np.square(self._optics_share * passed * emissivity * contrast)
-        variance += np.square(self._warming * emissivity * by_temperature)
+        variance += np.square(emissivity) * of_cloud
         if self._shortwave:
             shine, shine_by_radius, shine_by_depth, its_variance = self._shortwave(
                 nodes, above, passed

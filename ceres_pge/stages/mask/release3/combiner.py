@@ -19,7 +19,7 @@ PATH = TABLES / "mask_combiner.npz"
 VALUE_STEPS, WEIGHT_STEPS = 64, 256  # To a unit.
 LARGEST_INPUT, LARGEST_HIDDEN = 8, 16
 # Pixels. BLAS is twice as fast on a tile as on a long matrix, and a few tiles stay in the cache.
-TILE, TILES_AT_ONCE, BLOCK = 256, 6, 256 * 42
+TILE, TILES_AT_ONCE, BLOCK = 256, 8, 256 * 32
 
 
 @dataclass(frozen=True)
@@ -40,11 +40,11 @@ def network() -> Network:
         )
 
 
-def in_steps(values: Field) -> Field:
+def in_steps(values: Field, out: Field | None = None) -> Field:
     """An input as the network takes it."""
-    steps = np.multiply(values, np.float32(VALUE_STEPS), order="C")
+    steps = np.multiply(values, np.float32(VALUE_STEPS), out=out)
     largest = LARGEST_INPUT * VALUE_STEPS
-    return np.clip(np.rint(steps, out=steps), -largest, largest, out=steps)
+    return np.rint(steps, out=steps).clip(-largest, largest, out=steps)
 
 
 def log_likelihood_ratios(inputs: Fields) -> tuple[Field, Field]:
@@ -68,18 +68,21 @@ def log_likelihood_ratios(inputs: Fields) -> tuple[Field, Field]:
     )
     layers = [(weight, np.repeat(bias[:, None], TILE, axis=1)) for weight, bias in hidden]
     ratios = np.empty((-(-size // BLOCK), BLOCK // TILE, len(net.weights[-1]), TILE), np.float32)
-    block = np.zeros((len(rows), BLOCK), np.float32)
+    tiles = np.zeros((BLOCK // TILE, len(rows), TILE), np.float32)
     for number, start in enumerate(range(0, size, BLOCK)):
-        for target, row in zip(block[:, : size - start], rows.values(), strict=True):
-            target[...] = row[start : start + BLOCK]
-        tiles = block.reshape(len(rows), BLOCK // TILE, TILE).swapaxes(0, 1)
-        for first in range(0, -(-min(size - start, BLOCK) // TILE), TILES_AT_ONCE):
+        whole, rest = divmod(min(size - start, BLOCK), TILE)
+        end = start + whole * TILE
+        for place, row in enumerate(rows.values()):
+            tiles[:whole, place] = row[start:end].reshape(whole, TILE)
+            if rest:
+                tiles[whole, place, :rest] = row[end:]
+        for first in range(0, whole + bool(rest), TILES_AT_ONCE):
             some = slice(first, first + TILES_AT_ONCE)
-            values = in_steps(tiles[some])
+            values = in_steps(tiles[some], out=tiles[some])
             for weight, bias in layers:
                 values = weight @ values
                 values += bias
-                np.rint(np.clip(values, 0, LARGEST_HIDDEN * VALUE_STEPS, out=values), out=values)
+                np.rint(values.clip(0, LARGEST_HIDDEN * VALUE_STEPS, out=values), out=values)
             ratios[number, some] = net.weights[-1] @ values
     trusting, distrusting = (
         ((ratios[:, :, k].ravel()[:size] + bias) / VALUE_STEPS).reshape(shape)
@@ -89,4 +92,6 @@ def log_likelihood_ratios(inputs: Fields) -> tuple[Field, Field]:
 
 
 def _is_even(values: Array) -> bool:
+    if not any(values.strides):
+        return True
     return values.flat[0] == values.flat[-1] and bool((values == values.flat[0]).all())

@@ -37,15 +37,19 @@ def combiner_inputs(pixels: MasterPixels, tests: Iterable[Test]) -> Fields:
     """The conditions; and for each test that ran anywhere, its score and how fully it ran."""
     fading = weights(pixels)
     inputs = conditions(pixels, fading["daylight"])
+    everywhere = np.broadcast_to(np.float32(1), pixels.shape)
+    partial = {name for name, weight in fading.items() if not (weight == 1).all()}
     for test in tests:
         ran = np.isfinite(score := pixels[test.field])
         if not ran.any():
             continue
-        weight, score = ran.astype(np.float32), _compressed(score)
-        if test.weight:
-            weight *= fading[test.weight]
+        weight, score = everywhere, _compressed(score)
+        if not ran.all():
+            weight, score = ran.astype(np.float32), np.where(ran, score, 0)
+        if test.weight in partial:
+            weight = weight * fading[test.weight]
             score *= weight
-        inputs[test.field] = score if ran.all() else np.where(ran, score, 0)
+        inputs[test.field] = score
         if not isinstance(test, Departure):
             inputs[f"ran_{test.name}"] = weight
     return inputs
