@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ceres_pge.ancillary.surfmap import BARREN, PERMANENT_ICE
 from ceres_pge.imagers.instruments import SOLAR_ROLES
 from ceres_pge.physics.arrays import Field, Fields, Flags, blend, quadrature, ramp
 from ceres_pge.physics.planck import brightness_temperature
@@ -17,11 +18,13 @@ from ceres_pge.stages.pseudo_reflectance import pseudo_reflectance
 from ceres_pge.stages.stage import MasterPixels
 from population import air, clouds, ground, imager
 from population.draws import Draws
-from population.situations import Situation, draw_situation
+from population.situations import RUGGED, Situation, draw_situation
 
 LOST_SHARE = 0.2  # Of the pixels have a first guess that is grossly wrong.
 # Arctic haze brightens snow at 3.7 um in forward scatter (Spangenberg et al. 2001); sizes are ours.
 HAZE_SHARE, THICKEST_HAZE = 0.2, 1.5
+# Of the ground is as smooth as a cloud deck: ice sheets and sand seas above all.
+SMOOTH_SHARES, SMOOTH_ELSEWHERE = {PERMANENT_ICE: 0.8, BARREN: 0.15}, 0.03
 WIND_ERROR = 0.5  # Of its logarithm.
 SUN_ERROR = 0.006  # Of the cosine: the line's time, refraction and the cloud's height.
 
@@ -114,17 +117,23 @@ def _ground_texture(
     land = 1 - water
     # The map says least of the texture where it says that there is relief.
     rugged, learned = (
-        ramp(believed["roughness"], 50, 300) * land,
+        ramp(believed["roughness"], *RUGGED) * land,
         believed["history_texture_weight"],
     )
-    unsure = blend(0.55 + 0.35 * rugged + 0.15 * water, 0.35, learned) + 0.3 * lost
+    unsure = blend(0.55 + 0.35 * rugged + 0.15 * water, 0.35, learned) + 0.6 * lost
     usual = 0.5 + 0.7 * rugged + 0.6 * land * believed["cos_sun"].clip(0) ** 2
     window = clear_texture(believed) * blend(usual, 0.9, learned)
     window *= np.exp(draw.error(unsure).clip(-4, 2.5))
-    spreads = {"bt_11": np.minimum(window, 7)}
+    kind = believed["surface_type"]
+    share = np.select(
+        [kind == each for each in SMOOTH_SHARES], [*SMOOTH_SHARES.values()], SMOOTH_ELSEWHERE
+    )
+    is_smooth = draw.chance(share * land * (1 - rugged))
+    evenness = np.where(is_smooth, draw.uniform(0.15, 0.7) ** 2, np.float32(1))
+    spreads = {"bt_11": np.minimum(window * blend(evenness, 1, learned), 7)}
     if "refl_0p63" in clear:
         ground_part = blend(0.02, 0.14, np.maximum(land, believed["snow_fraction"]))
-        uneven = ground_part * draw.factor(0.85) * np.minimum(clear["refl_0p63"], 0.35)
+        uneven = evenness * ground_part * draw.factor(0.85) * np.minimum(clear["refl_0p63"], 0.35)
         shore = believed["shore"] * 0.06 * draw.factor(0.8)
         spreads["refl_0p63"] = quadrature(uneven, shore, 0.15 * believed["glint"] * draw.uniform())
     return spreads

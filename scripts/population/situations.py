@@ -11,7 +11,7 @@ from ceres_pge.ancillary.analysis import SkinSource, at_elevation
 from ceres_pge.ancillary.grid import Rectangle, map_cell
 from ceres_pge.ancillary.weather import Weather
 from ceres_pge.imagers.instruments import SOLAR_ROLES, Instrument, find_instrument
-from ceres_pge.physics.arrays import RADIANS, Array, Field, Fields, Flags, ramp
+from ceres_pge.physics.arrays import RADIANS, Array, Field, Fields, Flags, blend, filled, ramp
 from ceres_pge.physics.geometry import solar_angles
 from ceres_pge.stages.history import LEARNED, history_fields
 from ceres_pge.stages.registry import plan
@@ -30,7 +30,8 @@ GUESSED_SHARE = 0.25  # Of imagers that the table does not know.
 NOISY_SHARE = 0.15  # Of imagers whose 3.7 um is many times as noisy as specified.
 SOURCES = {SkinSource.ANALYSIS: 0.35, SkinSource.AIR_TEMPERATURE: 0.25, SkinSource.CLIMATOLOGY: 0.4}
 # Relative to an even spread over latitude and longitude.
-SEA_CHANCE, LAND_CHANCE, SHORE_CHANCE, POLAR_CHANCE = 0.3, 0.85, 1.0, 0.35
+SEA_CHANCE, PLAIN_CHANCE, POLAR_CHANCE = 0.24, 0.55, 0.35  # Shores and mountains have 1.
+RUGGED = (50, 300)  # m of roughness, from not at all to fully.
 HISTORY_SHARE, SNOW_MAP_SHARE = 0.3, 0.55
 CLEAR_SKY = ("clear_skin", "clear_refl_0p63", "reflected_3p7", "usable")
 
@@ -93,13 +94,14 @@ def draw_situation(draw: Draws) -> Situation:
 
 
 def _places(draw: Draws) -> Fields:
-    many = Draws(draw.random, 5 * draw.shape[0])
+    many = Draws(draw.random, 6 * draw.shape[0])
     latitude, longitude = many.uniform(-89, 89), many.uniform(-180, 180)
     cells = map_cell(latitude, longitude).ravel()
     index = np.arange(cells.size).reshape(many.shape)
     shoreline = whole_map().detail.shoreline(latitude, longitude, cells, index)
-    chance = np.where(shoreline.water > 0.5, SEA_CHANCE, LAND_CHANCE)
-    chance = np.where(shoreline.shore > 0, SHORE_CHANCE, chance)
+    roughness = whole_map().cells.at("roughness", whole_map().cells.index(cells))[index]
+    of_land = blend(PLAIN_CHANCE, 1, ramp(filled(roughness, 0), *RUGGED))
+    chance = np.where(shoreline.shore > 0, 1, np.where(shoreline.water > 0.5, SEA_CHANCE, of_land))
     chance *= np.maximum(np.cos(latitude * RADIANS), POLAR_CHANCE)
     kept = np.flatnonzero(many.chance(chance))[: draw.shape[0]]
     return {"latitude": latitude[kept], "longitude": longitude[kept]}

@@ -17,7 +17,7 @@ from tests.support.scenes import AVHRR, GRASS, NOON, Scene, write_cid
 
 OUTPUTS = (Id.MASK, Id.VALIDATION, Id.CRH_UPDATE)
 STRATUS, SNOW, FRONT, BRIGHT, WARM = range(5)  # One site for each story.
-SITES = {"latitude": [[GRASS["latitude"]]], "longitude": GRASS["longitude"] + 0.5 * np.arange(5)}
+SITES = {"latitude": [[GRASS["latitude"]]], "longitude": GRASS["longitude"] + 0.4 * np.arange(5)}
 DAYS, CHANGE = 30, 8
 
 

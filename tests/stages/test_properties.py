@@ -43,7 +43,8 @@ def retrieve(scene, **forced):
     return scene.run("cloud_phase", before={"cloud_properties": cloudy})
 
 
-def solved_clouds(sun):
+def solved_scene(sun):
+    """The scene, and the ground that the solver was given."""
     angles = {"sensor_zenith": CASES["view"], "relative_azimuth": CASES["azimuth"]}
     scene = Scene(DEPTH.shape, **GROUND, solar_zenith=sun, **angles)
     clear = scene.clear
@@ -62,7 +63,12 @@ def solved_clouds(sun):
         "albedo_0p63": np.full_like(ozone, 0.08),
         "reflected_3p7": np.zeros_like(ozone),
     }
-    return retrieve(scene, **ground, emissivity_3p7=np.ones_like(ozone))
+    return scene, ground | {"emissivity_3p7": np.ones_like(ozone)}
+
+
+def solved_clouds(sun):
+    scene, ground = solved_scene(sun)
+    return retrieve(scene, **ground)
 
 
 def assert_depths(found, chosen):
@@ -88,7 +94,9 @@ def test_closure_by_night():
     assert (found["cloud_phase"] == 1 + ICE).all()
     assert found["cloud_effective_pressure"][thick] == approx(CASES["pressure"][thick], abs=25)
     assert_depths(found, translucent)
-    assert found["particle_radius"][translucent] == approx(CASES["radius"][translucent], abs=1)
+    error = np.abs(found["particle_radius"] - CASES["radius"])
+    allowed = np.minimum(0.7 * found["particle_radius_uncertainty"], 0.15 * CASES["radius"])
+    assert (error < allowed)[translucent].all()
     opaque = DEPTH > 10
     assert np.isnan(found["cloud_optical_depth"][opaque]).all()
     assert (found["retrieval_flags"][opaque] & bit("retrieval_flags", "no_depth_signal")).all()

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from ceres_pge.physics.geometry import solar_angles
+from ceres_pge.simulation.radiances import Layer, observe
 from ceres_pge.stages.mask.classes import SceneClass
 from ceres_pge.stages.mask.release3 import TEST_NAMES
+from tests.stages.test_properties import CASES, DEPTH, solved_scene
 from tests.support.scenes import DESERT, GRASS, ICE_SHEET, NOON, OCEAN, Scene
 
 MIDDLE = (7, 7)
@@ -46,8 +48,40 @@ def test_the_predicted_clear_sky_is_clear(place, sun):
 def test_each_signature_of_cloud_fires_its_test(setting, change, test):
     scene = Scene(**setting)
     assert test not in fired(scene.run())
-    pixels = scene.change(**change).run()
-    assert test in fired(pixels) and pixels["cloud_mask"][MIDDLE] == 1
+    assert test in fired(scene.change(**change).run())
+
+
+@pytest.mark.parametrize("imager", ["AVHRR", "ABI", "MODIS"])
+@pytest.mark.parametrize("place", [OCEAN, DESERT, GRASS, ICE_SHEET])
+@pytest.mark.parametrize("sun", [60, 120])
+def test_plain_clouds_are_found_over_every_surface(imager, place, sun):
+    """Stratus, altostratus, cirrus and an anvil, one to a line."""
+    scene = Scene((4, 1), imager, None, "points", **place, solar_zenith=sun)
+    level = scene.clear["surface_pressure"].ravel() * np.float32([0.85, 0.6, 0.35, 0.3])
+    radius, depth = np.float32([9, 10, 22, 35]), np.float32([10, 8, 1.5, 30])
+    cloud = Layer(np.arange(4), np.arange(4) > 1, radius, depth, level)
+    scene.show(observe(scene.clear, scene.clear["clear_skin"], [cloud]))
+    assert scene.run()["cloud_mask"].all()
+
+
+@pytest.mark.parametrize("sun", [CASES["sun"], 120], ids=["day", "night"])
+def test_the_solvers_clouds_are_found(sun):
+    assert solved_scene(sun)[0].run()["cloud_mask"][DEPTH > 2].all()
+
+
+def test_what_no_cloud_could_cause_is_not_cloud():
+    """Harvested fields: twice as bright as their class, and 8 K warmer than forecast."""
+    scene = Scene(**GRASS | {"skin_temperature": 304}, layout="points")
+    scene.change(refl_0p63=0.14, refl_0p86=0.08, bt_3p7=10, bt_11=8, bt_12=7.7)
+    pixels = scene.run()
+    assert "visible" in fired(pixels) and not pixels["cloud_mask"].any()
+
+
+def test_rough_ground_alone_is_not_cloud():
+    alps = {"latitude": 46.3, "longitude": 7.9, "skin_temperature": 275}
+    relief = np.random.default_rng(0).normal(0, 2.5, (15, 15))
+    scene = Scene(**alps, **NIGHT).change(bt_11=relief, bt_12=relief, bt_3p7=relief)
+    assert scene.run()["cloud_mask"].mean() < 0.1
 
 
 def test_an_11_um_channel_alone_is_enough():
