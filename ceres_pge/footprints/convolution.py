@@ -147,6 +147,7 @@ def _nearest_pixel(views: Views, footprint: Array, ground: Field, place: Array) 
 def weigh(views: Views, windows: Windows, ground: Field, usable: Array) -> Iterator[Pairs]:
     """In batches of windows of one size."""
     table, integral = _table()
+    middle = len(table) // 2
     lines, width = ground.shape[1:]
     size = np.minimum(2 * windows.reach + 1, [[lines], [width]])
     corner = np.clip(windows.centre - windows.reach, 0, [[lines], [width]] - size)
@@ -159,14 +160,19 @@ def weigh(views: Views, windows: Windows, ground: Field, usable: Array) -> Itera
         blocks = sliding_window_view(known, shape, axis=(1, 2)).transpose(1, 2, 0, 3, 4)
         for batch in np.array_split(group, -(-group.size * offsets.size // BATCH_PAIRS)):
             points = blocks[corner[0, batch], corner[1, batch]].reshape(batch.size, len(known), -1)
-            angles = views.angles(windows.footprint[batch], points)
-            along, across = (
-                np.fmin(np.fmax(np.rint(x * (1 / TABLE_STEP)) + len(table) // 2, 0), len(table) - 1)
-                for x in angles
-            )
-            weight = table.take((along * len(table) + across).astype(np.intp))
+            along, across = views.angles(windows.footprint[batch], points)
+            for node in (along, across):  # In place, since this is the innermost loop.
+                node *= 1 / TABLE_STEP
+                np.rint(node, out=node)
+                np.clip(node, -middle, middle, out=node)
+            along *= len(table)
+            along += across
+            along += table.size // 2
+            along[np.isnan(along)] = 0
+            weight = table.take(along.astype(np.intp))
             inside = np.flatnonzero(weight > 0)
-            row = np.repeat(np.arange(batch.size), np.count_nonzero(weight, axis=1))
+            ends = np.searchsorted(inside, np.arange(batch.size + 1) * offsets.size)
+            row = np.repeat(np.arange(batch.size), np.diff(ends))
             pixel = ((corner[0, batch] * width + corner[1, batch])[:, None] + offsets).take(inside)
             yield Pairs(
                 windows.footprint[batch],
@@ -179,10 +185,11 @@ def weigh(views: Views, windows: Windows, ground: Field, usable: Array) -> Itera
 
 @cache
 def _table() -> tuple[Field, float]:
-    """The function within its square, with a rim of zeros; and its integral."""
+    """The function within its square, at most 1, with a rim of zeros; and its integral."""
     nodes = round(REACH / TABLE_STEP)
     angles = np.arange(-nodes, nodes + 1) * TABLE_STEP
     values = np.maximum(point_spread(angles[:, None], angles), 0)
+    values /= values.max()
     return np.pad(values, 1).astype(np.float32), float(values.sum() * TABLE_STEP**2)
 
 

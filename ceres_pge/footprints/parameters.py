@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from ceres_pge.footprints.percentiles import RADIANCE_PERCENTILES, of_histograms
 from ceres_pge.footprints.scenes import MAPPED_SNOW
 from ceres_pge.footprints.statistics import (
     BINNING,
     CLEAR_SHARES,
     EVERYWHERE,
     KEPT_TYPES,
-    PERCENTILES,
     TYPICAL,
     Sums,
 )
@@ -19,12 +19,14 @@ LAYER_PROPERTIES = (
     "top_pressure", "effective_pressure", "effective_temperature", "effective_height",
     "base_pressure", "water_radius", "ice_radius",
 )  # fmt: skip
-SHARE_STEP = 2**-20  # Shares on this grid stay exact when a whole number is added to them.
 # The axes of each parameter after that of the footprints.
 AXES = {
     "surface_type_index": ("surface_type",),
     "surface_type_percent": ("surface_type",),
     "overlap_percent": ("overlap_condition",),
+    "overlap_pixels": ("overlap_condition",),
+    "category_overlap_percent": ("category_overlap",),
+    **{f"imager_radiance_{n}th_percentile": ("channel",) for n in RADIANCE_PERCENTILES},
     **dict.fromkeys(
         ("imager_radiance_mean", "clear_radiance_mean", "clear_radiance_deviation"), ("channel",)
     ),
@@ -76,7 +78,11 @@ def parameters_of(
         "overlap_percent": percent(
             np.array([clear[0], *(layers[0] - over_lower), over_lower.sum(axis=0)])
         ),
+        "overlap_pixels": sums.overlap_pixels.T,
+        "category_overlap_percent": percent(sums.by_condition.T),
     }
+    for number, values in zip(RADIANCE_PERCENTILES, sums.radiance_percentiles.T, strict=True):
+        found[f"imager_radiance_{number}th_percentile"] = values
     for statistic in (mean, deviation):
         kind = statistic.__name__
         found[f"clear_radiance_{kind}"] = np.array([statistic(clear, role) for role in channels])
@@ -89,7 +95,7 @@ def parameters_of(
         found[f"layer_{name}_mean"] += typical
     histograms = (sums.depth_histogram, sums.emissivity_histogram)
     for (name, (low, step, _)), histogram in zip(BINNING.items(), histograms, strict=True):
-        values = low + step * _percentiles(histogram).astype(np.float32)
+        values = low + step * of_histograms(histogram)
         found[f"layer_{name}_percentiles"] = np.exp(values) if name == "optical_depth" else values
     return found
 
@@ -103,25 +109,3 @@ def _surface_types(by_surface: Array) -> Fields:
         "surface_type_index": np.where(shares > 0, ranked, np.nan).T,
         "surface_type_percent": np.where(shares > 0, shares, np.nan).T,
     }
-
-
-def _percentiles(histogram: Field) -> Array:
-    """(layer, percentile, footprint), in bins and linear within a bin; NaN for an empty layer."""
-    size = histogram.shape[-1]
-    rows = histogram.reshape(-1, size)
-    result = np.full((len(rows), PERCENTILES.size), np.nan)
-    chosen = np.flatnonzero(rows.any(axis=1))
-    if chosen.size:
-        share = np.zeros((chosen.size, size + 1), np.float32)
-        np.cumsum(rows[chosen], axis=1, out=share[:, 1:])
-        share /= share[:, -1:]
-        # All rows in one rising sequence, so that a single search serves them.
-        start = 2.0 * np.arange(chosen.size)[:, None]
-        wanted = np.clip(PERCENTILES / 100, SHARE_STEP, 1 - SHARE_STEP)
-        wanted = np.rint(wanted / SHARE_STEP) * SHARE_STEP
-        above = np.searchsorted((share + start).ravel(), (wanted + start).ravel()).reshape(
-            chosen.size, -1
-        )
-        high, low = share.take(above), share.take(above - 1)
-        result[chosen] = above % (size + 1) - (high - wanted) / (high - low)
-    return result.reshape(*histogram.shape[:2], -1).transpose(1, 2, 0)

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ceres_pge.ancillary.surfmap import WATER
+from ceres_pge.footprints import percentiles
 from ceres_pge.footprints.convolution import Pairs
+from ceres_pge.footprints.overlap import CATEGORIES, conditions, lower_category
 from ceres_pge.footprints.scenes import MAPPED_SNOW
 from ceres_pge.imagers.instruments import SOLAR_ROLES, Instrument
 from ceres_pge.physics.arrays import Array, Field
@@ -15,7 +17,6 @@ from ceres_pge.stages.clear_sky.thermal import skin_behind
 from ceres_pge.stages.mask.classes import SceneClass
 from ceres_pge.stages.stage import MasterPixels
 
-CATEGORIES = 5  # Clear, then the four heights.
 GROUPS = 3  # Clear, the lower layer and the upper layer.
 KEPT_TYPES, KEPT_CHANNELS = 8, 5
 OVERCAST_EMISSIVITY = 0.95  # At 11 um, for a pixel to count as filled; our own choice.
@@ -23,7 +24,6 @@ MOSTLY_WATER = 0.5  # Share of a map cell.
 CACHED_PIXELS = 4096
 LEAST_FLOAT = np.finfo(np.float32).min
 PER_MICROMETRE = 1e7  # mW per cm-1, times the wavenumber squared and over this, is W per um.
-PERCENTILES = np.array([0, 5, 10, 20, 30, 40, 50, 60, 70, 80, 90, 95, 100])
 # For percentiles: the lowest value, the width of a bin, and the bins. Depth goes by its logarithm.
 BINNING = {"optical_depth": (np.log(1 / 16), np.log(2048) / 48, 48), "emissivity": (0.0, 0.04, 25)}
 PREFERRED_CHANNELS = ("refl_0p63", "refl_1p6", "bt_3p7", "bt_11", "bt_12", "refl_0p86")
@@ -67,6 +67,8 @@ class Features:
     columns: dict[str, tuple[int, int, int]]  # Value, square, presence; -1 for none.
     kind: Array  # Height category and surface type, in one number.
     bins: Array  # (BINNING, pixel); the one after the last for a missing value.
+    lower: Array  # Height category of a cloud beneath; 0 for none.
+    radiances: Field  # (channel, pixel)
 
 
 def features_of(pixels: MasterPixels) -> Features:
@@ -74,10 +76,8 @@ def features_of(pixels: MasterPixels) -> Features:
     depth, radius = pixels["cloud_optical_depth"], pixels["particle_radius"]
     shared = [(n, pixels[source], False, "") for n, source in EVERYWHERE.items()]
     shared += [(MAPPED_SNOW, 100 * pixels["snow_fraction"], False, "")]
-    shared += [
-        (role, _radiance(pixels, role), True, "" if role == "bt_11" else role)
-        for role in channels_of(pixels.instrument)
-    ]
+    radiances = {role: _radiance(pixels, role) for role in channels_of(pixels.instrument)}
+    shared += [(role, x, True, "" if role == "bt_11" else role) for role, x in radiances.items()]
     clear = [
         (name, pixels["scene_class"] == value, False, "") for name, value in CLEAR_SHARES.items()
     ]
@@ -122,7 +122,12 @@ def features_of(pixels: MasterPixels) -> Features:
     ]
     kind = np.maximum(pixels["height_category"], 0) * np.int8(WATER + 1) + surface
     return Features(
-        _side_by_side(rows), columns, kind.ravel(), np.array(bins).astype(np.int8).reshape(2, -1)
+        _side_by_side(rows),
+        columns,
+        kind.ravel(),
+        np.array(bins).astype(np.int8).reshape(2, -1),
+        lower_category(pixels).ravel(),
+        np.array([values.ravel() for values in radiances.values()], np.float32),
     )
 
 
@@ -180,6 +185,9 @@ class Sums:
     by_surface: Array  # (footprint, IGBP class)
     category: Array  # (footprint, layer); 0 for none.
     totals: Field  # (footprint, group, column)
+    overlap_pixels: Array  # (footprint, 4): clear, lower only, upper only, over a lower cloud.
+    by_condition: Array  # (footprint, the eleven conditions of overlap)
+    radiance_percentiles: Field  # (footprint, channel, percentile)
     depth_histogram: Field  # (footprint, layer, bin)
     emissivity_histogram: Field
 
@@ -188,27 +196,43 @@ def add_up(pairs: Pairs, features: Features) -> Sums:
     from scipy.sparse import coo_array
 
     count, kinds = pairs.footprint.size, CATEGORIES * (WATER + 1)
-    key = pairs.row * kinds + features.kind.take(pairs.pixel)
+    kind = features.kind.take(pairs.pixel)
+    key = pairs.row * kinds
+    key += kind
     weight = pairs.weight.astype(np.float64)
     by_kind = np.bincount(key, weight, count * kinds).reshape(count, CATEGORIES, -1)
-    category, group_of = _two_layers(by_kind.sum(axis=2))
+    by_category = np.einsum("fcs->fc", by_kind)
+    category, group_of = _two_layers(by_category)
     target = (GROUPS * np.arange(count)[:, None] + group_of).repeat(WATER + 1).take(key)
     weights = coo_array(
         (pairs.weight, (target, pairs.pixel)), shape=(GROUPS * count, len(features.matrix))
     )
-    histograms = [
-        np.bincount(
-            target * (size + 1) + bins.take(pairs.pixel), weight, GROUPS * count * (size + 1)
-        )
-        .reshape(count, GROUPS, -1)[:, 1:, :size]
-        .astype(np.float32)
-        for bins, (_, _, size) in zip(features.bins, BINNING.values(), strict=True)
-    ]
-    by_surface = by_kind.sum(axis=1)
-    coverage = (by_surface.sum(axis=1) * pairs.share).astype(np.float32)
+    histograms = []
+    for bins, (_, _, size) in zip(features.bins, BINNING.values(), strict=True):
+        np.multiply(target, size + 1, out=key)
+        key += bins.take(pairs.pixel)
+        histogram = np.bincount(key, weight, GROUPS * count * (size + 1))
+        histograms.append(histogram.reshape(count, GROUPS, -1)[:, 1:, :size].astype(np.float32))
+    by_surface = np.einsum("fcs->fs", by_kind)
+    coverage = (by_category.sum(axis=1) * pairs.share).astype(np.float32)
     totals = (weights @ features.matrix).reshape(count, GROUPS, -1)
-    pixels = np.diff(np.searchsorted(pairs.row, np.arange(count + 1)))
-    return Sums(pairs.footprint, coverage, pixels, by_surface, category, totals, *histograms)
+    # Few pixels have two layers, so they are summed apart.
+    lower = features.lower.take(pairs.pixel)
+    two = np.flatnonzero(lower > 0)
+    stack = (pairs.row[two] * CATEGORIES + kind[two] // (WATER + 1)) * CATEGORIES + lower[two]
+    stacked = np.bincount(stack, weight[two], count * CATEGORIES**2)
+    in_group, layered = (
+        np.bincount(each, minlength=GROUPS * count).reshape(count, GROUPS)
+        for each in (target, target[two])
+    )
+    pixels = in_group.sum(axis=1)
+    return Sums(
+        pairs.footprint, coverage, pixels, by_surface, category, totals,
+        np.column_stack([in_group - layered, layered.sum(axis=1)]),
+        conditions(by_category, stacked.reshape(count, CATEGORIES, CATEGORIES)),
+        percentiles.of_radiances(pairs, pixels, features.radiances),
+        *histograms,
+    )  # fmt: skip
 
 
 def _two_layers(shares: Array) -> tuple[Array, Array]:

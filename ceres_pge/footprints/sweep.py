@@ -21,6 +21,7 @@ FEWEST_KEPT = 24  # Lines.
 SPARE_LINES = 4  # Kept beyond what the footprints need.
 OUTLINE_STEPS = (4, 8)  # Lines and pixels between the points that outline an image.
 LONGEST_SCAN = 16  # Lines; more with one time are a whole scene.
+BY_PIXEL = ("kind", "bins", "lower", "radiances")  # Features with the pixels on their last axis.
 
 
 @dataclass(frozen=True)
@@ -43,9 +44,8 @@ class Strip:
     def lines(self, start: int, stop: int) -> "Strip":
         width, own = self.usable.shape[1], self.features
         flat = slice(start * width, stop * width)
-        features = replace(
-            own, matrix=own.matrix[flat], kind=own.kind[flat], bins=own.bins[:, flat]
-        )
+        rest = {name: getattr(own, name)[..., flat] for name in BY_PIXEL}
+        features = replace(own, matrix=own.matrix[flat], **rest)
         return Strip(
             self.time[start:stop], self.ground[:, start:stop], self.usable[start:stop], features
         )
@@ -66,8 +66,7 @@ def _joined(strips: list[Strip]) -> Strip:
     features = Features(
         join("matrix", 0, True),
         strips[0].features.columns,
-        join("kind", 0, True),
-        join("bins", 1, True),
+        **{name: join(name, -1, True) for name in BY_PIXEL},
     )
     return Strip(join("time"), join("ground", 1), join("usable"), features)
 

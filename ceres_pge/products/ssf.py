@@ -12,22 +12,25 @@ from ceres_pge.footprints.ies import read_ies, unfiltered_radiances
 from ceres_pge.footprints.inversion import FLUXES, invert
 from ceres_pge.footprints.invert import DISCLAIMER, create_variable
 from ceres_pge.footprints.parameters import axes_of
+from ceres_pge.footprints.percentiles import PERCENTILES
 from ceres_pge.footprints.scenes import FROM_OUR_SSF, SSF_VERSION, scenes_of
-from ceres_pge.footprints.statistics import PERCENTILES, channels_of
+from ceres_pge.footprints.statistics import channels_of
 from ceres_pge.footprints.sweep import Convolved, Strip, Sweep
 from ceres_pge.physics.arrays import Fields, pack_bits
 from ceres_pge.physics.geometry import sun_distance
 from ceres_pge.products.product import Product, Run
 from ceres_pge.stages.properties.retrieval import PROPERTIES
 from ceres_pge.stages.stage import MasterPixels
+from ceres_pge.toolkit.blocks import BlockWriter, compress, open_blocks
 from ceres_pge.toolkit.errors import EmptyWindowError, InputError
 from ceres_pge.toolkit.logical_ids import Id
 from ceres_pge.toolkit.messages import Message
-from ceres_pge.toolkit.netcdf import create_netcdf
+from ceres_pge.toolkit.netcdf import amend_netcdf, create_netcdf
 from ceres_pge.toolkit.publish import writing
 from ceres_pge.toolkit.variables import bit, definition, store
 
 BLOCK = 2**14  # Footprints that are inverted and written together.
+ZERO_IF_UNSEEN = ("imager_pixels", "imager_coverage", "overlap_pixels")
 
 
 class FootprintProduct(Product):
@@ -59,9 +62,8 @@ class FootprintProduct(Product):
         self._unwritten = [slice(start, start + BLOCK) for start in range(0, self._size, BLOCK)]
         self._flag_counts: Counter[str] = Counter()
         self._flux_sums = np.zeros((len(FLUXES), 2))
-        self._dataset = resources.enter_context(
-            create_netcdf(draft, "Single Satellite Footprint (SSF)")
-        )
+        self._open_file = resources.enter_context(ExitStack())
+        self._writer: BlockWriter | None = None
 
     def digest(self, pixels: MasterPixels) -> tuple[list[Convolved], list[Strip]]:
         return self._sweep.within(Strip.of(pixels))
@@ -85,11 +87,9 @@ class FootprintProduct(Product):
         for block in self._unwritten:
             self._write(block)
         self._report()
-        wavelengths = [self.run.instrument.bands[role].wavelength for role in self._channels]
-        with writing(self.draft):
-            store(self._dataset, "imager_wavelength", ("channel",), np.array(wavelengths))
-            store(self._dataset, "percentile", ("percentile",), PERCENTILES)
-            self._dataset.setncatts({
+        self._open_file.close()
+        with amend_netcdf(self.draft) as dataset, writing(self.draft):
+            dataset.setncatts({
                 "ssf_version": np.int32(SSF_VERSION),
                 "short_name": self.short_name,
                 "earth_sun_distance": float(sun_distance(self.run.times.mean())),
@@ -102,9 +102,7 @@ class FootprintProduct(Product):
             order = np.argsort(each.footprints)  # Neighbours in memory are quicker to write to.
             for name, values in each.parameters.items():
                 if name not in self._convolved:
-                    empty = (
-                        0 if name in ("imager_pixels", "imager_coverage") else definition(name).fill
-                    )
+                    empty = 0 if name in ZERO_IF_UNSEEN else definition(name).fill
                     self._convolved[name] = np.full(
                         (*values.shape[:-1], self._size), empty, values.dtype
                     )
@@ -133,17 +131,29 @@ class FootprintProduct(Product):
         masks = {bit("footprint_flags", name): holds for name, holds in flags.items()}
         fluxes["footprint_flags"] = pack_bits(masks, given["time"].shape)
         stored |= {name: definition(name).pack(values) for name, values in fluxes.items()}
+        if not self._writer:
+            self._lay_out(stored)
+            self._writer = self._open_file.enter_context(open_blocks(self.draft))
+        short = min(self._size, BLOCK) - given["time"].size
         with writing(self.draft):
             for name, values in stored.items():
-                if name not in self._dataset.variables:
-                    self._create(name, values.shape[:-1])
-                self._dataset[name][..., block] = values
+                whole = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, short)])
+                self._writer.write(name, block.start, compress(whole, len(whole)), axis=-1)
 
-    def _create(self, name: str, leading: tuple[int, ...]) -> None:
-        axes = dict(zip((*axes_of(name), "footprint"), (*leading, self._size), strict=True))
-        for axis in (axis for axis in axes if axis not in self._dataset.dimensions):
-            self._dataset.createDimension(axis, axes[axis])
-        create_variable(self._dataset, name, tuple(axes), (*leading, min(self._size, BLOCK)))
+    def _lay_out(self, stored: Fields) -> None:
+        wavelengths = [self.run.instrument.bands[role].wavelength for role in self._channels]
+        title = "Single Satellite Footprint (SSF)"
+        with create_netcdf(self.draft, title) as dataset, writing(self.draft):
+            dataset.createDimension("footprint", self._size)
+            for name, values in stored.items():
+                leading = values.shape[:-1]
+                for axis, size in zip(axes_of(name), leading, strict=True):
+                    if axis not in dataset.dimensions:
+                        dataset.createDimension(axis, size)
+                block = (*leading, min(self._size, BLOCK))
+                create_variable(dataset, name, (*axes_of(name), "footprint"), block)
+            store(dataset, "imager_wavelength", ("channel",), np.array(wavelengths))
+            store(dataset, "percentile", ("percentile",), PERCENTILES)
 
     def _report(self) -> None:
         poor = self._flag_counts["poorly_covered"] / self._size

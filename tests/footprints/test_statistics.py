@@ -4,10 +4,29 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from ceres_pge.footprints.convolution import Pairs
+from ceres_pge.footprints.overlap import lower_category
+from ceres_pge.footprints.percentiles import of_radiances
+from ceres_pge.stages.stage import Stage
 from ceres_pge.toolkit.logical_ids import Id
 from tests.support.footprints import brute_force_weights
 from tests.support.jobs import read, run
 from tests.support.radiometry import planck
+
+
+def stacking_clouds(run_stage):
+    """The sample has few pixels of two layers, so a third of its cloud is given a lower one."""
+
+    def run_and_stack(stage, pixels):
+        run_stage(stage, pixels)
+        if "multilayer" in stage.adds:
+            column = np.arange(pixels.shape[1], dtype=np.float32)
+            lower = np.rint(pixels["cloud_effective_pressure"]) + 200 + 100 * (column % 4)
+            stacked = (lower < 1000) & (column % 3 == 0)
+            pixels["multilayer"][stacked] = 1
+            pixels["lower_cloud_pressure"][stacked] = lower[stacked]
+
+    return run_and_stack
 
 
 @pytest.fixture(scope="module")
@@ -15,7 +34,9 @@ def footprints(sample, tmp_path_factory):
     """Of some two-layered and some broken ones: the SSF's values, the pixels', and weights."""
     folder = tmp_path_factory.mktemp("statistics")
     outputs = (Id.PROPERTIES, Id.VALIDATION, Id.SSF)
-    run(folder, outputs=outputs, **sample, window_stop="2010-10-01T00:00:40")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Stage, "run", stacking_clouds(Stage.run))
+        run(folder, outputs=outputs, **sample, window_stop="2010-10-01T00:00:40")
     ssf = read(folder / "ssf.nc")
     image = read(folder / "cloud_properties.nc") | read(folder / "validation.nc")
     whole = (ssf["imager_coverage"] > 95) & (ssf["sensor_zenith"] > 20)
@@ -113,6 +134,60 @@ def test_overlap_is_clear_lower_upper_and_both(footprints):
         shortfall = np.nan_to_num(own["layer_percent"]) - (lower, upper)
         assert clear == own["clear_percent"] and (shortfall >= 0).all()
         assert shortfall.sum() == approx(both, abs=2)
+
+
+def test_pixels_by_overlap(footprints):
+    for own, pixels, _ in footprints:
+        counted, slack = own["overlap_pixels"], 0.05 * own["imager_pixels"]
+        assert counted.sum() == own["imager_pixels"]
+        kept = np.nan_to_num(own["layer_category"], nan=99)
+        layer = np.abs(pixels["height_category"][:, None] - kept).argmin(axis=1)
+        condition = np.where(pixels["multilayer"] == 1, 3, (1 + layer) * pixels["cloud_mask"])
+        assert counted == approx(np.bincount(condition.astype(int), minlength=4), abs=slack)
+
+
+def test_the_eleven_conditions_in_the_overviews_order(footprints):
+    order = ["", "L", "LM", "UM", "H", "H/UM", "H/LM", "H/L", "UM/LM", "UM/L", "LM/L"]
+    stacked = 0
+
+    def level(pressure):
+        return (
+            "H" if pressure < 300 else "UM" if pressure < 500 else "LM" if pressure < 700 else "L"
+        )
+
+    for own, pixels, weights in footprints:
+        shares = dict.fromkeys(order, 0)
+        layers = pixels["cloud_effective_pressure"], pixels["lower_cloud_pressure"]
+        for weight, *pressures in zip(weights, *layers, strict=True):
+            shares["/".join(dict.fromkeys(level(p) for p in pressures if p > 0))] += 100 * weight
+        assert own["category_overlap_percent"] == approx(list(shares.values()), abs=2.5)
+        stacked += own["category_overlap_percent"][5:].sum()
+    assert stacked > 20
+
+
+def test_cloud_beneath_at_an_unknown_height_is_low():
+    pixels = {"lower_cloud_pressure": np.array([np.nan, np.nan, 600]), "multilayer": np.r_[0, 1, 1]}
+    assert lower_category(pixels).tolist() == [0, 1, 2]
+
+
+def test_radiance_percentiles_have_that_share_of_the_weight_beneath(footprints):
+    for number in (5, 95):
+        misses = []
+        for own, pixels, weights in footprints:
+            emitted = planck(pixels["bt_11"], 927.73) / 1000 * 927.73 / (1e4 / 927.73)
+            ours = own[f"imager_radiance_{number}th_percentile"][2]
+            under, at_most = (100 * weights[emitted < ours * x].sum() for x in (0.999, 1.001))
+            misses.append((np.clip(number, under, at_most), number))
+        assert_close(misses, 2)
+
+
+def test_radiance_percentiles_pass_over_missing_values_and_empty_footprints():
+    radiances = np.float32([np.arange(400), np.full(400, np.nan)])
+    radiances[0, 200:] = np.nan
+    pairs = Pairs(None, None, None, np.arange(400), np.ones(400, np.float32))
+    found = of_radiances(pairs, np.array([0, 400]), radiances)
+    assert found[1, 0] == approx([10, 190], abs=2)
+    assert np.isnan(found[0]).all() and np.isnan(found[1, 1]).all()
 
 
 def test_imager_radiances_in_watts_per_micrometre(footprints):

@@ -1,0 +1,25 @@
+"""The eleven conditions of cloud overlap (overview 4.0.3, assumption 4)."""
+
+import numpy as np
+
+from ceres_pge.physics.arrays import Array
+from ceres_pge.stages.properties.derived import CATEGORY_BOUNDS
+from ceres_pge.stages.stage import MasterPixels
+
+CATEGORIES = 5  # Clear, then the four heights from low to high.
+# The categories of the upper and the lower cloud in conditions 6 to 11.
+STACKS = ((4, 3), (4, 2), (4, 1), (3, 2), (3, 1), (2, 1))
+
+
+def lower_category(pixels: MasterPixels) -> Array:
+    """Of the cloud beneath; 0 where there is none. One of unknown pressure is taken as low."""
+    pressure = np.rint(pixels["lower_cloud_pressure"])
+    category = sum(((pressure < bound).astype(np.int8) for bound in CATEGORY_BOUNDS), np.int8(1))
+    return category * (pixels["multilayer"] == 1)
+
+
+def conditions(by_category: Array, stacked: Array) -> Array:
+    """(footprint, condition), from weights by (footprint, category) and by (footprint, upper
+    category, lower category). Two layers within one category count as that category alone."""
+    alone = by_category - np.tril(stacked, -1).sum(axis=2)
+    return np.column_stack([np.maximum(alone, 0), *(stacked[:, *stack] for stack in STACKS)])
