@@ -243,14 +243,17 @@ def reprocess(
 @cli.command()
 @click.argument("products", nargs=-1, required=True, type=PATH, metavar="PRODUCT...")
 @out("DIR", "Where to write a netCDF file and a map for each day and month.")
-def census(products: tuple[Path, ...], out: Path) -> None:
+@click.option(
+    "--seasons", is_flag=True, help="Also sum the months in DIR as DJF, MAM, JJA and SON."
+)
+def census(products: tuple[Path, ...], out: Path, seasons: bool) -> None:
     """Grid the cloud amount of hourly products, or of folders of them.
 
     They are added to the days and months that DIR already holds, each hour once.
     """
     from ceres_pge.production.census.taking import take_census
 
-    for path in take_census(products, out, Notices(warn)):
+    for path in take_census(products, out, Notices(warn), seasons):
         tell(f"Census: {path}")
 
 

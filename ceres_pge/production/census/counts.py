@@ -22,6 +22,12 @@ LEVELS, LEVEL_BOUNDS = ("high", "middle", "low"), (400, 700)
 OPACITIES, OPACITY_BOUNDS = ("thin", "thick", "opaque"), (0.495, 0.955)
 TYPES = len(LEVELS) * len(OPACITIES)
 TYPE_FIELDS = ("cloud_top_pressure", "cloud_emissivity")
+# Mapped for the products that have cloud properties (clouds chapter, Figs. 6.11 and 6.12). Cirrus
+# is cloud that transmits, above the level under which the chapter takes such cloud to be broken.
+KINDS = ("high_cloud", "cirrus")
+CIRRUS_ABOVE = 500  # hPa
+KIND_SHAPE = (1 + len(KINDS), *GRID.shape)  # First all their pixels, then each kind's.
+KIND_BINS = KIND_SHAPE[0] * CELLS
 SAME_LENGTH = 60.0  # s; products that differ by less cover their hour equally well.
 
 
@@ -60,18 +66,22 @@ class Part:
     types: Array = field(default_factory=lambda: np.zeros(TYPES, np.int64))
     typed: int = 0  # Pixels, clear ones too, in the products that have cloud properties.
     simulated: bool = False
+    # As `bins` and `pixels`, for `KIND_SHAPE`. Release 1.0 counted none.
+    kind_bins: Array = field(default_factory=lambda: np.zeros(0, np.int32))
+    kind_pixels: Array = field(default_factory=lambda: np.zeros(0, np.int64))
 
     @classmethod
     def of(cls, day: str, sources: list[Source], dense: Array) -> "Part":
-        bins = np.flatnonzero(dense)
-        return cls(day, sources, bins.astype(np.int32), dense.take(bins))
+        return cls(day, sources, *_sparse(dense))
 
     @classmethod
     def joined(cls, day: str, parts: Iterable["Part"]) -> "Part":
-        dense, parts = np.zeros(BINS, np.int64), list(parts)
+        dense, kinds, parts = np.zeros(BINS, np.int64), np.zeros(KIND_BINS, np.int64), list(parts)
         for part in parts:
             dense[part.bins] += part.pixels
+            kinds[part.kind_bins] += part.kind_pixels
         whole = cls.of(day, [source for part in parts for source in part.sources], dense)
+        whole.kind_bins, whole.kind_pixels = _sparse(kinds)
         if not all(part.sources for part in parts):
             whole.sources = []  # A list of some would pass for a list of all.
         for part in parts:
@@ -85,12 +95,22 @@ class Part:
         counts[self.bins] = self.pixels
         return counts.reshape(SHAPE)
 
+    def dense_kinds(self) -> Array:
+        counts = np.zeros(KIND_BINS, np.int64)
+        counts[self.kind_bins] = self.kind_pixels
+        return counts.reshape(KIND_SHAPE)
+
     def shares_ground_with(self, other: "Part") -> bool:
         """For most of either, unlike two sectors that are scanned at the same time."""
         return any(
             one.pixels[np.isin(one.bins % CELLS, two.bins % CELLS)].sum() > one.pixels.sum() / 2
             for one, two in ((self, other), (other, self))
         )
+
+
+def _sparse(dense: Array) -> tuple[Array, Array]:
+    bins = np.flatnonzero(dense)
+    return bins.astype(np.int32), dense.take(bins)
 
 
 def count_product(product: PixelProduct, source: Source) -> list[Part]:
@@ -125,4 +145,9 @@ def _count_pixels(fields: Fields) -> Part:
         opacity = np.digitize(emissivity[known], OPACITY_BOUNDS)
         part.types = np.bincount(level * len(OPACITIES) + opacity, minlength=TYPES)
         part.typed = pressure.size
+        cell = index % CELLS
+        is_cirrus = (pressure[known] < CIRRUS_ABOVE) & (opacity != OPACITIES.index("opaque"))
+        cells = (cell, cell[known][level == LEVELS.index("high")], cell[known][is_cirrus])
+        kinds = np.array([np.bincount(each, minlength=CELLS) for each in cells])
+        part.kind_bins, part.kind_pixels = _sparse(kinds)
     return part

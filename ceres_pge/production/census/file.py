@@ -1,4 +1,4 @@
-"""The census file. A day's keeps its hours apart, and a month's its days."""
+"""The census file. A day's keeps its hours apart, a month's its days, and a season's its months."""
 
 import json
 from pathlib import Path
@@ -10,6 +10,8 @@ from ceres_pge.physics.arrays import Array
 from ceres_pge.production.census.counts import (
     BINS,
     GRID,
+    KIND_BINS,
+    KINDS,
     LEVELS,
     LIGHTS,
     OPACITIES,
@@ -59,11 +61,14 @@ def write_census(folder: Path, period: str, parts: list[Part], notices: Notices)
     pixels = total.dense()
     seen = pixels.sum(axis=1)
     amounts = dict(zip(LIGHTS, pixels[:, 1] / np.where(seen, seen, np.nan), strict=True))
-    zonal = {
-        light: np.ma.masked_invalid(amount).mean(axis=1).filled(np.nan)
-        for light, amount in amounts.items()
-    }
     shares = total.types.reshape(len(LEVELS), len(OPACITIES)) / max(total.typed, 1)
+    typed, *of_kinds = total.dense_kinds()
+    kinds = dict(zip(KINDS, of_kinds / np.where(typed, typed, np.nan), strict=True))
+    kinds = kinds if typed.any() else {}
+    zonal = {
+        name: np.ma.masked_invalid(amount).mean(axis=1).filled(np.nan)
+        for name, amount in (amounts | kinds).items()
+    }
     with publish(path) as draft, create_netcdf(draft, "Cloud census") as dataset, writing(draft):
         dataset.setncatts({"census_version": np.int32(CENSUS_VERSION), "period": period})
         if total.simulated:
@@ -75,6 +80,11 @@ def write_census(folder: Path, period: str, parts: list[Part], notices: Notices)
             store(dataset, f"zonal_cloud_amount_{light}", GRID_AXES[:1], zonal[light])
         if total.typed:
             store(dataset, "cloud_type_frequency", ("level", "opacity"), shares)
+        if kinds:
+            store(dataset, "pixels_with_properties", GRID_AXES, typed)
+        for kind, amount in kinds.items():
+            store(dataset, f"{kind}_amount", GRID_AXES, amount)
+            store(dataset, f"zonal_{kind}_amount", GRID_AXES[:1], zonal[kind])
         _write_parts(dataset, parts)
     try:
         from ceres_pge.production.census.picture import draw_census
@@ -85,7 +95,7 @@ def write_census(folder: Path, period: str, parts: list[Part], notices: Notices)
         return [path]
     table = (LEVELS, OPACITIES, shares) if total.typed else None
     title = f"Cloud amount, {period}{' (simulated)' * total.simulated}"
-    draw_census(path.with_suffix(".png"), title, amounts, zonal, table)
+    draw_census(path.with_suffix(".png"), title, amounts | kinds, zonal, table)
     return [path, path.with_suffix(".png")]
 
 
@@ -95,6 +105,7 @@ def _write_parts(dataset: Dataset, parts: list[Part]) -> None:
             "day": part.day,
             "sources": [source._asdict() for source in part.sources],
             "entries": part.bins.size,
+            "kind_entries": part.kind_bins.size,
             "types": part.types.tolist(),
             "typed": part.typed,
             "simulated": part.simulated,
@@ -104,22 +115,37 @@ def _write_parts(dataset: Dataset, parts: list[Part]) -> None:
     dataset.setncattr("parts", json.dumps(listed))
     store(dataset, "part_bin", ("entry",), np.concatenate([part.bins for part in parts]))
     store(dataset, "part_pixels", ("entry",), np.concatenate([part.pixels for part in parts]))
+    if (bins := np.concatenate([part.kind_bins for part in parts])).size:
+        pixels = np.concatenate([part.kind_pixels for part in parts])
+        store(dataset, "part_kind_bin", ("kind_entry",), bins)
+        store(dataset, "part_kind_pixels", ("kind_entry",), pixels)
 
 
 def _read_parts(dataset: Dataset) -> list[Part]:
-    parts, start = [], 0
+    parts, start, kind_start = [], 0, 0
     for listed in json.loads(dataset.getncattr("parts")):
-        if not 0 <= (size := int(listed["entries"])) <= BINS:
-            raise ValueError(f"a part of {size} entries")
-        bins, pixels = (dataset[n][start : start + size] for n in ("part_bin", "part_pixels"))
-        if bins.shape != (size,) or not ((bins >= 0) & (bins < BINS) & (pixels > 0)).all():
-            raise ValueError("impossible counts")
+        bins, pixels = _read_counts(dataset, "part", start, int(listed["entries"]), BINS)
         sources = [Source(**source) for source in listed["sources"]]
         types = np.array(listed["types"], np.int64).reshape(TYPES)
         typed, simulated = int(listed["typed"]), bool(listed["simulated"])
-        parts.append(Part(str(listed["day"]), sources, bins, pixels, types, typed, simulated))
-        start += size
+        part = Part(str(listed["day"]), sources, bins, pixels, types, typed, simulated)
+        if size := int(listed.get("kind_entries", 0)):
+            counts = _read_counts(dataset, "part_kind", kind_start, size, KIND_BINS)
+            part.kind_bins, part.kind_pixels = counts
+        parts.append(part)
+        start, kind_start = start + bins.size, kind_start + size
     return parts
+
+
+def _read_counts(
+    dataset: Dataset, prefix: str, start: int, size: int, most: int
+) -> tuple[Array, Array]:
+    if not 0 <= size <= most:
+        raise ValueError(f"a part of {size} entries")
+    bins, pixels = (dataset[f"{prefix}_{n}"][start : start + size] for n in ("bin", "pixels"))
+    if bins.shape != (size,) or not ((bins >= 0) & (bins < most) & (pixels > 0)).all():
+        raise ValueError("impossible counts")
+    return bins, pixels
 
 
 def _read_totals(dataset: Dataset, period: str) -> Part:

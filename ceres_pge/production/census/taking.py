@@ -8,6 +8,7 @@ from pathlib import Path
 from ceres_pge.production.census.adding import add_hours
 from ceres_pge.production.census.counts import TYPE_FIELDS, Part, Source, count_product
 from ceres_pge.production.census.file import census_path, read_census, write_census
+from ceres_pge.production.census.seasons import write_seasons
 from ceres_pge.production.product_reader import NO_MASK, PixelProduct
 from ceres_pge.toolkit.errors import InputError, MachineError, as_pge_error
 from ceres_pge.toolkit.messages import Message, Notices
@@ -18,7 +19,9 @@ from ceres_pge.toolkit.times import to_datetime
 Twins = list[tuple[Source, Path]]  # Products of the very same lines, the best first.
 
 
-def take_census(paths: Sequence[Path], folder: Path, notices: Notices) -> list[Path]:
+def take_census(
+    paths: Sequence[Path], folder: Path, notices: Notices, seasons: bool = False
+) -> list[Path]:
     """Writes each day as soon as it is complete, so memory does not grow with the period."""
     skipped: list[InputError] = []
     hours, written = _find_hours(paths, skipped), []
@@ -32,6 +35,8 @@ def take_census(paths: Sequence[Path], folder: Path, notices: Notices) -> list[P
                     written += write_census(folder, day, parts, notices)
                     stored[day] = Part.joined(day, parts)
                 written += write_census(folder, month, list(stored.values()), notices)
+            if seasons and written:
+                written += write_seasons(folder, notices)
     for error in skipped[0 if written else 1 :]:
         notices.add(Message.PRODUCT_SKIPPED, f"skipped {error}")
     if not written:

@@ -1,0 +1,43 @@
+"""Seasons: the sums of the months that a census folder holds."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from ceres_pge.production.census.counts import Part
+from ceres_pge.production.census.file import read_census, write_census
+from ceres_pge.toolkit.messages import Notices
+
+SEASONS = ("DJF", "MAM", "JJA", "SON")
+
+
+def write_seasons(folder: Path, notices: Notices) -> list[Path]:
+    """Each season of each year; and, where there are several years, of them all together."""
+    months = sorted(path.stem[-6:] for path in folder.glob(f"census_{'[0-9]' * 6}.nc"))
+    written = []
+    for season in SEASONS:
+        years: dict[int, list[str]] = {}
+        for month in months:
+            year, name = season_of(month)
+            if name == season:
+                years.setdefault(year, []).append(month)
+        sums = []
+        for year, own in years.items():
+            parts = [_unlisted(month, read_census(folder, month)) for month in own]
+            written += write_census(folder, f"{year}{season}", parts, notices)
+            sums.append(_unlisted(f"{year}{season}", parts))
+        if len(sums) > 1:
+            written += write_census(folder, season, sums, notices)
+    return written
+
+
+def season_of(month: str) -> tuple[int, str]:
+    """Of YYYYMM. December belongs to the next year's DJF."""
+    year, number = divmod(int(month[:4]) * 12 + int(month[4:]), 12)
+    return year, SEASONS[number // 3]
+
+
+def _unlisted(period: str, parts: Iterable[Part]) -> Part:
+    """Their sum without its hours, which the months list."""
+    whole = Part.joined(period, parts)
+    whole.sources = []
+    return whole
