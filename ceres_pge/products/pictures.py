@@ -18,6 +18,7 @@ CLASS_COLOURS = {
     "smoke": "#009e73", "fire": "#d55e00", "shadow": "#2b2b45", "arctic_haze": "#cc79a7",
     "dust": "#e69f00",
 }  # fmt: skip
+CLEAR_LAND = "#7d7040"
 PHASE_COLOURS = {"water": "#e69f00", "ice": "#56b4e9"}
 SCALE_COLOURS = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")  # Stops of viridis.
 NO_DATA = "#3a3f47"
@@ -84,6 +85,13 @@ def globe(latitude: Field, longitude: Field) -> str:
     ground = np.array([ImageColor.getrgb(colour) for colour in (SEA, LAND)])
     covered = 0.35 * ground + 0.65 * np.array(ImageColor.getrgb(SWATH))
     return _indexed((picture + 2 * seen)[::-1], [*ground, *covered])
+
+
+def transparent(index: Array, inks: Sequence[Sequence[int]]) -> str:
+    """Each ink is red, green, blue and opacity."""
+    image = Image.fromarray(index.astype(np.uint8))
+    image.putpalette(np.array(inks, np.uint8).tobytes(), "RGBA")
+    return _uri(image, "PNG")
 
 
 def _indexed(index: Array, palette: Sequence[Sequence[float]]) -> str:

@@ -8,17 +8,22 @@ import numpy as np
 
 from ceres_pge.physics.arrays import Fields, ramp
 from ceres_pge.products import pictures
+from ceres_pge.products.chart import draw_chart
 from ceres_pge.products.product import Product, Run
 from ceres_pge.products.templates import Page
+from ceres_pge.stages.mask.classes import SceneClass
 from ceres_pge.stages.stage import MasterPixels
 from ceres_pge.toolkit.logical_ids import Id
 from ceres_pge.toolkit.publish import write_text
 
 LONG_SIDE, SHORT_SIDE = 1500, 520  # Most pixels of a picture, whatever the size of the hour.
 FLATTEST = 7  # Most length over width at which a picture is shown.
+LONG = 2.5  # Length over width from which pictures stand one above another.
+CHART_WIDTHS = (600, 1200)  # Pixels, of pictures side by side and of long ones.
 SHOWN = (
     "latitude", "longitude", "solar_zenith", "refl_0p63", "refl_0p86", "bt_3p7", "bt_11",
     "scene_class", "cloud_phase", "cloud_top_pressure", "cloud_optical_depth", "particle_radius",
+    "water_fraction", "cloud_probability",
 )  # fmt: skip
 # Title, the ticks along the colour scale, and whether they are even in the logarithm.
 PROPERTY_SCALES = {
@@ -26,6 +31,7 @@ PROPERTY_SCALES = {
     "cloud_optical_depth": ("Optical depth", (0.25, 1, 4, 16, 64), True),
     "particle_radius": ("Effective radius, µm", (5, 10, 20, 40), True),
 }
+PROBABILITY_SCALE = ("Probability of cloud", (0, 0.25, 0.5, 0.75, 1), False)
 
 
 class HtmlReport(Product):
@@ -60,19 +66,34 @@ class HtmlReport(Product):
         height, width = fields["bt_11"].shape
         views = [
             {"title": "False colour", "image": pictures.false_colour(fields)},
-            _class_view("Mask", fields["scene_class"], pictures.CLASS_COLOURS),
+            _mask_view(fields),
         ]
+        if "cloud_probability" in fields:
+            views.append(_scale_view(fields["cloud_probability"], *PROBABILITY_SCALE))
+        aspect = float(np.clip(width / height, 1 / 2, FLATTEST))
+        across = CHART_WIDTHS[aspect > LONG]
+        with np.errstate(invalid="ignore"):
+            chart = draw_chart(fields, (across, round(across / aspect)), self.run.layout == "image")
         page = self._page.render(
             report=self.run.report,
-            views=views,
-            property_views=_property_views(fields),
+            views=[view | {"chart": chart} for view in views],
+            property_views=[view | {"chart": chart} for view in _property_views(fields)],
             globe=pictures.globe(fields["latitude"], fields["longitude"]),
-            aspect=float(np.clip(width / height, 1 / 2, FLATTEST)),
+            aspect=aspect,
             turned=self._turned,
             layout=self.run.layout,
             class_colours=pictures.CLASS_COLOURS,
         )
         write_text(self.draft, page)
+
+
+def _mask_view(fields: Fields) -> dict[str, Any]:
+    names = ("clear_water", *list(pictures.CLASS_COLOURS)[1:], "clear_land")
+    colours = (*pictures.CLASS_COLOURS.values(), pictures.CLEAR_LAND)
+    is_land = (fields["scene_class"] == SceneClass.CLEAR) & (fields["water_fraction"] < 0.5)
+    shown = np.where(is_land, len(names) - 1, fields["scene_class"])
+    legend = {names[n]: colours[n] for n in np.unique(shown) if n >= 0}
+    return {"title": "Mask", "image": pictures.classes(shown, colours), "legend": legend}
 
 
 def _class_view(title: str, values: Any, colours: dict[str, str]) -> dict[str, Any]:
@@ -86,13 +107,17 @@ def _class_view(title: str, values: Any, colours: dict[str, str]) -> dict[str, A
 def _property_views(fields: Fields) -> list[dict[str, Any]]:
     if "cloud_phase" not in fields:
         return []
-    views = [_class_view("Phase", fields["cloud_phase"] - 1, pictures.PHASE_COLOURS)]
-    for name, (title, ticks, is_logarithmic) in PROPERTY_SCALES.items():
-        values, ends = fields[name], np.array([ticks[0], ticks[-1]], float)
-        if is_logarithmic:
-            values, ends = np.log(values), np.log(ends)
-        image = pictures.scale(ramp(values, *ends))
-        views.append(
-            {"title": title, "image": image, "ticks": ticks, "colours": pictures.SCALE_COLOURS}
-        )
-    return views
+    return [
+        _class_view("Phase", fields["cloud_phase"] - 1, pictures.PHASE_COLOURS),
+        *(_scale_view(fields[name], *scale) for name, scale in PROPERTY_SCALES.items()),
+    ]
+
+
+def _scale_view(
+    values: Any, title: str, ticks: tuple[float, ...], is_logarithmic: bool
+) -> dict[str, Any]:
+    ends = np.array([ticks[0], ticks[-1]], float)
+    if is_logarithmic:
+        values, ends = np.log(values), np.log(ends)
+    image = pictures.scale(ramp(values, *ends))
+    return {"title": title, "image": image, "ticks": ticks, "colours": pictures.SCALE_COLOURS}

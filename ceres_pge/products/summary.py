@@ -8,8 +8,8 @@ import numpy as np
 
 from ceres_pge import __version__
 from ceres_pge.imagers.instruments import SOLAR_ROLES
-from ceres_pge.physics.arrays import Array
-from ceres_pge.products import tally
+from ceres_pge.physics.arrays import Array, Fields
+from ceres_pge.products import false_cloud, polar_snow, tally
 from ceres_pge.products.product import Run
 from ceres_pge.stages.edit_checks import CHECKED
 from ceres_pge.stages.mask.classes import Confidence, Route, SceneClass
@@ -22,6 +22,7 @@ from ceres_pge.toolkit.variables import definition
 QC_VERSION = 1
 LONG_GAP = 10  # Times the usual step between lines, and at least this many seconds.
 MOST_GAPS = 100  # Listed in the report.
+MAIN_CHANNELS = ("refl_0p63", "bt_3p7", "bt_11", "bt_12")
 
 
 def summarise(total: tally.Tally, run: Run) -> dict[str, Any]:
@@ -69,7 +70,11 @@ def summarise(total: tally.Tally, run: Run) -> dict[str, Any]:
             for role, (_, _, step) in tally.DEPARTURES.items()
             if f"departure_{role}" in counts
         },
+        "false_cloud": false_cloud.section(counts),
+        "absent_channels": [role for role in MAIN_CHANNELS if _is_absent(role, counts, run)],
     }
+    if snow := polar_snow.compare(counts["polar_snow"]):
+        sections["polar_snow"] = snow
     if "cloud_phase" in counts:
         sections["cloud_properties"] = {
             name: _named(_meanings(name), counts[name][definition(name).attributes["flag_values"]])
@@ -99,6 +104,7 @@ def judge(run: Run) -> dict[str, Any]:
         and abs(window["mean"]) > limits["suspect_clear_bias"]
     ):
         reasons.append(f"clear pixels are {window['mean']:+.1f} K from their prediction at 11 um")
+    reasons += false_cloud.alarms(run.report["false_cloud"], run.edition)
     return {
         "verdict": "fail" if lost > limits["fail_unusable"] else "suspect" if reasons else "pass",
         "reasons": reasons,
@@ -109,6 +115,12 @@ def judge(run: Run) -> dict[str, Any]:
             if n.message.level in "NW"
         ],
     }
+
+
+def _is_absent(role: str, counts: Fields, run: Run) -> bool:
+    """From most of the pixels that could have it."""
+    valid = counts[f"valid_{role}"] if role in run.instrument.bands else 0
+    return bool(valid < counts["sunlit" if role in SOLAR_ROLES else "located"] / 2)
 
 
 def _edit_checks(total: tally.Tally, run: Run) -> dict[str, dict[str, int]]:

@@ -8,6 +8,7 @@ import numpy as np
 from ceres_pge.ancillary import surfmap
 from ceres_pge.ancillary.grid import Rectangle, bounding_rectangle
 from ceres_pge.physics.arrays import Array, Field, Fields
+from ceres_pge.products import false_cloud, polar_snow
 from ceres_pge.stages.mask.classes import MASK_FIELDS, Confidence, Route, SceneClass
 from ceres_pge.stages.quality_flags import NIGHT, TWILIGHT
 from ceres_pge.stages.stage import MasterPixels
@@ -70,6 +71,8 @@ def count(pixels: MasterPixels) -> Tally:
         "sunlit": np.count_nonzero(np.isfinite(pixels["sunlight"])),
         **{name: _count_bits(pixels[name]) for name in BIT_SETS},
         **{f"valid_{r}": np.count_nonzero(np.isfinite(pixels[r])) for r in pixels.instrument.bands},
+        "polar_snow": polar_snow.count(pixels),
+        **false_cloud.count(pixels),
     }
     for name in (name for name in CLASS_FIELDS if name in pixels):
         counts[name] = np.bincount(pixels[name].ravel() + 1, minlength=16)[1:]

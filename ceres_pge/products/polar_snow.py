@@ -1,0 +1,83 @@
+"""Observed against modelled 3.7 um reflectance of clear polar snow (Spangenberg et al. 2001)."""
+
+from typing import Any
+
+import numpy as np
+
+from ceres_pge.physics import snow
+from ceres_pge.physics.arrays import Array
+from ceres_pge.stages.mask.classes import SceneClass
+from ceres_pge.stages.stage import MasterPixels
+
+AZIMUTHS = ("forward", "backward")  # Relative azimuths to 90 degrees and beyond: their Table 1.
+SIDEWAYS = 90
+# Our own choices.
+POLAR = 60  # Degrees of latitude.
+LEAST_COVER = 0.9  # Share of snow or ice in the map; leads and trees are not in the model.
+VIEW_STEP, VIEWS = 10, 9  # Degrees, and bins.
+STEP = 1e-5  # Of reflectance, so that the sums are of whole numbers.
+# Pixels, observed o, modelled m, and then o o, o m and m m.
+SHAPE = (6, len(AZIMUTHS), VIEWS)
+
+
+def count(pixels: MasterPixels) -> Array:
+    """Sums of `SHAPE`. Haze is left in, as it is in the paper."""
+    sums = np.zeros(SHAPE, np.int64)
+    if "sun_3p7" not in pixels or not (polar := np.abs(pixels["latitude"]) > POLAR).any():
+        return sums
+    scene = pixels["scene_class"]
+    is_snow = (scene == SceneClass.SNOW_ICE) | (scene == SceneClass.ARCTIC_HAZE)
+    is_snow &= polar & (pixels["snow_fraction"] >= LEAST_COVER) & (pixels["sun_3p7"] > 0)
+    chosen = np.flatnonzero(is_snow)
+    channels = (pixels[name].take(chosen) for name in ("bt_3p7", "bt_11", "sun_3p7"))
+    bt_3p7, bt_11, sunlight = channels
+    observed = snow.observed_reflectance(bt_3p7, bt_11, sunlight, pixels.instrument.bands["bt_3p7"])
+    known = np.abs(observed) < 1
+    sun, view, azimuth = (
+        pixels[name].take(chosen[known])
+        for name in ("solar_zenith", "sensor_zenith", "relative_azimuth")
+    )
+    seen, model = (
+        np.rint(each / STEP).astype(np.int64)
+        for each in (observed[known], snow.modelled_reflectance(sun, view, azimuth))
+    )
+    place = (azimuth > SIDEWAYS) * VIEWS + np.minimum(view / VIEW_STEP, VIEWS - 1).astype(np.intp)
+    terms = (np.ones_like(seen), seen, model, seen * seen, seen * model, model * model)
+    for total, values in zip(sums.reshape(len(terms), -1), terms, strict=True):
+        np.add.at(total, place, values)
+    return sums
+
+
+def compare(sums: Array) -> dict[str, Any]:
+    """The report's section: each half of the azimuths that has pixels, whole and by view."""
+    return {
+        name: _statistics(half.sum(axis=1))
+        | {
+            "by_view": [
+                {"view_from": VIEW_STEP * n, "view_to": VIEW_STEP * (n + 1), **_statistics(each)}
+                for n, each in enumerate(half.T)
+                if each[0]
+            ]
+        }
+        for name, half in zip(AZIMUTHS, sums.transpose(1, 0, 2), strict=True)
+        if half[0].any()
+    }
+
+
+def _statistics(sums: Array) -> dict[str, float]:
+    """The offset ratio is mean(o) / mean(m). The adjusted model is that ratio times m."""
+    seen, model, seen_squared, product, model_squared = sums[1:] / sums[0]
+    ratio = seen / max(model, 1)
+
+    def rms(factor: float) -> float:
+        square = seen_squared - 2 * factor * product + factor**2 * model_squared
+        return round(STEP * float(np.sqrt(max(square, 0))), 5)
+
+    return {
+        "count": int(sums[0]),
+        "observed": round(STEP * float(seen), 5),
+        "modelled": round(STEP * float(model), 5),
+        "offset_ratio": round(float(ratio), 3),
+        "rms": rms(1),
+        "rms_adjusted": rms(ratio),
+    }
