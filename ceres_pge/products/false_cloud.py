@@ -1,6 +1,7 @@
 """Signs, which need no reference, that clear sky is being called cloud."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -14,9 +15,6 @@ DOUBTS = {"warm": "though warmer than clear sky", "lone": "on one test or none"}
 # Our own choices.
 ACROSS_COAST = 4  # Pixels along a line; far enough to step over the mixed ones.
 PURE = 0.1  # Most share of the other surface in a pixel of such a pair.
-FEWEST = 1000  # Pixels or pairs, for an alarm.
-MOST_DOUBTFUL = {"warm": 0.2, "lone": 0.6}  # Shares of the pixels.
-MOST_JUMP = 0.3  # In cloud amount, from the water to the land.
 
 
 def count(pixels: MasterPixels) -> Fields:
@@ -51,20 +49,22 @@ def section(counts: Mapping[str, Array]) -> dict[str, dict[str, int]]:
     return found | {"coast": dict(zip(COAST, counts["coast"].tolist(), strict=True))}
 
 
-def alarms(found: Mapping[str, Mapping[str, int]], edition: str) -> list[str]:
+def alarms(
+    found: Mapping[str, Mapping[str, int]], limits: Mapping[str, Any], edition: str
+) -> list[str]:
     """The gross cases in a `section`. More cloud at sea is no alarm: stratus often ends there."""
-    reasons = []
+    reasons, fewest = [], max(limits["fewest_clear"], 1)
     signs = ("warm",) if edition == "release2" else ("warm", "lone")  # Its rules decide alone.
-    for ground in (ground for ground in GROUNDS if found[ground]["pixels"] >= FEWEST):
+    for ground in (ground for ground in GROUNDS if found[ground]["pixels"] >= fewest):
         for sign in signs:
             share = found[ground][sign] / found[ground]["pixels"]
-            if share > MOST_DOUBTFUL[sign]:
+            if share > limits[f"suspect_{sign}_cloud"]:
                 reasons.append(
                     f"{share:.0%} of the snow-free {ground} is called cloud {DOUBTS[sign]}"
                 )
-    if (coast := found["coast"])["pairs"] >= FEWEST:
+    if (coast := found["coast"])["pairs"] >= fewest:
         ashore, afloat = (coast[f"cloudy_{side}"] / coast["pairs"] for side in ("land", "water"))
-        if ashore - afloat > MOST_JUMP:
+        if ashore - afloat > limits["suspect_coast_jump"]:
             reasons.append(
                 f"cloud jumps at coasts, from {afloat:.0%} on water to {ashore:.0%} ashore"
             )

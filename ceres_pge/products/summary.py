@@ -104,7 +104,7 @@ def judge(run: Run) -> dict[str, Any]:
         and abs(window["mean"]) > limits["suspect_clear_bias"]
     ):
         reasons.append(f"clear pixels are {window['mean']:+.1f} K from their prediction at 11 um")
-    reasons += false_cloud.alarms(run.report["false_cloud"], run.edition)
+    reasons += false_cloud.alarms(run.report["false_cloud"], limits, run.edition)
     return {
         "verdict": "fail" if lost > limits["fail_unusable"] else "suspect" if reasons else "pass",
         "reasons": reasons,

@@ -10,6 +10,7 @@ from ceres_pge.products import false_cloud, polar_snow
 from ceres_pge.products.chart import draw_chart
 from ceres_pge.stages.mask.classes import SceneClass
 from ceres_pge.toolkit.logical_ids import Id
+from ceres_pge.toolkit.thresholds import load_thresholds
 from tests.support.jobs import run
 from tests.support.radiometry import planck
 from tests.support.scenes import ICE_SHEET, NOON, Scene, write_cid
@@ -64,7 +65,9 @@ def test_the_signs_of_false_cloud_are_counted_and_judged():
         "land": {"pixels": 2400, "cloudy": 2400, "warm": 1200, "lone": 1800},
         "coast": {"pairs": 1200, "cloudy_land": 1200, "cloudy_water": 0},
     }
-    assert [len(false_cloud.alarms(found, each)) for each in ("release3", "release2")] == [3, 2]
+    limits = load_thresholds()["quality"]
+    assert len(false_cloud.alarms(found, limits, "release3")) == 3
+    assert len(false_cloud.alarms(found, limits, "release2")) == 2
 
 
 @pytest.mark.parametrize(("prior", "verdict"), [(0.6, "pass"), (0.999, "suspect")])
