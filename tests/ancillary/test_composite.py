@@ -1,4 +1,4 @@
-"""Leaving a wrong first guess without taking cloud for ground, and learning the ground's texture."""
+"""Leaving a wrong first guess without taking cloud for ground, and learning its texture."""
 
 import numpy as np
 import pytest
