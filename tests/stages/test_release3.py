@@ -8,7 +8,7 @@ from ceres_pge.simulation.radiances import Layer, observe
 from ceres_pge.stages.mask.classes import SceneClass
 from ceres_pge.stages.mask.release3 import TEST_NAMES
 from tests.stages.test_properties import CASES, DEPTH, solved_scene
-from tests.support.scenes import DESERT, GRASS, ICE_SHEET, NOON, OCEAN, Scene
+from tests.support.scenes import AVHRR, DESERT, GRASS, ICE_SHEET, NOON, OCEAN, Scene
 
 MIDDLE = (7, 7)
 NIGHT, MODIS = {"solar_zenith": 120}, {"imager": "MODIS", "roles": None}
@@ -131,16 +131,23 @@ def test_a_weaker_skin_temperature_widens_the_uncertainty():
         ({"sensor_zenith": 38, "relative_azimuth": 5}, ..., {}, SceneClass.SUNGLINT),
         (GRASS, MIDDLE, {"bt_3p7": 40}, SceneClass.FIRE),
         (DESERT, ..., {"bt_3p7": 3, "bt_11": 5, "bt_12": 5}, SceneClass.CLEAR),
-        (GRASS, ..., {"refl_0p63": 0.15, "refl_0p86": 0.08}, SceneClass.SMOKE),
-        (DESERT, ..., {"bt_11": -6, "bt_12": -3}, SceneClass.DUST),
-        (GRASS | {"skin_temperature": 265}, ...,
-         {"refl_0p63": 0.6, "refl_0p86": 0.5, "bt_3p7": -8}, SceneClass.SNOW_ICE),
+        (GRASS, ..., {"refl_0p63": 0.12, "refl_0p86": 0.04}, SceneClass.SMOKE),
+        (DESERT, ..., {"refl_0p63": 0.03, "bt_11": -4, "bt_12": -1.7}, SceneClass.DUST),
         (ICE_SHEET | {"solar_zenith": 68, "sensor_zenith": 55, "relative_azimuth": 15}, ...,
          {"bt_3p7": 13}, SceneClass.ARCTIC_HAZE),
     ],
 )  # fmt: skip
 def test_what_a_clear_pixel_holds(setting, where, change, expected):
     assert Scene(**setting).change(where, **change).run()["scene_class"][MIDDLE] == expected
+
+
+@pytest.mark.parametrize("roles", [AVHRR, (*AVHRR, "refl_1p6")])
+def test_snow_that_no_map_shows_is_snow(roles):
+    winter = {"skin_temperature": 262, "air_temperature": 262, "solar_zenith": 65}
+    ground = {"snow_fraction": 1, "bt_11_std": 0.3, "refl_0p63_std": 0.03}
+    scene = Scene((1, 1), roles=roles, layout="points", **GRASS | winter | ground)
+    del scene.fields["snow_fraction"]
+    assert scene.run()["scene_class"].item() == SceneClass.SNOW_ICE
 
 
 @pytest.mark.parametrize(("side", "expected"), [(1, SceneClass.SHADOW), (-1, SceneClass.CLEAR)])
