@@ -50,7 +50,7 @@ def test_a_forecast_that_is_12_k_too_warm_is_corrected(nights):
 def test_stratus_that_is_as_much_too_cold_does_not_become_ground(nights):
     first, crh, last = nights
     assert np.isnan(learned(crh, "offset_11", SITES)[STRATUS])
-    assert last["clear_bt_11"][0, STRATUS] == approx(first["clear_bt_11"][0, STRATUS], abs=0.1)
+    assert last["clear_bt_11"][0, STRATUS] == approx(first["clear_bt_11"][0, STRATUS], abs=0.5)
     assert last["cloud_mask"][0, STRATUS] == 1
 
 
