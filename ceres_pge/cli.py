@@ -302,6 +302,8 @@ def main() -> None:
     if not sys.warnoptions:
         warnings.simplefilter("ignore")  # Libraries' warnings and logs are for developers.
         logging.disable()
+    # Where rich is installed, structlog spends 50 ms loading it for colours that we never use.
+    sys.modules.setdefault("rich", None)  # type: ignore[arg-type]
     raise_on_signals()
     gc.set_threshold(100_000)  # Collecting while the libraries load finds nothing, slowly.
     atexit.register(gc.freeze)  # Nor need the exit search for garbage.
