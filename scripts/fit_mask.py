@@ -1,4 +1,4 @@
-"""Fit ceres_pge/tables/mask_combiner.npz to the simulated population (ten minutes, 3 GB).
+"""Fit ceres_pge/tables/mask_combiner.npz to the simulated population (twelve minutes, 3 GB).
 
 No observation and no reference mask takes part. The same seed gives the same population; the fit
 may differ in its last digits from one processor to another.
@@ -85,7 +85,7 @@ def save(names: list[str], layers: list[torch.nn.Linear]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--batches", type=int, default=1000)
-    parser.add_argument("--epochs", type=int, default=20)
+    parser.add_argument("--epochs", type=int, default=30)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     names, *pixels = simulate(options.batches, options.seed)

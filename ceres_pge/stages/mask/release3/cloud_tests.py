@@ -101,6 +101,11 @@ DEPARTURES = (
               "bt_11 below clear sky, over a typical cloud's contrast", "thick_high"),
     Departure("bt_3p7", "excess_3p7 / typical_3p7",
               "3.7 um radiance beyond clear sky, over a typical cloud's", "droplets"),
+    # Snow is nearly black at 3.7 um, whatever ground the map expected.
+    Departure("refl_3p7",
+              "log((seen_sunlight_3p7 + dark_3p7) / (clear_sunlight_3p7 + dark_3p7))"
+              " / typical_log_ratio",
+              "logarithm of the reflected 3.7 um over clear sky, scaled", "droplets", "daylight"),
     *(
         Departure(role, f"log((abs({role}) + dark) / (clear_{role} + dark)) / typical_log_ratio",
                   f"logarithm of {role} over clear sky, scaled", "bright", "daylight")

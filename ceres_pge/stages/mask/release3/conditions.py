@@ -17,6 +17,7 @@ from ceres_pge.stages.stage import MasterPixels
 FULL_DAYLIGHT = 0.1  # Cosine of the solar zenith, 84 degrees.
 DARK_RANGE = (0.5, 0.2)  # Sunlight's share of sunlight plus emission at 3.7 um.
 DARK_REFLECTANCE = np.float32(0.02)  # Added before a logarithm is taken.
+DARK_3P7 = np.float32(0.5)  # The same, on the scale of departure_bt_3p7.
 
 WEIGHT_FIELDS = (
     "cos_sun", "solar_zenith", "water_fraction", "snow_fraction", "clear_skin", "sun_share_3p7",
@@ -26,7 +27,7 @@ CONDITION_FIELDS = (
     *WEIGHT_FIELDS, "shore", "roughness", "cos_view", "cos_scattering", "glint", "skin_source",
     "moa_absent", "clear_bt_11", "clear_bt_11_uncertainty", "air_temperature", "surface_pressure",
     "precipitable_water", "clear_texture", "emissivity_3p7", "emissivity_8p5", "gain_bt_3p7",
-    "uncertainty_3p7", "clear_refl_0p63_uncertainty",
+    "uncertainty_3p7", "clear_sunlight_3p7", "clear_refl_0p63_uncertainty",
     *(f"clear_{role}" for role in BRIGHTNESS_TESTS),
 )  # fmt: skip
 
@@ -94,5 +95,7 @@ def conditions(pixels: MasterPixels, daylight: np.ndarray) -> Fields:
                 if role in bands
             },
         }
+        if "bt_3p7" in bands:
+            sunlit["clear_sunlight_3p7"] = np.log(pixels["clear_sunlight_3p7"] + DARK_3P7)
         found |= {name: filled(values * daylight, 0) for name, values in sunlit.items()}
     return found

@@ -14,15 +14,22 @@ from ceres_pge.stages.clear_sky.thermal import CLEAR_TERMS
 from ceres_pge.stages.history import history_fields
 from ceres_pge.stages.mask.release3 import expectations
 from ceres_pge.stages.mask.release3.cloud_tests import DEPARTURES, PIXEL_TESTS, Test
-from ceres_pge.stages.mask.release3.conditions import DARK_REFLECTANCE, WEIGHT_FIELDS, weights
+from ceres_pge.stages.mask.release3.conditions import (
+    DARK_3P7,
+    DARK_REFLECTANCE,
+    WEIGHT_FIELDS,
+    weights,
+)
 from ceres_pge.stages.stage import MasterPixels, Quantity, stage
 
 # The scales of the departures: K, and of a logarithm. The combiner's fit absorbs them.
 SCALES = {"typical_contrast": np.float32(3), "typical_log_ratio": np.float32(0.25)}
+DARKS = {"dark": DARK_REFLECTANCE, "dark_3p7": DARK_3P7}
 SHARED = (
     Quantity("clear_texture", "K", "the usual texture_bt_11 of this ground under a clear sky"),
     Quantity("matched_bt_3p7", "K", "bt_3p7 of clear ground that matches the observed bt_11"),
     Quantity("sun_share_3p7", "1", "sunlight off white ground, over that plus the emission"),
+    Quantity("clear_sunlight_3p7", "1", "reflected_3p7 on the scale of departure_bt_3p7"),
     Quantity("uncertainty_3p7", "1", "the clear sky's standard deviation of departure_bt_3p7"),
 )
 
@@ -48,8 +55,11 @@ def test_scores(pixels: MasterPixels) -> Fields:
         shared["matched_bt_3p7"], typical = terms["matched_bt_3p7"], terms["typical_3p7"]
         shared["sun_share_3p7"] = expectations.TYPICAL_3P7 * pixels["lit_3p7"] / typical
         shared["uncertainty_3p7"] = terms["sigma_3p7"] / typical
+        shared["clear_sunlight_3p7"] = pixels["reflected_3p7"] / typical
+        seen = shared["clear_sunlight_3p7"] + terms["excess_3p7"] / typical
+        terms["seen_sunlight_3p7"] = np.maximum(seen, 0)
     local = replace(pixels, fields={**pixels.fields, **shared})
-    constants = {**pixels.thresholds["release3.solar"], **SCALES, "dark": DARK_REFLECTANCE}
+    constants = {**pixels.thresholds["release3.solar"], **SCALES, **DARKS}
     values = ChainMap(terms, local.fields, constants)
     return shared | run_tests((*PIXEL_TESTS, *DEPARTURES), values, weights(local), pixels["usable"])
 
