@@ -41,7 +41,7 @@ BATCH_PIXELS = 2**16  # At a time, to bound the memory of the estimation.
     ],
     uses=[
         *ROLES, *CLEAR_TERMS, *CLEAR_REFLECTANCES, *ALBEDOS, *EMISSIVITIES, "n_star_skin",
-        "sun_3p7", "lit_3p7", "reflected_3p7", "both_ways_3p7",
+        "sun_3p7", "lit_3p7", "reflected_3p7", "both_ways_3p7", "noise_3p7",
     ],
     adds=PROPERTIES,
 )  # fmt: skip

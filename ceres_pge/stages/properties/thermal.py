@@ -64,7 +64,9 @@ class ThermalChannel:
             )
         ]
         emitted = radiance(clouds["bt_11"], band) if self._shortwave else self._observed
-        self._least_variance = noise_radiance(band) ** 2 + np.square(own * per_kelvin * emitted)
+        is_measured = role == "bt_3p7" and "noise_3p7" in clouds
+        noise = clouds["noise_3p7"] if is_measured else noise_radiance(band)
+        self._least_variance = noise**2 + np.square(own * per_kelvin * emitted)
         self._air_error = clear_deviation(clouds, role) * per_kelvin  # As a share of a radiance.
         self._below_variance = np.square(self._air_error)
         if role in EMISSIVITY_OF and kind != Kind.TWO_LAYER:

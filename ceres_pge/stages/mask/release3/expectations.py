@@ -96,6 +96,7 @@ def _shortwave_infrared(pixels: MasterPixels, skin: Field, matched: Field) -> Fi
     return {
         "excess_3p7": excess,
         "sigma_3p7": sigma,
+        "noise_3p7": np.full(pixels.shape, noise, np.float32),
         "kelvin_3p7": sigma / per_kelvin,
         "typical_3p7": TYPICAL_3P7 * (lit + emitted),
         "matched_bt_3p7": brightness_temperature(expected, band),

@@ -9,6 +9,7 @@ import numpy as np
 
 from ceres_pge.imagers.instruments import ROLES
 from ceres_pge.physics.arrays import Fields
+from ceres_pge.physics.planck import RADIANCE_UNIT
 from ceres_pge.stages.clear_sky.solar import CLEAR_REFLECTANCES, LEARNED_SHARE_FIELDS
 from ceres_pge.stages.clear_sky.thermal import CLEAR_TERMS
 from ceres_pge.stages.history import history_fields
@@ -30,6 +31,7 @@ SHARED = (
     Quantity("matched_bt_3p7", "K", "bt_3p7 of clear ground that matches the observed bt_11"),
     Quantity("sun_share_3p7", "1", "sunlight off white ground, over that plus the emission"),
     Quantity("clear_sunlight_3p7", "1", "reflected_3p7 on the scale of departure_bt_3p7"),
+    Quantity("noise_3p7", RADIANCE_UNIT, "the band's noise, or the scan line's if that is more"),
     Quantity("uncertainty_3p7", "1", "the clear sky's standard deviation of departure_bt_3p7"),
 )
 
@@ -55,6 +57,7 @@ def test_scores(pixels: MasterPixels) -> Fields:
         shared["matched_bt_3p7"], typical = terms["matched_bt_3p7"], terms["typical_3p7"]
         shared["sun_share_3p7"] = expectations.TYPICAL_3P7 * pixels["lit_3p7"] / typical
         shared["uncertainty_3p7"] = terms["sigma_3p7"] / typical
+        shared["noise_3p7"] = terms["noise_3p7"]
         shared["clear_sunlight_3p7"] = pixels["reflected_3p7"] / typical
         seen = shared["clear_sunlight_3p7"] + terms["excess_3p7"] / typical
         terms["seen_sunlight_3p7"] = np.maximum(seen, 0)
