@@ -77,6 +77,11 @@ def test_what_no_cloud_could_cause_is_not_cloud():
     assert "visible" in fired(pixels) and not pixels["cloud_mask"].any()
 
 
+@pytest.mark.parametrize("sun", [40, 120])
+def test_a_very_cold_pixel_is_cloud_whatever_the_other_channels_say(sun):
+    assert Scene(solar_zenith=sun).change(bt_11=-40).run()["cloud_mask"].all()
+
+
 def test_rough_ground_alone_is_not_cloud():
     alps = {"latitude": 46.3, "longitude": 7.9, "skin_temperature": 275}
     relief = np.random.default_rng(0).normal(0, 2.5, (15, 15))

@@ -10,6 +10,9 @@ from ceres_pge.stages.mask.release3.combiner import log_likelihood_ratios
 from ceres_pge.stages.mask.release3.conditions import CONDITION_FIELDS, conditions, weights
 from ceres_pge.stages.stage import MasterPixels, Quantity, stage
 
+# The network knows nothing of channels that contradict each other. Whatever they say, ground is not
+# this many deviations colder than predicted; our own choice.
+COLDEST_CLEAR_Z = np.float32(15)
 OWN_TESTS = (*PIXEL_TESTS, *DEPARTURES)
 INPUT_FIELDS = (*CONDITION_FIELDS, *(test.field for test in OWN_TESTS))
 
@@ -24,8 +27,11 @@ INPUT_FIELDS = (*CONDITION_FIELDS, *(test.field for test in OWN_TESTS))
 )
 def pixel_odds(pixels: MasterPixels) -> Fields:
     trusting, distrusting = log_likelihood_ratios(combiner_inputs(pixels, OWN_TESTS))
-    prior = prior_log_odds(pixels)
-    return {"pixel_log_odds": prior + trusting, "unaided_log_odds": prior + distrusting}
+    prior, least = prior_log_odds(pixels), pixels["z_window"] - COLDEST_CLEAR_Z
+    return {
+        "pixel_log_odds": prior + np.fmax(trusting, least),
+        "unaided_log_odds": prior + np.fmax(distrusting, least),
+    }
 
 
 def prior_log_odds(pixels: MasterPixels) -> np.float32:
