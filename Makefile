@@ -14,6 +14,7 @@ demo: $(VENV)/.installed-all
 	@echo "Open the report: demo/output/2010100100/qc_report.html"
 
 test: $(VENV)/.installed-test
+	$(BIN)/python -m compileall -q ceres_pge  # Many tests start the command anew.
 	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: $(VENV)/.installed-dev

@@ -1,4 +1,7 @@
-"""The CERES point spread function (ATBD 4.4). Angles are in degrees from the centroid."""
+"""The CERES point spread function. Angles are in degrees from the centroid.
+
+The constants are second-hand, for their source, ATBD 4.4, was not at hand.
+"""
 
 import numpy as np
 

@@ -19,7 +19,7 @@ GAS_DEPTH = {0.63: 0.028, 0.81: 0.03, 0.86: 0.005, 1.6: 0.015, 2.2: 0.035}
 
 
 def rayleigh_depth(wavelength: float) -> float:
-    """At sea level (Hansen and Travis 1974, eq. 2.29); `wavelength` in um."""
+    """At sea level (Hansen and Travis 1974); `wavelength` in um."""
     return 0.008569 * wavelength**-4 * (1 + 0.0113 * wavelength**-2 + 0.00013 * wavelength**-4)
 
 

@@ -88,7 +88,8 @@ def assert_same_values(first, second):
     ours, theirs = stored(first), stored(second)
     assert ours.keys() == theirs.keys()
     for name, values in ours.items():
-        np.testing.assert_array_equal(values, theirs[name], err_msg=f"{first.name}: {name}")
+        if not np.array_equal(values, theirs[name]):  # Far quicker on a whole history.
+            np.testing.assert_array_equal(values, theirs[name], err_msg=f"{first.name}: {name}")
 
 
 def litter(folder):

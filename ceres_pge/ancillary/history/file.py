@@ -1,7 +1,7 @@
 """The CRH file, as a run reads it and as a merge holds it."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -140,11 +140,11 @@ class WholeHistory:
     instruments: list[list[str]] = field(default_factory=list)  # Of those hours, by platform.
 
     @classmethod
-    def empty(cls, day: int, source: SkinSource) -> "WholeHistory":
+    def empty(cls, day: int, source: SkinSource, names: Iterable[str] = MAPS) -> "WholeHistory":
         cells = MAP_SHAPE[0] * MAP_SHAPE[1]
         maps = {
             name: np.full((SLOTS, cells) if name in SLOT_MAPS else cells, definition(name).fill)
-            for name in MAPS
+            for name in names
         }
         shapes = {name: (*REGIONS, terms) for name, terms in OCEAN_FITS.items()}
         fits = {name: np.full(shape, np.nan, np.float32) for name, shape in shapes.items()}
@@ -155,12 +155,14 @@ class WholeHistory:
     def read(cls, path: Path) -> "WholeHistory":
         with reading(path), open_netcdf(path) as dataset:
             header = _read_header(dataset, path)
-            history = cls.empty(header.day, header.source)
-            history.hours, history.instruments = header.hours, header.instruments
             names = _stored(dataset, MAPS)
+            history = cls.empty(header.day, header.source, [n for n in MAPS if n not in names])
+            history.hours, history.instruments = header.hours, header.instruments
             MapFile(dataset, path, names, "CRH")  # Refuses a missing or misshapen map.
             for name in names:
-                history.maps[name] = dataset[name][...].reshape(history.maps[name].shape)
+                variable = dataset[name]
+                variable.set_var_chunk_cache(0)  # Or each would keep its own until the end.
+                history.maps[name] = variable[...].reshape(*variable.shape[:-2], -1)
             history.fits = {name: read_floats(dataset[name]) for name in history.fits}
         return history
 
