@@ -82,6 +82,16 @@ def test_a_very_cold_pixel_is_cloud_whatever_the_other_channels_say(sun):
     assert Scene(solar_zenith=sun).change(bt_11=-40).run()["cloud_mask"].all()
 
 
+def test_neighbours_cannot_clear_a_pixel_that_is_far_too_cold():
+    """In a lattice of them, so that each has clear neighbours and is itself uncertain."""
+    scene = Scene(bt_11_std=0.1, refl_0p63_std=0.001)
+    cooling = 15.2 * scene.run()["clear_bt_11_uncertainty"]
+    cooling[1::2], cooling[:, 1::2] = 0, 0
+    pixels = scene.change(bt_11=-cooling).run()
+    assert np.isfinite(pixels["z_histogram_1d"][cooling > 0]).any()
+    assert pixels["cloud_mask"][cooling > 0].all()
+
+
 def test_rough_ground_alone_is_not_cloud():
     alps = {"latitude": 46.3, "longitude": 7.9, "skin_temperature": 275}
     relief = np.random.default_rng(0).normal(0, 2.5, (15, 15))

@@ -26,12 +26,15 @@ INPUT_FIELDS = (*CONDITION_FIELDS, *(test.field for test in OWN_TESTS))
     ],
 )
 def pixel_odds(pixels: MasterPixels) -> Fields:
-    trusting, distrusting = log_likelihood_ratios(combiner_inputs(pixels, OWN_TESTS))
+    trusting, distrusting = log_odds_of(pixels, OWN_TESTS)
+    return {"pixel_log_odds": trusting, "unaided_log_odds": distrusting}
+
+
+def log_odds_of(pixels: MasterPixels, tests: Iterable[Test]) -> tuple[Field, Field]:
+    """For a first guess as good as it claims, and for one that may be grossly wrong."""
+    trusting, distrusting = log_likelihood_ratios(combiner_inputs(pixels, tests))
     prior, least = prior_log_odds(pixels), pixels["z_window"] - COLDEST_CLEAR_Z
-    return {
-        "pixel_log_odds": prior + np.fmax(trusting, least),
-        "unaided_log_odds": prior + np.fmax(distrusting, least),
-    }
+    return prior + np.fmax(trusting, least), prior + np.fmax(distrusting, least)
 
 
 def prior_log_odds(pixels: MasterPixels) -> np.float32:
