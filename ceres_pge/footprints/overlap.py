@@ -3,7 +3,7 @@
 import numpy as np
 
 from ceres_pge.physics.arrays import Array
-from ceres_pge.stages.properties.derived import CATEGORY_BOUNDS
+from ceres_pge.physics.cloud_geometry import height_category
 from ceres_pge.stages.stage import MasterPixels
 
 CATEGORIES = 5  # Clear, then the four heights from low to high.
@@ -13,9 +13,7 @@ STACKS = ((4, 3), (4, 2), (4, 1), (3, 2), (3, 1), (2, 1))
 
 def lower_category(pixels: MasterPixels) -> Array:
     """Of the cloud beneath; 0 where there is none. One of unknown pressure is taken as low."""
-    pressure = np.rint(pixels["lower_cloud_pressure"])
-    category = sum(((pressure < bound).astype(np.int8) for bound in CATEGORY_BOUNDS), np.int8(1))
-    return category * (pixels["multilayer"] == 1)
+    return height_category(pixels["lower_cloud_pressure"]) * (pixels["multilayer"] == 1)
 
 
 def conditions(by_category: Array, stacked: Array) -> Array:

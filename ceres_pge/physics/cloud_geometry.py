@@ -1,15 +1,22 @@
-"""How deep a cloud is in metres, which no imager channel measures."""
+"""A cloud's height category, and its depth in metres, which no imager channel measures."""
 
 import numpy as np
 
-from ceres_pge.physics.arrays import Field, blend
+from ceres_pge.physics.arrays import Array, Field, blend
 
+CATEGORY_BOUNDS = (700, 500, 300)  # hPa (overview 4.0.4)
 # The FIRE fits of Minnis et al. 1990 and 1992, as recalled (unverified).
 WATER_THICKNESS = 85  # m at an optical depth of 1
 CIRRUS_THICKNESS = 7200  # m
 CIRRUS_THINNING = 24  # m K-1
 CIRRUS_DEEPENING = 950  # m for each e-fold of optical depth
 THICKNESS_RANGE = (100.0, 8000.0)  # m; our own choice.
+
+
+def height_category(pressure: Field) -> Array:
+    """From 1, low, to 4, high, by the pressure in whole hPa as it is stored. NaN gives 1."""
+    stored = np.rint(pressure)
+    return np.sum([stored < bound for bound in CATEGORY_BOUNDS], axis=0, dtype=np.int8) + 1
 
 
 def cloud_thickness(ice_fraction: Field, optical_depth: Field, temperature: Field) -> Field:

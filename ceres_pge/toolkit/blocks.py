@@ -5,7 +5,7 @@ format. The blocks are what HDF5's shuffle and deflate filters would make, so an
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 from isal import isal_zlib
 from numpy.typing import NDArray
 
-from ceres_pge.toolkit.publish import writing
+from ceres_pge.toolkit.publish import open_draft
 
 LEVEL = 2  # Of ISA-L; about as small as zlib's level 1.
 
@@ -59,13 +59,5 @@ def open_blocks(draft: Path) -> Iterator[BlockWriter]:
     """For a file that netCDF4 has laid out and closed. Wrap writes in `writing(draft)`."""
     import h5py
 
-    with writing(draft):
-        file = h5py.File(draft, "r+")
-    try:
+    with open_draft(draft, h5py.File, "r+") as file:
         yield BlockWriter(file)
-    except BaseException:
-        with suppress(OSError, RuntimeError):  # The first failure is the one to report.
-            file.close()
-        raise
-    with writing(draft):
-        file.close()

@@ -7,7 +7,7 @@ import os
 import sys
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from ceres_pge import __version__
 from ceres_pge.toolkit.errors import InputError
-from ceres_pge.toolkit.publish import NO_LOCKS, writing
+from ceres_pge.toolkit.publish import NO_LOCKS, open_draft, writing
 from ceres_pge.toolkit.times import TIME_UNITS, format_time, from_cf
 
 Dataset: TypeAlias = netCDF4.Dataset
@@ -226,16 +226,8 @@ def create_netcdf(draft: Path, title: str) -> Iterator[Dataset]:
 @contextmanager
 def amend_netcdf(draft: Path, mode: Literal["a", "w"] = "a") -> Iterator[Dataset]:
     """Open a draft for writing. Wrap writes to it in `writing(draft)`."""
-    with writing(draft):
-        dataset = netCDF4.Dataset(draft.resolve(), mode)
-    try:
+    with open_draft(draft, netCDF4.Dataset, mode) as dataset:
         yield dataset
-    except BaseException:
-        with suppress(OSError, RuntimeError):  # The first failure is the one to report.
-            dataset.close()
-        raise
-    with writing(draft):
-        dataset.close()
 
 
 def _numbers(attribute: Any) -> list[Any]:

@@ -7,9 +7,10 @@ import os
 import re
 import secrets
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from ceres_pge.toolkit.errors import OutputError
 from ceres_pge.toolkit.terminal import announce_wait
@@ -32,6 +33,21 @@ def writing(path: Path) -> Iterator[None]:
         if "HDF error" in cause and os.environ.get("HDF5_USE_FILE_LOCKING") != "FALSE":
             remedy += "; on a file system without locks, set HDF5_USE_FILE_LOCKING=FALSE"
         raise OutputError(final_name(path), f"cannot be written ({cause})", remedy) from error
+
+
+@contextmanager
+def open_draft(draft: Path, opener: Callable[..., Any], mode: str) -> Iterator[Any]:
+    """`opener(draft, mode)`. A library may write only when it closes, so that can fail too."""
+    with writing(draft):
+        file = opener(draft.resolve(), mode)
+    try:
+        yield file
+    except BaseException:
+        with suppress(OSError, RuntimeError):  # The first failure is the one to report.
+            file.close()
+        raise
+    with writing(draft):
+        file.close()
 
 
 @contextmanager

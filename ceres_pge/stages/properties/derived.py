@@ -7,7 +7,7 @@ import numpy as np
 from ceres_pge.imagers.instruments import role_bit
 from ceres_pge.physics import atmosphere, cloud_optics
 from ceres_pge.physics.arrays import Array, Field, Fields, Flags, quadrature
-from ceres_pge.physics.cloud_geometry import cloud_thickness
+from ceres_pge.physics.cloud_geometry import cloud_thickness, height_category
 from ceres_pge.stages.clear_sky.solar import visible_role
 from ceres_pge.stages.properties.first_guess import is_coherent
 from ceres_pge.stages.properties.forward import emissivity_11
@@ -16,7 +16,6 @@ from ceres_pge.stages.properties.state import Estimate, Kind, State
 from ceres_pge.stages.stage import MasterPixels
 from ceres_pge.toolkit.variables import bit
 
-CATEGORY_BOUNDS = (700, 500, 300)  # hPa (overview 4.0.4)
 ICE_DENSITY = 0.917  # g cm-3
 DEEPEST_CENTRE = 0.5  # Share of its thickness by which a cloud radiates from below its top.
 THICKNESS_SHARE = 0.3  # Of that distance is uncertain; our own choice.
@@ -94,7 +93,6 @@ def _heights(clouds: MasterPixels, state: State, deviation: State, ice: Flags) -
     profile_error = limits["profile_deviation"].take(clouds["weather_source"])
     metres = quadrature(CORRELATED * deviation.temperature, profile_error) / atmosphere.LAPSE_RATE
     metres = quadrature(metres, THICKNESS_SHARE * above_centre)
-    categories = ((np.rint(pressure) < bound).astype(np.int8) for bound in CATEGORY_BOUNDS)
     return {
         "cloud_effective_pressure": pressure,
         "cloud_effective_height": (height + clouds["elevation"]) / 1000,
@@ -104,7 +102,7 @@ def _heights(clouds: MasterPixels, state: State, deviation: State, ice: Flags) -
         ),
         "cloud_base_pressure": base_pressure,
         "cloud_thickness": (top - base) / 1000,
-        "height_category": sum(categories, np.int8(1)),
+        "height_category": height_category(pressure),
     }
 
 
