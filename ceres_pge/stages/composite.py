@@ -59,8 +59,8 @@ def composite(pixels: MasterPixels) -> Results:
     if "unaided_log_odds" in pixels:
         # These look like ground in everything but the first guess, which may be what is wrong.
         most = np.log(limits["candidate_below"] / (1 - limits["candidate_below"]))
-        doubted = pixels["cloud_confidence"] == Confidence.PROBABLY_CLEAR
-        plausible = fit & ~clear & (doubted | (pixels["unaided_log_odds"] < most))
+        unsure = pixels["cloud_confidence"] == Confidence.PROBABLY_CLEAR
+        plausible = fit & ~clear & (unsure | (pixels["unaided_log_odds"] < most))
         plausible &= (scene != SceneClass.FIRE) & (scene != SceneClass.SHADOW)
         some = pixels.at(np.flatnonzero(plausible))
         values = {"candidate_11": some["bt_11"] - some["forecast_bt_11"]}

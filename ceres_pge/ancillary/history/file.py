@@ -89,7 +89,6 @@ class History:
         self.path = path
         dataset = resources.enter_context(open_netcdf(path))
         self.header = _read_header(dataset, path)
-        self._day, self._source = self.header.day, self.header.source
         self._file = MapFile(dataset, path, _stored(dataset, (*BY_CELL, *BY_SLOT)), "CRH")
         self._corrects_temperature = True
 
@@ -108,15 +107,16 @@ class History:
                 f"the CRH {self.path.name} is from {', '.join(sorted(unnamed))}, not {platform}, "
                 "and names no instrument; it is used, but may be from another instrument",
             )
-        if source != self._source:
+        learned_from = self.header.source
+        if source != learned_from:
             self._corrects_temperature = False
             notices.add(
                 Message.HISTORY_MISMATCH,
-                f"{self.path.name} corrects skin temperatures from {self._source.name.lower()}, "
+                f"{self.path.name} corrects skin temperatures from {learned_from.name.lower()}, "
                 f"and this run's are from {source.name.lower()}; "
                 "only its albedos and emittances are used",
             )
-        if (days := abs(times.min() / DAY - self._day)) > LONGEST_LIFE / 2:
+        if (days := abs(times.min() / DAY - self.header.day)) > LONGEST_LIFE / 2:
             text = f"{self.path.name} ends {days:.0f} days from the data; little of it still counts"
             notices.add(Message.HISTORY_MISMATCH, text)
         return True
@@ -125,7 +125,9 @@ class History:
         before = np.unique(np.floor(step_middles(times) / SYNOPTIC_STEP)).astype(int)
         slots = sorted({int(step % SLOTS) for step in (*before, *(before + 1))})
         maps = self._file.read(MAP_GRID.window(rectangle), slots)
-        return HistoryPatch(maps, slots, self._day, self._corrects_temperature, self._source)
+        return HistoryPatch(
+            maps, slots, self.header.day, self._corrects_temperature, self.header.source
+        )
 
 
 @dataclass

@@ -16,7 +16,7 @@ from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.times import parse_time
 
 HECTOPASCALS = {"isobaricInhPa": 1, "isobaricInPa": 0.01}
-NOT_INSTANT = 4  # Added to the doubt of a mean or an extreme over a period.
+NOT_INSTANT = 4  # Added to the rank of a mean or an extreme over a period.
 MISSING = 1e30
 
 
@@ -42,11 +42,11 @@ def scan_grib(path: Path) -> list[Record]:
             time = parse_time(f"{get('validityDate')}T{get('validityTime'):04d}")
             pressure = get("level") * HECTOPASCALS[kind] if level is Level.PRESSURE else None
             fetch = partial(_fetch, path, int(get("offset")), (short, kind, get("level")))
-            doubt = identity.doubt + NOT_INSTANT * (get("stepType") != "instant")
+            rank = identity.rank + NOT_INSTANT * (get("stepType") != "instant")
             member = get("number") if codes.codes_is_defined(message, "number") else 0
             records.append(
                 Record(path, identity.name, time, pressure, get("units"), layouts[key], fetch,
-                       short, doubt, member)
+                       short, rank, member)
             )  # fmt: skip
     return records
 

@@ -46,7 +46,7 @@ class Moment:
     def __init__(self, records: list[Record], grid: Grid, time: float) -> None:
         self._grid, self._time = grid, time
         self._records: dict[tuple[str, float | None], list[Record]] = defaultdict(list)
-        for record in sorted(records, key=lambda record: -record.doubt):  # The last is preferred.
+        for record in sorted(records, key=lambda record: -record.rank):  # The last is preferred.
             if record.name in TIMELESS or abs(record.time - time) <= FRESH:
                 self._records[record.name, record.level].append(record)
         self._missing: Counter[tuple[str, str, bool]] = Counter()  # Points, by field and stand-in.

@@ -18,7 +18,7 @@ class Level(Enum):
 
 class Identity(NamedTuple):
     name: str  # One of `records.QUANTITIES`.
-    doubt: int  # Where two variables give one field, the less doubtful is used.
+    rank: int  # Where two variables give one field, the lower is used.
 
 
 # Short and standard names that say their level, in lower case. Our own names are accepted too.
@@ -107,15 +107,15 @@ def identify(
         return None
     if _SATELLITE_ICE.fullmatch(short_name.lower()):
         return Identity("ice_cover", 0)
-    for doubt, word in ((0, short_name.lower()), (2, standard_name.lower())):
+    for rank, word in ((0, short_name.lower()), (2, standard_name.lower())):
         for names, fields in BY_LEVEL.items():
             if word in names.split():
                 is_guess = level is Level.UNSTATED
-                if level not in fields or (is_guess and doubt):
+                if level not in fields or (is_guess and rank):
                     return None
-                return Identity(fields[level], doubt + is_guess)
+                return Identity(fields[level], rank + is_guess)
         for name, names in WHOLE_NAMES.items():
             if word in (name, *names.split()):
                 is_odd = level in (Level.PRESSURE, Level.OTHER)
-                return None if is_odd and doubt else Identity(name, doubt + is_odd)
+                return None if is_odd and rank else Identity(name, rank + is_odd)
     return None

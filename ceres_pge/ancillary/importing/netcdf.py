@@ -127,7 +127,7 @@ def _records(
         yield Record(
             path, identity.name, time, None if math.isnan(pressure) else pressure, stated, layout,
             partial(_fetch, variable, chosen | when | where, plane, path),
-            variable.name, identity.doubt, 0 if math.isnan(member) else int(member),
+            variable.name, identity.rank, 0 if math.isnan(member) else int(member),
             members.values.size > 1,
         )  # fmt: skip
 

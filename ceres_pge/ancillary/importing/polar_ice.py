@@ -30,16 +30,16 @@ ICY, MOST_ICE_ON_LAND = 0.15, 0.25  # The usual ice edge; our own choice, beyond
 
 
 def polar_ice_variables(dataset: Dataset) -> list[Variable]:
-    """Those that give the concentration with the least doubt, unless on latitude and longitude."""
+    """Those that give the concentration with the lowest rank, unless on latitude and longitude."""
     if grid_axes(dataset):
         return []
-    doubts = {
-        variable: identity.doubt
+    ranks = {
+        variable: identity.rank
         for variable in dataset.variables.values()
         if variable.ndim > 1 and is_numeric(variable)
         and (identity := identity_of(variable, Level.SURFACE)) and identity.name == "ice_cover"
     }  # fmt: skip
-    return [variable for variable, doubt in doubts.items() if doubt == min(doubts.values())]
+    return [variable for variable, rank in ranks.items() if rank == min(ranks.values())]
 
 
 def read_polar_ice(variables: list[Variable], path: Path, water: Field) -> tuple[Field, float]:

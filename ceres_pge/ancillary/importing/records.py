@@ -54,7 +54,7 @@ class Record:
     layout: Layout
     fetch: Callable[[slice], Field]  # Those rows of (latitude, longitude), in the file's order.
     variable: str  # What the file calls it.
-    doubt: int = 0  # As in `naming.Identity`.
+    rank: int = 0  # As in `naming.Identity`.
     member: int = 0  # Of an ensemble.
     has_other_members: bool = False
 

@@ -32,7 +32,7 @@ def scan(paths: Iterable[Path], resources: ExitStack, notices: Notices) -> list[
             raise InputError(
                 path, "is neither netCDF nor GRIB", "Check that the right file is named"
             )
-    return _least_doubtful(_one_member(records, notices))
+    return _best_ranked(_one_member(records, notices))
 
 
 def _one_member(records: list[Record], notices: Notices) -> list[Record]:
@@ -48,9 +48,9 @@ def _one_member(records: list[Record], notices: Notices) -> list[Record]:
     return kept
 
 
-def _least_doubtful(records: list[Record]) -> list[Record]:
+def _best_ranked(records: list[Record]) -> list[Record]:
     least: dict[tuple[str, float | None], int] = {}
     keys = [(f"{record.name} {record.time}", record.level) for record in records]
     for key, record in zip(keys, records, strict=True):
-        least[key] = min(least.get(key, record.doubt), record.doubt)
-    return [record for key, record in zip(keys, records, strict=True) if record.doubt == least[key]]
+        least[key] = min(least.get(key, record.rank), record.rank)
+    return [record for key, record in zip(keys, records, strict=True) if record.rank == least[key]]

@@ -65,8 +65,8 @@ def n_star(pixels: MasterPixels) -> Fields:
     )
     spread_x, spread_y, shared = xx - mean_x**2, yy - mean_y**2, xy - mean_x * mean_y
     slope, some = shared / spread_x, pixels.at(chosen)
-    doubt = some["clear_bt_11_uncertainty"]
-    skin = some["clear_skin"] + 3 * doubt  # From the warm side, or it would find the cloud.
+    deviation = some["clear_bt_11_uncertainty"]
+    skin = some["clear_skin"] + 3 * deviation  # From the warm side, or it would find the cloud.
     for _ in range(NEWTON_ROUNDS):
         gap = (
             clear_radiance(some, "bt_3p7", skin)
@@ -79,7 +79,7 @@ def n_star(pixels: MasterPixels) -> Fields:
         step = gap / (short - slope * long)
         skin = skin - step
     believable = shared > limits["n_star_correlation"] * np.sqrt(spread_x * spread_y)
-    believable &= (np.abs(step) < 0.2) & (np.abs(skin - some["clear_skin"]) < 3 * doubt)
+    believable &= (np.abs(step) < 0.2) & (np.abs(skin - some["clear_skin"]) < 3 * deviation)
     believable &= clear_radiance(some, "bt_11", skin) > mean_x
     found.put(chosen, np.where(believable, skin, np.nan))
     return {"n_star_skin": found}

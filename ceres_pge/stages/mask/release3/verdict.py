@@ -27,9 +27,9 @@ def release3_mask(pixels: MasterPixels) -> Fields:
     exact = 100 / (1 + np.exp(-pixels["log_odds"]))
     percent = np.rint(exact)
     percent[(percent == 50) & (exact < 50)] = 49
-    marked: dict[int, Flags] = {SceneClass.FIRE: pixels["fire"]} if "fire" in pixels else {}
-    for burning in marked.values():  # It trips the 3.7 um tests, and is not seen through cloud.
-        percent[burning] = np.minimum(percent[burning], np.ceil(100 * limits["clear_below"]))
+    # A fire trips the 3.7 um tests, and is not seen through cloud.
+    burning = pixels["fire"] if "fire" in pixels else np.zeros(pixels.shape, bool)
+    percent[burning] = np.minimum(percent[burning], np.ceil(100 * limits["clear_below"]))
     probability = percent / 100
     cloudy = probability >= limits["cloudy_from"]
     confidence = cloudy.astype(np.int8) + (probability >= limits["clear_below"])
@@ -37,7 +37,7 @@ def release3_mask(pixels: MasterPixels) -> Fields:
     sun = pixels["solar_zenith"]
     scene: dict[int, Flags] = {
         SceneClass.CLOUD: cloudy,
-        **marked,
+        SceneClass.FIRE: burning,
         SceneClass.SHADOW: pixels["shadow"],
     }
     route: dict[int, Flags] = {Route.NIGHT: sun >= NIGHT, Route.TWILIGHT: sun >= TWILIGHT}
