@@ -18,7 +18,7 @@ from tests.support.scenes import AVHRR, GRASS, NOON, Scene, write_cid
 OUTPUTS = (Id.MASK, Id.VALIDATION, Id.CRH_UPDATE)
 STRATUS, SNOW, FRONT, BRIGHT, WARM = range(5)  # One site for each story.
 SITES = {"latitude": [[GRASS["latitude"]]], "longitude": GRASS["longitude"] + 0.4 * np.arange(5)}
-DAYS, CHANGE = 22, 8
+DAYS, CHANGE = 30, 8
 
 
 def write_day(folder, day, warmth=1.5):
