@@ -16,7 +16,7 @@ THICKNESS_RANGE = (100.0, 8000.0)  # m; our own choice.
 def height_category(pressure: Field) -> Array:
     """From 1, low, to 4, high, by the pressure in whole hPa as it is stored. NaN gives 1."""
     stored = np.rint(pressure)
-    return np.sum([stored < bound for bound in CATEGORY_BOUNDS], axis=0, dtype=np.int8) + 1
+    return np.array([stored < bound for bound in CATEGORY_BOUNDS]).sum(axis=0, dtype=np.int8) + 1
 
 
 def cloud_thickness(ice_fraction: Field, optical_depth: Field, temperature: Field) -> Field:
