@@ -62,6 +62,8 @@ class Window:
 
     def read(self, source: Any, leading: Any = ...) -> Array:
         """From an array or netCDF variable whose last two axes are the grid's."""
+        if isinstance(leading, list):
+            return np.array([self.read(source, each) for each in leading])
         end = self.first_column + self.width
         spans = [slice(self.first_column, min(end, self.period))]
         spans += [slice(0, end - self.period)] if end > self.period else []

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 from ceres_pge.ancillary.grid import COLUMNS, MAP_GRID, MAP_SHAPE, Grid, Window
 from ceres_pge.physics.arrays import Array, Field
 from ceres_pge.toolkit.errors import InputError
+from ceres_pge.toolkit.inflating import keep_blocks
 from ceres_pge.toolkit.netcdf import Dataset, attributes, read_floats, reading, unpack
 from ceres_pge.toolkit.variables import store
 
@@ -36,7 +38,7 @@ class MapPatch:
 class MapFile:
     def __init__(self, dataset: Dataset, path: Path, names: Iterable[str], kind: str) -> None:
         self.path = path
-        self._variables = {}
+        self._attributes = {}
         remedy = f"Make the {kind} again with ceres-pge"
         with reading(path):
             for name in (*GRID_AXES, *names):
@@ -52,21 +54,24 @@ class MapFile:
                     # Only the history has classes, along one more axis.
                     is_flat = math.prod(leading) == 1 or kind != "SURFMAP"
                     is_right = plane == MAP_SHAPE and len(leading) <= 1 and is_flat
-                    self._variables[name] = dataset[name]
+                    self._attributes[name] = attributes(dataset[name])
                 if not is_right:
                     cause = f"{name}, of shape {dataset[name].shape}, is not on the 10-minute grid"
                     raise InputError(path, cause, remedy)
-            self._attributes = {name: attributes(v) for name, v in self._variables.items()}
-            if dataset.data_model.startswith("NETCDF4"):
-                for variable in self._variables.values():
-                    variable.set_var_chunk_cache(CACHE_BYTES)
+        self._dataset = dataset
+
+    def keep_tiles(self, resources: ExitStack) -> None:
+        """For reading one window after another."""
+        room = dict.fromkeys(self._attributes, CACHE_BYTES)
+        keep_blocks(self._dataset, self.path, room, resources)
 
     def read(self, window: Window, leading: Any = ...) -> MapPatch:
         """`leading` selects along the first axis of the variables that have three."""
         with reading(self.path):
+            variables = {name: self._dataset[name] for name in self._attributes}
             stored = {
                 name: window.read(variable, leading if variable.ndim > 2 else ...)
-                for name, variable in self._variables.items()
+                for name, variable in variables.items()
             }
         return MapPatch(window, stored, self._attributes)
 

@@ -13,6 +13,7 @@ from ceres_pge.ancillary.map_file import CACHE_BYTES, GRID_AXES, store_axes
 from ceres_pge.physics.arrays import Field, Fields
 from ceres_pge.physics.atmosphere import SEA_LEVEL_PRESSURE, pressure_after_climb
 from ceres_pge.toolkit.errors import InputError
+from ceres_pge.toolkit.inflating import keep_blocks
 from ceres_pge.toolkit.netcdf import (
     Dataset,
     attributes,
@@ -78,11 +79,8 @@ class MoaFile:
     @cached_property
     def _dataset(self) -> Dataset:
         dataset = self._resources.enter_context(open_netcdf(self.path))
-        if dataset.data_model.startswith("NETCDF4"):
-            for name in FIELDS:
-                dataset[name].set_var_chunk_cache(
-                    CACHE_BYTES * (4 if name in PROFILE_FIELDS else 1)
-                )
+        room = {name: CACHE_BYTES * (4 if name in PROFILE_FIELDS else 1) for name in FIELDS}
+        keep_blocks(dataset, self.path, room, self._resources)
         return dataset
 
     def _read_field(self, name: str, window: Window) -> Field:

@@ -12,6 +12,7 @@ import numpy as np
 from ceres_pge.ancillary.grid import CELLS_PER_DEGREE, COLUMNS, MAP_GRID, Grid, Rectangle, Window
 from ceres_pge.ancillary.map_file import CACHE_BYTES
 from ceres_pge.physics.arrays import Array, Field, Flags
+from ceres_pge.toolkit.inflating import keep_blocks
 from ceres_pge.toolkit.netcdf import open_netcdf
 from ceres_pge.toolkit.tables import TABLES
 
@@ -92,8 +93,8 @@ def _minute_in_cell(angle: Field) -> Array:
 class SurfaceDetail:
     def __init__(self, resources: ExitStack) -> None:
         self._dataset = resources.enter_context(open_netcdf(PATH))
-        for variable in self._dataset.variables.values():
-            variable.set_var_chunk_cache(CACHE_BYTES)
+        room = dict.fromkeys(self._dataset.variables, CACHE_BYTES)
+        keep_blocks(self._dataset, PATH, room, resources)
 
     def read(self, rectangle: Rectangle) -> DetailPatch:
         window, albedo_window = MAP_GRID.window(rectangle), ALBEDO_GRID.window(rectangle)
@@ -103,7 +104,7 @@ class SurfaceDetail:
         tiles = np.empty((block.size, TILE_SIDE**2), np.uint8)
         for number in np.unique(block).tolist():
             here = np.flatnonzero(block == number)
-            tiles[here] = self._dataset["tiles"][number][place[here]]
+            tiles[here] = self._dataset["tiles"][number].take(place[here], axis=0)
         tile_of_cell[mixed] = np.arange(block.size)
         albedo = albedo_window.read(self._dataset["red_albedo"])
         return DetailPatch(window, tile_of_cell, tiles, albedo_window, albedo)

@@ -44,6 +44,7 @@ class Surfmap:
         self.attributes = attributes(dataset)
         self.names = (*FIXED, *(name for name in COVERS if name in dataset.variables))
         self._file = MapFile(dataset, path, self.names, "SURFMAP")
+        self._file.keep_tiles(resources)
         self._detail = SurfaceDetail(resources)
 
     def read(self, rectangle: Rectangle) -> SurfacePatch:

@@ -11,7 +11,8 @@ from ceres_pge.imagers.granule import MAX_LINES, MAX_PIXELS, Granule, attempt
 from ceres_pge.physics.arrays import Array, Field
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.messages import Message, Notices
-from ceres_pge.toolkit.netcdf import Dataset, open_by_lines, open_netcdf, reading
+from ceres_pge.toolkit.inflating import open_by_lines
+from ceres_pge.toolkit.netcdf import Dataset, open_netcdf, reading
 
 FINEST = 8  # Pixels of a band that are averaged along one of the 11 um band.
 WHOLLY_COVERED = 0.95  # A crop by area may cost a band its edge pixels; more is reported.

@@ -1,6 +1,7 @@
 """Reading finished pixel products, a block of lines at a time."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
 
@@ -12,9 +13,9 @@ from ceres_pge.physics.arrays import Fields
 from ceres_pge.physics.geometry import solar_angles
 from ceres_pge.products.pixel_file import FORMAT_VERSION
 from ceres_pge.toolkit.errors import InputError
+from ceres_pge.toolkit.inflating import open_by_lines
 from ceres_pge.toolkit.netcdf import (
     attributes,
-    open_by_lines,
     read_floats,
     read_times,
     reading,
@@ -31,8 +32,8 @@ class PixelProduct:
     """A cloud mask (2000) or cloud properties (2001) file."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self._dataset = path, open_by_lines(path)
-        try:
+        with ExitStack() as resources:
+            self.path, self._dataset = path, resources.enter_context(open_by_lines(path))
             self.names, self.attributes = set(self._dataset.variables), attributes(self._dataset)
             if not {"cloud_mask", "latitude", "longitude", "time"} <= self.names:
                 raise InputError(path, NO_MASK, "Name a product of ID 2000 or 2001")
@@ -45,15 +46,13 @@ class PixelProduct:
                 self.times = plausible(read_times(self._dataset["time"], path))
             if not np.isfinite(self.times).all():
                 raise InputError(path, "has lines without a time", _REMEDY)
-        except InputError:
-            self._dataset.close()
-            raise
+            self._resources = resources.pop_all()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._dataset.close()
+        self._resources.close()
 
     def landmark(self) -> str:
         """Where its middle pixel lies, which tells apart two sectors of one scan."""

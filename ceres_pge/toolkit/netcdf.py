@@ -28,8 +28,6 @@ Variable: TypeAlias = "netCDF4.Variable[Any]"
 MAX_VALUES = 2**26  # Read at once; a full disk of ABI has 29 million.
 MAX_AXIS = 2**24  # Along one dimension.
 MAX_BLOCK_BYTES = 2**28  # Of a storage chunk, which the library inflates whole.
-MAX_CACHE_BYTES = 3 * 2**28  # Of all the inflated chunks that are kept of one file.
-_LINE_AXES = ("line", "y", "yc", "nscn")
 _NOT_A_TIME = float(np.iinfo(np.int64).min)  # As numpy and xarray store it.
 _FETCH_AGAIN = "Fetch or make the file again"
 
@@ -85,26 +83,6 @@ def require_size(path: Path, what: str, shape: Sequence[int], most: int = MAX_VA
             f"declares {' x '.join(map(str, shape))} values for {what}, and the limit is {most}",
             "Split or thin the file, or fetch it again if it is damaged",
         )
-
-
-def open_by_lines(path: Path) -> Dataset:
-    """For reading images from top to bottom. The library would keep 64 MB of every variable."""
-    dataset = open_netcdf(path)
-    with reading(path):
-        row_bytes = {}  # Of a row of storage chunks.
-        # Setting the cache of a variable that is named after a dimension breaks the library.
-        images = (v for n, v in dataset.variables.items() if n not in dataset.dimensions)
-        for variable in (v for v in images if v.ndim > 1):
-            if isinstance(block := variable.chunking(), list):
-                named = [i for i, name in enumerate(variable.dimensions) if name in _LINE_AXES]
-                counts = [-(-size // n) for size, n in zip(variable.shape, block, strict=True)]
-                counts[named[0] if named else -2] = 1
-                row_bytes[variable] = math.prod(counts + block) * np.dtype(variable.dtype).itemsize
-        # A chunk and its halo span three rows.
-        rows = min(3, MAX_CACHE_BYTES / (sum(row_bytes.values()) + 1))
-        for variable, size in row_bytes.items():
-            variable.set_var_chunk_cache(int(size * rows))
-    return dataset
 
 
 @contextmanager

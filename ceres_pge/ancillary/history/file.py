@@ -90,6 +90,7 @@ class History:
         dataset = resources.enter_context(open_netcdf(path))
         self.header = _read_header(dataset, path)
         self._file = MapFile(dataset, path, _stored(dataset, (*BY_CELL, *BY_SLOT)), "CRH")
+        self._file.keep_tiles(resources)
         self._corrects_temperature = True
 
     def check_fit(

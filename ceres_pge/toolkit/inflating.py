@@ -1,0 +1,158 @@
+"""Reading the storage blocks of a netCDF variable outside the library.
+
+libdeflate inflates them over twice as fast as the library's zlib, and a block that is kept here
+costs a tenth as much to slice again. Whatever is unusual is left to the library.
+"""
+
+import math
+from collections import OrderedDict
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import deflate
+import numpy as np
+from numpy.typing import NDArray
+
+from ceres_pge.toolkit.netcdf import Dataset, Variable, open_netcdf, reading
+
+# Our own choices.
+SMALLEST_BLOCK = 2**11  # Values; the library is quicker to walk through many smaller ones.
+MAX_KEPT_BYTES = 3 * 2**28  # Of all the inflated blocks of one file.
+KEPT_ROWS = 2  # Of blocks: the lines that two chunks share may lie across an edge.
+_LINE_AXES = ("line", "y", "yc", "nscn")
+_DEFLATE, _SHUFFLE = 1, 2  # HDF5's numbers for its filters.
+
+
+@contextmanager
+def open_by_lines(path: Path) -> Iterator[Dataset]:
+    """For reading images from top to bottom. The library would keep 64 MB of every variable."""
+    with ExitStack() as resources:
+        dataset = resources.enter_context(open_netcdf(path))
+        with reading(path):
+            row_bytes = {name: _row_bytes(each) for name, each in dataset.variables.items()}
+        rows = min(KEPT_ROWS, MAX_KEPT_BYTES / (sum(row_bytes.values()) + 1))
+        room = {name: int(size * rows) for name, size in row_bytes.items() if size}
+        keep_blocks(dataset, path, room, resources)
+        yield dataset
+
+
+def keep_blocks(
+    dataset: Dataset, path: Path, room: Mapping[str, int], resources: ExitStack
+) -> None:
+    """From now on these variables of `dataset` keep so many bytes of blocks, and read quickly."""
+    import h5py
+
+    # Setting the cache of a variable that is named after a dimension breaks the library.
+    names = [name for name in room if name not in dataset.dimensions]
+    if not (names and dataset.data_model.startswith("NETCDF4")):
+        return
+    with reading(path):
+        file = resources.enter_context(h5py.File(path, locking=False))
+        for name in names:
+            variable, stored = dataset[name], file.get(name)
+            variable.set_var_chunk_cache(room[name])
+            if stored is not None and _is_plain(stored, variable):
+                dataset.variables[name] = _Inflating(variable, stored, room[name])  # type: ignore[assignment]
+
+
+def _row_bytes(variable: Variable) -> int:
+    """Of one row of an image's blocks; 0 for anything else."""
+    if variable.ndim < 2 or not isinstance(block := variable.chunking(), list):
+        return 0
+    named = [i for i, name in enumerate(variable.dimensions) if name in _LINE_AXES]
+    counts = [-(-size // n) for size, n in zip(variable.shape, block, strict=True)]
+    counts[named[0] if named else -2] = 1
+    return math.prod(counts + block) * np.dtype(variable.dtype).itemsize
+
+
+def _filters(stored: Any) -> list[int]:
+    properties = stored.id.get_create_plist()
+    return [properties.get_filter(number)[0] for number in range(properties.get_nfilters())]
+
+
+def _is_plain(stored: Any, variable: Variable) -> bool:
+    return (
+        _filters(stored) in ([_DEFLATE], [_SHUFFLE, _DEFLATE])
+        and stored.dtype.kind in "iuf"
+        and stored.dtype.str[0] != ">"
+        and stored.shape == variable.shape
+        and math.prod(stored.chunks) >= SMALLEST_BLOCK
+    )
+
+
+class _Inflating:
+    """Stands in for a netCDF variable whose values are read raw."""
+
+    def __init__(self, variable: Variable, stored: Any, room: int) -> None:
+        self._variable, self._stored = variable, stored.id
+        self.shape, self.dimensions, self.dtype = stored.shape, variable.dimensions, stored.dtype
+        self._block_shape, self._is_shuffled = stored.chunks, _SHUFFLE in _filters(stored)
+        self._block_bytes = math.prod(stored.chunks) * self.dtype.itemsize
+        self._most_kept = room // self._block_bytes
+        self._kept: OrderedDict[tuple[int, ...], NDArray[Any]] = OrderedDict()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._variable, name)
+
+    def __getitem__(self, index: Any) -> NDArray[Any]:
+        if not (spans := _spans(index, self.shape)):
+            return self._variable[index]
+        ranges = [span if isinstance(span, range) else range(span, span + 1) for span in spans]
+        values = np.empty([len(each) for each in ranges], self.dtype)
+        for pieces in product(*map(_pieces, ranges, self._block_shape)):
+            corner, source, target = zip(*pieces, strict=True)
+            values[target] = self._block(corner)[source]
+        return values.reshape([len(span) for span in spans if isinstance(span, range)])
+
+    def _block(self, corner: tuple[int, ...]) -> NDArray[Any]:
+        block = self._kept.pop(corner, None)
+        self._kept[corner] = block = self._inflated(corner) if block is None else block
+        if len(self._kept) > self._most_kept:
+            self._kept.popitem(last=False)
+        return block
+
+    def _inflated(self, corner: tuple[int, ...]) -> NDArray[Any]:
+        with suppress(RuntimeError, OSError, ValueError, deflate.DeflateError):
+            skipped_filters, packed = self._stored.read_direct_chunk(corner)
+            if not skipped_filters:
+                data = np.frombuffer(deflate.zlib_decompress(packed, self._block_bytes), np.uint8)
+                data = _unshuffled(data, self.dtype.itemsize) if self._is_shuffled else data
+                return data.view(self.dtype).reshape(self._block_shape)
+        # It was never written, or is damaged: the library gives its fill, or its own error.
+        return self._variable[tuple(map(slice, corner, np.add(corner, self._block_shape)))]
+
+
+def _spans(index: Any, shape: tuple[int, ...]) -> list[range | int]:
+    """What `index` takes along each axis. Empty unless that is one box within the variable."""
+    parts = list(index) if isinstance(index, tuple) else [index]
+    open_end = next((n for n, part in enumerate(parts) if part is Ellipsis), len(parts))
+    parts[open_end : open_end + 1] = [slice(None)] * (
+        len(shape) - len(parts) + (open_end < len(parts))
+    )
+    spans: list[range | int] = []
+    for part, size in zip(parts, shape, strict=False):
+        if isinstance(part, slice) and part.step in (None, 1) and range(size)[part]:
+            spans.append(range(size)[part])
+        elif type(part) is int and 0 <= part < size:
+            spans.append(part)
+    return spans if len(spans) == len(shape) == len(parts) else []
+
+
+def _pieces(span: range, size: int) -> Iterator[tuple[int, slice, slice]]:
+    """For each block along an axis: its start, and where its part lies in it and in `span`."""
+    for start in range(span.start - span.start % size, span.stop, size):
+        first, stop = max(span.start, start), min(span.stop, start + size)
+        yield start, slice(first - start, stop - start), slice(first - span.start, stop - span.start)
+
+
+def _unshuffled(data: NDArray[np.uint8], itemsize: int) -> NDArray[Any]:
+    """HDF5's shuffle stores the lowest byte of every value, then the next, and so on."""
+    *lower, highest = data.reshape(itemsize, -1)
+    values = highest.astype(f"<u{itemsize}")
+    for plane in reversed(lower):
+        values *= 256
+        values += plane
+    return values
