@@ -12,7 +12,8 @@ import torch
 from population.batch import LOST_SHARE, draw_batch
 
 from ceres_pge.stages.mask.release3 import combiner
-from ceres_pge.stages.mask.release3.cloud_tests import DEPARTURES, TESTS
+from ceres_pge.stages.mask.release3.cloud_tests import TESTS
+from ceres_pge.stages.mask.release3.departures import DEPARTURES
 from ceres_pge.stages.mask.release3.odds import combiner_inputs
 
 BATCH_PIXELS = 6000

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ceres_pge.physics.arrays import Array, Field
+from ceres_pge.physics.arrays import Array, Field, at_most, positive_part
 from ceres_pge.physics.geometry import wrap_longitude
 
 CELLS_PER_DEGREE = 6  # SURFMAP and CRH share the 10-minute grid, from the south-west corner.
@@ -38,17 +38,17 @@ class Rectangle:
 
 def bounding_rectangle(latitude: Field, longitude: Field) -> Rectangle:
     """Around the valid positions, across the dateline if that is the shorter way."""
-    valid = (np.abs(latitude) <= 90) & (np.abs(longitude) <= 360)
-    if not valid.all():
-        latitude, longitude = latitude[valid], longitude[valid]
     if not latitude.size:
         return Rectangle(0, 0, 0, 0)
-    west, east = float(longitude.min()), float(longitude.max())
+    (south, north), (west, east) = ((float(x.min()), float(x.max())) for x in (latitude, longitude))
+    if not (-90 <= south <= north <= 90 and -360 <= west <= east <= 360):
+        valid = (np.abs(latitude) <= 90) & (np.abs(longitude) <= 360)
+        return bounding_rectangle(latitude[valid], longitude[valid])
     if east - west > 180:
         framings = (wrap_longitude(longitude), wrap_longitude(longitude - 180) + 180)
         spans = [(float(each.min()), float(each.max())) for each in framings]
         west, east = min(spans, key=lambda span: span[1] - span[0])
-    return Rectangle(float(latitude.min()), float(latitude.max()), west, east)
+    return Rectangle(south, north, west, east)
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Window:
         column = column - self.first_column
         column -= column // self.period * self.period  # Several times as fast as the remainder.
         column = column.clip(0, self.width - 1)
-        row = np.clip(row, self.rows.start, self.rows.stop - 1) - self.rows.start
+        row = row.clip(self.rows.start, self.rows.stop - 1) - self.rows.start
         return row * self.width + column
 
 
@@ -191,9 +191,9 @@ MAP_GRID = Grid(
 
 def map_cell(latitude: Field, longitude: Field) -> Array:
     """The flat index on the 10-minute grid; 0 for a missing position. Longitude is -180 to 180."""
-    row = np.minimum(np.fmax(np.floor(latitude * CELLS_PER_DEGREE) + ROWS // 2, 0), ROWS - 1)
-    column = np.fmax(np.floor(longitude * CELLS_PER_DEGREE) + COLUMNS // 2, 0)
-    column[column >= COLUMNS] = 0
+    row = at_most(positive_part(np.floor(latitude * CELLS_PER_DEGREE) + ROWS // 2), ROWS - 1)
+    column = positive_part(np.floor(longitude * CELLS_PER_DEGREE) + COLUMNS // 2)
+    column *= column < COLUMNS
     return (row * COLUMNS + column).astype(np.int32)
 
 

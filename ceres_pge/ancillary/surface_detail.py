@@ -11,7 +11,7 @@ import numpy as np
 
 from ceres_pge.ancillary.grid import CELLS_PER_DEGREE, COLUMNS, MAP_GRID, Grid, Rectangle, Window
 from ceres_pge.ancillary.map_file import CACHE_BYTES
-from ceres_pge.physics.arrays import Array, Field, Flags
+from ceres_pge.physics.arrays import Array, Field, Flags, gather, positive_part
 from ceres_pge.toolkit.inflating import keep_blocks
 from ceres_pge.toolkit.netcdf import open_netcdf
 from ceres_pge.toolkit.tables import TABLES
@@ -61,13 +61,14 @@ class DetailPatch:
         tile = self.tile_of_cell.take(self.window.flat_index(*np.divmod(cells, COLUMNS)))
         code, is_mixed = np.maximum(-1 - tile, 0), tile >= 0
         cell_water, cell_has_sea = _WATER.take(code), _IS_SEA.take(code)
-        water, shore = cell_water.take(index), np.zeros(index.shape, np.float32)
+        water, shore = gather(cell_water, index), np.zeros(index.shape, np.float32)
         if is_mixed.any():
             codes = self.tiles[tile[is_mixed]]
-            quarters = (codes % QUARTERS).sum(axis=1, dtype=np.int16)
+            above = codes // QUARTERS
+            quarters = (codes - above * QUARTERS).sum(axis=1, dtype=np.int16)
             cell_water[is_mixed] = quarters / ((QUARTERS - 1) * TILE_SIDE**2)
-            cell_has_sea[is_mixed] = (codes // QUARTERS & 1).any(axis=1)
-            near = np.flatnonzero(is_mixed.take(index))
+            cell_has_sea[is_mixed] = (above & 1).any(axis=1)
+            near = np.flatnonzero(gather(is_mixed, index))
             row, column = (_minute_in_cell(angle.take(near)) for angle in (latitude, longitude))
             code = self.tiles[tile.take(index.take(near)), row * TILE_SIDE + column]
             water.put(near, _WATER.take(code))
@@ -77,10 +78,10 @@ class DetailPatch:
     def red_albedo(self, latitude: Field, longitude: Field) -> Field:
         """Of snow-free land at 0.65 um in northern summer; 0 where it is not known."""
         row, column = (
-            np.fmax((angle + start) * ALBEDO_PER_DEGREE, 0).astype(np.int32)
+            positive_part((angle + start) * ALBEDO_PER_DEGREE).astype(np.int32)
             for angle, start in ((latitude, 90), (longitude, 180))
         )
-        stored = self.albedo.take(self.albedo_window.flat_index(row, column))
+        stored = gather(self.albedo, self.albedo_window.flat_index(row, column))
         return stored * np.float32(ALBEDO_STEP)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from ceres_pge.ancillary import climatology
 from ceres_pge.ancillary.analysis import LEVELS, SURFACE_ROWS, Analysis, SkinSource
 from ceres_pge.ancillary.grid import Rectangle
 from ceres_pge.ancillary.moa import MoaFile
-from ceres_pge.physics.arrays import Array, Field, Flags, distinct
+from ceres_pge.physics.arrays import Array, Field, Flags
+from ceres_pge.physics.grouping import distinct
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.times import HOUR, format_time
@@ -30,6 +32,13 @@ class Sample:
     from_climatology: Flags
     profiles: Field | None  # (temperature then humidity on LEVELS, point)
 
+    def at(self, points: Array) -> "Sample":
+        parts: list[Any] = [
+            each if each is None else each.take(points, axis=-1, mode="wrap")
+            for each in vars(self).values()
+        ]
+        return Sample(*parts)
+
 
 @dataclass(frozen=True)
 class Weather:
@@ -43,7 +52,7 @@ class Weather:
         surface = np.zeros((len(SURFACE_ROWS), time.size), np.float32)
         aloft = np.zeros((2 * LEVELS.size if profiles else 0, time.size), np.float32)
         source, total = np.zeros(time.size, np.int8), np.zeros(time.size, np.float32)
-        first, step = distinct(time.astype(np.int64))
+        first, step = distinct(np.floor(time))
         weights = time_weights(np.array([a.time for a in self.analyses]), time[first]).take(
             step, axis=1
         )

@@ -10,8 +10,8 @@ import numpy as np
 from ceres_pge.imagers.granule import MAX_LINES, MAX_PIXELS, Granule, attempt
 from ceres_pge.physics.arrays import Array, Field
 from ceres_pge.toolkit.errors import InputError
-from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.inflating import open_by_lines
+from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.netcdf import Dataset, open_netcdf, reading
 
 FINEST = 8  # Pixels of a band that are averaged along one of the 11 um band.

@@ -1,4 +1,8 @@
-"""The array types of pixel code, and its smallest helpers."""
+"""The array types of pixel code, and its smallest helpers.
+
+`np.where` branches on every element, and `np.maximum` does not vectorise against one number. Each
+takes 3 to 10 times as long as the helper that stands for it here.
+"""
 
 from collections.abc import Mapping
 from typing import Any, TypeAlias
@@ -15,19 +19,68 @@ Fields: TypeAlias = dict[str, Array]
 RADIANS = np.float32(np.pi / 180)  # Per degree. np.radians is several times slower.
 
 
+def everywhere(value: float, shape: tuple[int, ...]) -> Field:
+    """A field of one value, which takes no memory and cannot be changed."""
+    return np.broadcast_to(np.float32(value), shape)
+
+
+def is_one_value(values: Array) -> bool:
+    """Whether `everywhere` made it, so that there is no need to look at each pixel."""
+    return not any(values.strides) and values.size > 0
+
+
+def only(values: Field, kept: Flags) -> Field:
+    """`values` where `kept`, and NaN elsewhere."""
+    ones = np.asarray(kept, np.float32)
+    with np.errstate(invalid="ignore"):
+        return values * np.divide(ones, ones, out=ones)
+
+
+def zero_unless(values: Field, kept: Flags) -> Field:
+    """`values` where `kept`, and 0 elsewhere, even in place of NaN."""
+    return (_bits(values) * kept).view(values.dtype)
+
+
+def either(chosen: Flags, values: Field, otherwise: Field) -> Field:
+    """`np.where` for two arrays of one type."""
+    other = _bits(otherwise)
+    return ((_bits(values) ^ other) * chosen ^ other).view(values.dtype)
+
+
+def _bits(values: Field) -> Array:
+    return values.view(f"i{values.itemsize}")
+
+
 def filled(values: Field, stand_in: Field | float) -> Field:
-    """`values`, with `stand_in` where they are missing."""
-    return np.where(np.isnan(values), stand_in, values)
+    """A copy of `values`, with `stand_in` where they are missing."""
+    missing = np.isnan(values)
+    return np.where(missing, stand_in, values) if missing.any() else values.copy()
+
+
+def at_least(values: Field, least: float | np.floating[Any]) -> Field:
+    return values.clip(least, np.inf)
+
+
+def at_most(values: Field, most: float | np.floating[Any]) -> Field:
+    return values.clip(-np.inf, most)
+
+
+def positive_part(values: Field) -> Field:
+    """0 for what is negative or missing."""
+    zeros = np.zeros_like(values)
+    return np.fmax(values, zeros, out=zeros)
 
 
 def gather(table: Array, index: Array) -> Array:
     """`table.take(index)`, a quarter faster, for an index that cannot be outside the table."""
+    if is_one_value(table):
+        return np.broadcast_to(table.flat[0], index.shape)
     return table.take(index, mode="wrap")
 
 
 def ramp(values: Field, start: float, end: float) -> Field:
     """0 at `start` and before it, 1 at `end` and beyond it, linear between."""
-    return np.clip((values - start) * (1 / (end - start)), 0, 1)
+    return ((values - start) * (1 / (end - start))).clip(0, 1)
 
 
 def blend(first: Field | float, second: Field | float, share: Field) -> Field:
@@ -41,32 +94,22 @@ def quadrature(*parts: Field | float) -> Field:
     return np.sqrt(sum(others, first))
 
 
-def distinct(keys: NDArray[np.int64]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """Where each distinct key stands in the flattened array, and each element's rank.
-
-    Neighbouring pixels mostly share a key, so only the first of each run is sorted.
-    """
-    flat = keys.ravel().astype(np.int64, copy=False)
-    starts = np.flatnonzero(_differs(flat))
-    order = np.argsort(flat.take(starts), kind="stable")  # Quick on keys that come in order.
-    is_new = _differs(flat.take(starts.take(order)))
-    ranks = np.empty_like(order)
-    ranks[order] = np.cumsum(is_new) - 1
-    lengths = np.diff(starts, append=flat.size)
-    return starts.take(order[is_new]), np.repeat(ranks, lengths).reshape(keys.shape)
-
-
-def _differs(values: Array) -> Flags:
-    """From the one before."""
-    differs = np.ones(values.size, bool)
-    np.not_equal(values[1:], values[:-1], out=differs[1:])
-    return differs
+def first_match(conditions: Mapping[Any, Flags], otherwise: int) -> NDArray[np.int8]:
+    """For each pixel, the key of the first condition that holds. Keys are small whole numbers."""
+    found = np.full(next(iter(conditions.values())).shape, otherwise, np.int8)
+    for key, holds in reversed(conditions.items()):
+        found += (np.int8(key) - found) * holds.view(np.int8)
+    return found
 
 
 def pack_bits(flags: Mapping[int, Flags], shape: tuple[int, ...]) -> NDArray[np.int32]:
-    """One integer a pixel from flags given by bit mask."""
+    """One integer a pixel from flags given by bit mask. It is built a byte at a time."""
     packed = np.zeros(shape, np.int32)
-    for mask, flag in flags.items():
-        if flag.any():
-            packed |= flag * np.int32(mask)
+    for shift in range(0, 32, 8):
+        bits = {mask >> shift: flag for mask, flag in flags.items() if mask >> shift & 255}
+        byte = np.zeros(shape, np.uint8)
+        for bit, flag in bits.items():
+            byte |= flag.view(np.uint8) * np.uint8(bit)
+        if byte.any():
+            packed |= byte.astype(np.int32) << shift
     return packed

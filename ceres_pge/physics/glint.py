@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ceres_pge.physics.arrays import Array, Field
+from ceres_pge.physics.arrays import Array, Field, at_least
 
 CALM_SLOPE_VARIANCE = 0.003  # Cox and Munk 1954
 SLOPE_VARIANCE_PER_WIND = 0.00512  # per m s-1, Cox and Munk 1954
@@ -18,7 +18,7 @@ def glint_probability(
     and winds of 1-14 m s-1.
     """
     tilt_tangent_squared = 2 * (1 - cos_scattering) / np.square(cos_sun + cos_view) - 1
-    return np.exp(-np.maximum(tilt_tangent_squared, 0) / slope_variance(wind_speed))
+    return np.exp(-at_least(tilt_tangent_squared, 0) / slope_variance(wind_speed))
 
 
 def glint_reflectance(
@@ -32,7 +32,7 @@ def glint_reflectance(
     cos_incidence_squared = (1 - cos_scattering) / 2
     secant_tilt_squared = 4 * cos_incidence_squared / np.square(cos_sun + cos_view)
     facets = glint_probability(cos_sun, cos_view, cos_scattering, wind_speed)
-    mirror = fresnel_reflectance(np.sqrt(np.maximum(cos_incidence_squared, 0)), refractive_index)
+    mirror = fresnel_reflectance(np.sqrt(at_least(cos_incidence_squared, 0)), refractive_index)
     spread = 4 * cos_sun * cos_view * slope_variance(wind_speed)
     return mirror * facets * np.square(secant_tilt_squared) / spread
 

@@ -5,7 +5,7 @@ Each sum adds the same numbers in the same order wherever a chunk begins; a runn
 
 import numpy as np
 
-from ceres_pge.physics.arrays import Array, Field
+from ceres_pge.physics.arrays import Array, Field, Flags
 
 
 def three_by_three(values: Array, spacing: int = 1) -> Array:
@@ -28,6 +28,10 @@ def three_by_three(values: Array, spacing: int = 1) -> Array:
 
 def nine_by_nine(values: Array) -> Array:
     return three_by_three(three_by_three(values), 3)
+
+
+def count_in_nine_by_nine(flags: Flags) -> Field:
+    return nine_by_nine(flags.view(np.uint8)).astype(np.float32)
 
 
 def local_deviation(values: Field, typical: float) -> Field:

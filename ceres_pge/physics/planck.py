@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ceres_pge.physics.arrays import Field
+from ceres_pge.physics.arrays import Field, only
 
 RADIANCE_UNIT = "mW m-2 sr-1 cm"
 FIRST_RADIATION_CONSTANT = 1.191042972e-5  # 2 h c^2, mW m-2 sr-1 cm4 (CODATA 2018)
@@ -33,22 +33,23 @@ class Band:
 def radiance(temperature: Field, band: Band) -> Field:
     """Radiance of a black body at `temperature` (K): c1 v^3 / (exp(c2 v / T) - 1)."""
     scale, exponent = _coefficients(band)
-    return scale / (np.exp(exponent / (temperature * band.slope + band.intercept)) - 1)
+    effective = temperature + band.intercept / band.slope
+    return scale / (np.exp(exponent / band.slope / effective) - 1)
 
 
 def brightness_temperature(band_radiance: Field, band: Band) -> Field:
     """The inverse of `radiance`, in K. NaN where the radiance is not positive."""
     scale, exponent = _coefficients(band)
-    positive = np.where(band_radiance > 0, band_radiance, np.nan)
-    return (exponent / np.log(scale / positive + 1) - band.intercept) / band.slope
+    positive = only(band_radiance, band_radiance > 0)
+    return exponent / band.slope / np.log(scale / positive + 1) - band.intercept / band.slope
 
 
 def radiance_slope(temperature: Field, band: Band) -> Field:
     """dB/dT, in radiance per K."""
     scale, exponent = _coefficients(band)
     emitted = radiance(temperature, band)
-    effective = temperature * band.slope + band.intercept
-    return emitted * (1 + emitted / scale) * (exponent * band.slope) / (effective * effective)
+    effective = temperature + band.intercept / band.slope
+    return emitted * (scale + emitted) * (exponent / band.slope / scale) / (effective * effective)
 
 
 def noise_radiance(band: Band) -> float:

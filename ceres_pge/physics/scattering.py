@@ -1,5 +1,7 @@
 """Sunlight in cloud-free air: Rayleigh scattering, a background aerosol and absorbing gases."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ceres_pge.physics.arrays import Field
@@ -44,25 +46,34 @@ def aerosol_phase(cos_scattering: Field) -> Field:
     return (1 - AEROSOL_BACKSCATTER) * peaked + AEROSOL_BACKSCATTER
 
 
-def clear_air(
-    wavelength: float,
-    pressure: Field,
-    cos_sun: Field,
-    cos_view: Field,
-    cos_scattering: Field,
-    aerosol_depth: Field | float = AEROSOL_DEPTH,
-) -> tuple[Field, Field, Field]:
-    """The air's own reflectance, and its two-way total and direct transmittance, without gases.
+class ClearAir:
+    """The air above `pressure` (hPa), at some pixels' angles, without its gases.
 
     Single scattering, r = (t_R P_R + t_A P_A) / (4 m0 m); light scattered forward is transmitted.
     Valid for optical depths under 0.3 and, within a fifth, for a Sun down to 85 degrees.
     """
-    relative = pressure * (1 / SEA_LEVEL_PRESSURE)
-    molecules = relative * rayleigh_depth(wavelength)
-    particles = relative * (aerosol_depth * (wavelength / AEROSOL_WAVELENGTH) ** -AEROSOL_ANGSTROM)
-    air_mass = 1 / cos_sun + 1 / cos_view
-    lost = (RAYLEIGH_LOSS * molecules + AEROSOL_LOSS * particles) * air_mass
-    total = np.exp(-lost)
-    once = molecules * rayleigh_phase(cos_scattering) + particles * aerosol_phase(cos_scattering)
-    path = once / (4 * cos_sun * cos_view * (1 + lost / 2))
-    return path, total, np.exp(-(molecules + particles) * air_mass)
+
+    def __init__(
+        self, pressure: Field, cos_sun: Field, cos_view: Field, cos_scattering: Field
+    ) -> None:
+        self._cos_scattering = cos_scattering
+        per_depth = pressure * (1 / SEA_LEVEL_PRESSURE) / (cos_sun * cos_view)
+        self._air_mass, self._once = per_depth * (cos_sun + cos_view), per_depth / 4
+        self._by_molecules = self._once * rayleigh_phase(cos_scattering)
+
+    @cached_property
+    def _by_particles(self) -> Field:
+        return self._once * aerosol_phase(self._cos_scattering)
+
+    def __call__(
+        self, wavelength: float, aerosol_depth: Field | float = AEROSOL_DEPTH
+    ) -> tuple[Field, Field, Field]:
+        """Its own reflectance, and its two-way total and direct transmittance."""
+        molecules = rayleigh_depth(wavelength)
+        particles = aerosol_depth * (wavelength / AEROSOL_WAVELENGTH) ** -AEROSOL_ANGSTROM
+        lost = (RAYLEIGH_LOSS * molecules + AEROSOL_LOSS * particles) * self._air_mass
+        once = molecules * self._by_molecules
+        if np.any(particles):
+            once = once + particles * self._by_particles
+        direct = np.exp(-(molecules + particles) * self._air_mass)
+        return once / (1 + lost / 2), np.exp(-lost), direct

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from ceres_pge.physics.arrays import Array, Field
+from ceres_pge.physics.arrays import Array, Field, at_most, blend, ramp
 from ceres_pge.physics.glint import fresnel_reflectance, slope_variance
 
 # Of pure water, by wavelength in um (Hale and Querry 1973). Salt changes emissivity by under 0.002.
@@ -26,7 +26,10 @@ def sea_emissivity(wavelength: float, cos_view: Field) -> Field:
     A facet that mirrors other water, and not the sky, loses only R squared (Wu and Smith 1997).
     `wavelength` in um, from 3.7 to 14.
     """
-    return np.interp(cos_view, COSINES, _by_cosine(wavelength)).astype(np.float32)
+    table = _by_cosine(wavelength).astype(np.float32)
+    position = ramp(cos_view, float(COSINES[0]), 1) * (COSINES.size - 1)
+    node = at_most(np.floor(position), COSINES.size - 2)
+    return blend(*(table[step:].take(node.astype(np.intp)) for step in (0, 1)), position - node)
 
 
 @cache

@@ -5,11 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ceres_pge.ancillary.grid import COLUMNS, ROWS, cell_centre
+from ceres_pge.ancillary.grid import cell_centre
 from ceres_pge.ancillary.history.classes import classify
 from ceres_pge.ancillary.history.file import SYNOPTIC_STEP
 from ceres_pge.ancillary.history.update import QUANTITIES, SEA_QUANTITIES, lay_out_update
-from ceres_pge.physics.arrays import Array, Fields, distinct
+from ceres_pge.physics.arrays import Array, Field, Fields, Flags
+from ceres_pge.physics.grouping import distinct
 from ceres_pge.products.product import Product, Run
 from ceres_pge.stages.stage import MasterPixels
 from ceres_pge.toolkit.blocks import open_blocks
@@ -41,51 +42,50 @@ class HistoryUpdate(Product):
         """The rows' keys and classes; by quantity, its rows and their count, sum and squares."""
         visits = pixels.tables["visits"]
         found: dict[str, Array] = {}
-        used = np.zeros(visits.cell.size, bool)
         for samples in pixels.tables["samples"]:
-            for name, each in samples.values.items():
-                known = np.isfinite(each)
+            for name, values in samples.values.items():
+                known = np.isfinite(values)
                 if name in OFFSETS:
                     known &= samples.skin_source == self.run.skin_source
-                present = np.flatnonzero(known)
-                steps = np.rint(each.take(present) / _step(name)).astype(np.float64)
-                visit = samples.visit.take(present)
-                powers = (None, steps, steps * steps) if name in QUANTITIES else (None, steps)
-                totals = np.array([np.bincount(visit, weights, used.size) for weights in powers])
-                found[name] = found[name] + totals if name in found else totals
-        sums = {}
+                if known.any():
+                    blank = np.zeros((3 if name in QUANTITIES else 2, visits.cell.size))
+                    _add_up(
+                        found.setdefault(name, blank), samples.visit, values / _step(name), known
+                    )
+        used, sums = np.zeros(visits.cell.size, bool), {}
         for name, totals in found.items():
-            rows = np.flatnonzero(totals[0])
-            used[rows], sums[name] = True, (rows, totals.take(rows, axis=1))
+            used |= (seen := totals[0] > 0)
+            rows = np.flatnonzero(seen)
+            sums[name] = rows, totals.take(rows, axis=1)
         mapped = visits.mapped
-        keys = (visits.time // (SYNOPTIC_STEP / 2)).astype(np.int64) * (
-            ROWS * COLUMNS
-        ) + visits.cell
+        keys = np.array([visits.time // (SYNOPTIC_STEP / 2), visits.cell], np.int32)
         classes = np.array([*classify(cell_centre(visits.cell)[0], mapped), mapped["igbp"]])
-        place = np.cumsum(used) - 1
-        return keys[used], classes[:, used], {n: (place[rows], s) for n, (rows, s) in sums.items()}
+        place, kept = np.cumsum(used) - 1, np.flatnonzero(used)
+        sums = {name: (place.take(rows), totals) for name, (rows, totals) in sums.items()}
+        return keys.take(kept, axis=1), classes.take(kept, axis=1), sums
 
     def append(self, digest: tuple[Array, Array, dict[str, tuple[Array, Array]]]) -> None:
         keys, classes, sums = digest
-        earlier = sum(map(len, self._keys))
+        earlier = sum(each.shape[1] for each in self._keys)
         self._keys.append(keys)
         self._classes.append(classes)
         for name, (rows, totals) in sums.items():
             self._sums[name].append((rows + earlier, totals))
 
     def finish(self) -> None:
-        all_keys = np.concatenate(self._keys)
-        first, rank = distinct(all_keys)
-        keys = all_keys[first]
-        half_step, cell = np.divmod(keys, ROWS * COLUMNS)
+        keys = np.concatenate(self._keys, axis=1)
+        member, rank = distinct(*keys)
+        half_step, cell = keys.take(member, axis=1)
         rows: Fields = {
             "cell": cell,
             "step": (half_step + 1) // 2,
             "day": half_step // HALF_STEPS_A_DAY,
         }
-        rows |= dict(zip(CLASSES, np.concatenate(self._classes, axis=1)[:, first], strict=True))
+        rows |= dict(
+            zip(CLASSES, np.concatenate(self._classes, axis=1).take(member, axis=1), strict=True)
+        )
         for name, parts in self._sums.items():
-            rows |= _statistics(name, parts, rank, keys.size)
+            rows |= _statistics(name, parts, rank, cell.size)
         run = self.run
         bounds = [round(side, 1) for side in run.report["bounds"].values()]
         identity = (run.instrument.platform, float(run.times.min()), float(run.times.max()), bounds)
@@ -96,13 +96,23 @@ class HistoryUpdate(Product):
             for name, values in columns.items():
                 writer.write_whole(name, values)
         run.report["history_update"] = {
-            "cells": keys.size,
+            "cells": cell.size,
             **{f"{name}_pixels": int(rows[f"{name}_pixels"].sum()) for name in QUANTITIES},
         }
 
 
 def _step(name: str) -> float:
     return float(definition(f"{name}_mean").attributes["scale_factor"])
+
+
+def _add_up(totals: Array, visit: Array, values: Field, known: Flags) -> None:
+    """To each visit's count, its sum in whole steps, and perhaps its sum of squares."""
+    if not known.all():
+        present = np.flatnonzero(known)
+        visit, values = visit.take(present), values.take(present)
+    steps = np.rint(values).astype(np.float64)
+    for power, total in enumerate(totals):
+        np.add.at(total, visit, steps**power if power else 1.0)
 
 
 def _statistics(name: str, parts: list[tuple[Array, Array]], rank: Array, size: int) -> Fields:
@@ -112,10 +122,11 @@ def _statistics(name: str, parts: list[tuple[Array, Array]], rank: Array, size: 
         rows, sums = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
         rows = rank.take(rows)
         every = [np.bincount(rows, values, size) for values in sums]
-        rows = np.flatnonzero(every[0])
+        rows = np.flatnonzero(every[0] > 0)
         count, total, *square = (values.take(rows) for values in every)
         steps = total / count
-        pixels[rows], mean[rows] = count, steps * _step(name)
+        pixels.put(rows, count)
+        mean.put(rows, steps * _step(name))
         if square:
-            spread[rows] = np.sqrt(np.abs(square[0] / count - steps**2)) * _step(name)
+            spread.put(rows, np.sqrt(np.abs(square[0] / count - steps**2)) * _step(name))
     return {f"{name}_mean": mean, f"{name}_spread": spread, f"{name}_pixels": pixels}

@@ -14,7 +14,7 @@ from ceres_pge.imagers.instruments import SOLAR_ROLES
 from ceres_pge.physics import atmosphere, cloud_optics
 from ceres_pge.physics.arrays import Array, Field, Fields, Flags, blend
 from ceres_pge.physics.planck import radiance
-from ceres_pge.physics.scattering import clear_air, gas_transmittance
+from ceres_pge.physics.scattering import ClearAir, gas_transmittance
 from ceres_pge.physics.transmittance import absorption_of, vapour_transmittance
 from ceres_pge.stages.angles import sun_and_view
 from ceres_pge.stages.clear_sky.solar import VAPOUR_ROLES
@@ -110,7 +110,7 @@ class _Cloud:
     def reflectance(self, role: str, below: Field) -> Field:
         pixels, band = self._pixels, self._bands[role]
         geometry = sun_and_view(pixels)
-        path, passed, _ = clear_air(band.wavelength, self._layer.pressure, *geometry, 0)
+        path, passed, _ = ClearAir(self._layer.pressure, *geometry)(band.wavelength, 0)
         gases = gas_transmittance(band.wavelength, pixels["air_mass"])
         albedo = albedo_under_cloud(pixels, role, self._layer.pressure)
         if role in VAPOUR_ROLES:

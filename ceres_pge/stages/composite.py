@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ceres_pge.physics.arrays import RADIANS, Array, Field, Fields
+from ceres_pge.physics.arrays import RADIANS, Array, Field, Fields, at_least, at_most, only
 from ceres_pge.physics.planck import brightness_temperature, radiance
 from ceres_pge.stages.clear_sky.solar import LEARNED_SHARE_FIELDS, learned_share_3p7
 from ceres_pge.stages.clear_sky.thermal import CLEAR_TERMS, clear_radiance, skin_behind
@@ -65,13 +65,13 @@ def composite(pixels: MasterPixels) -> Results:
         some = pixels.at(np.flatnonzero(plausible))
         values = {"candidate_11": some["bt_11"] - some["forecast_bt_11"]}
         if "refl_0p63" in pixels:
-            values["candidate"] = np.where(_is_snowy(some), np.nan, _albedo(some))
+            values["candidate"] = only(_albedo(some), ~_is_snowy(some))
         samples.append(_samples(some, values))
     return {"samples": samples}
 
 
 def _samples(some: MasterPixels, values: Fields) -> Samples:
-    texture = np.log(np.maximum(some["texture_bt_11"], LEAST_TEXTURE))
+    texture = np.log(at_least(some["texture_bt_11"], LEAST_TEXTURE))
     return Samples(some["visit"], some["skin_source"], values | {"log_texture": texture})
 
 
@@ -89,22 +89,22 @@ def _infrared(clear: MasterPixels) -> Fields:
     sea = _is_open_sea(clear)
     values = {
         "offset_11": clear["bt_11"] - clear["forecast_bt_11"],
-        "sea_radiance": np.where(sea, seen - emitted, np.nan),
-        "sea_secant": np.where(sea, 1 / clear["cos_view"], np.nan),
+        "sea_radiance": only(seen - emitted, sea),
+        "sea_secant": only(1 / clear["cos_view"], sea),
     }
     if "bt_3p7" in bands:
         skin, band = skin_behind(clear, clear["bt_11"]), bands["bt_3p7"]
-        observed = np.where(clear["saturated"] == 0, clear["bt_3p7"], np.nan)
+        observed = only(clear["bt_3p7"], clear["saturated"] == 0)
         predicted = clear_radiance(clear, "bt_3p7", skin) + clear["reflected_3p7"]
         default = brightness_temperature(predicted - learned_share_3p7(clear, skin), band)
         glinting = clear["glint"] > limits["most_glint"]
-        values["offset_3p7"] = np.where(glinting, np.nan, observed - default)
+        values["offset_3p7"] = only(observed - default, ~glinting)
         # B3(T3s) / B3(T4s), both at the surface; cold ground gives too little signal.
         path = clear["path_bt_3p7"]
         ratio = (radiance(observed, band) - path) / (predicted - path)
         dark = (clear["sun_3p7"] == 0) & (skin > limits["coldest_emittance"])
         dark &= clear["snow_fraction"] == 0
-        values["emittance"] = np.where(dark, np.minimum(ratio * clear["emissivity_3p7"], 1), np.nan)
+        values["emittance"] = only(at_most(ratio * clear["emissivity_3p7"], 1), dark)
     return values
 
 
@@ -114,13 +114,13 @@ def _visible(clear: MasterPixels) -> Fields:
     albedo, snow = _albedo(clear), clear["scene_class"] == SceneClass.SNOW_ICE
     sea = _is_open_sea(clear) & ~snow & np.isfinite(clear["refl_0p63"])
     sea &= clear["solar_zenith"] < clear.thresholds["history"]["lowest_sun"]
-    glint_angle = np.arccos(np.minimum(clear["cos_glint"], 1)) / RADIANS
+    glint_angle = np.arccos(at_most(clear["cos_glint"], 1)) / RADIANS
     return {
-        "albedo": np.where(_is_snowy(clear), np.nan, albedo),
-        "snow_albedo": np.where(snow, albedo, np.nan),
-        "sea_reflectance": np.where(sea, clear["refl_0p63"], np.nan),
-        "sea_air_mass": np.where(sea, 1 / (clear["cos_sun"] * clear["cos_view"]), np.nan),
-        "sea_glint": np.where(sea, np.exp(-np.square(glint_angle / GLINT_WIDTH)), np.nan),
+        "albedo": only(albedo, ~_is_snowy(clear)),
+        "snow_albedo": only(albedo, snow),
+        "sea_reflectance": only(clear["refl_0p63"], sea),
+        "sea_air_mass": only(1 / (clear["cos_sun"] * clear["cos_view"]), sea),
+        "sea_glint": only(np.exp(-np.square(glint_angle / GLINT_WIDTH)), sea),
     }
 
 
@@ -129,4 +129,4 @@ def _albedo(some: MasterPixels) -> Field:
     limits = some.thresholds["history"]
     fit = (some["solar_zenith"] < limits["lowest_sun"]) & (some["glint"] < limits["most_glint"])
     albedo = some["albedo_0p63"] + (some["refl_0p63"] - some["clear_refl_0p63"]) / some["gain_0p63"]
-    return np.where(fit, np.clip(albedo, *ALBEDO_RANGE), np.nan)
+    return only(np.clip(albedo, *ALBEDO_RANGE), fit)

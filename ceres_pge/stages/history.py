@@ -6,7 +6,7 @@ from ceres_pge.ancillary.grid import cell_centre
 from ceres_pge.ancillary.history.classes import bounds, class_number, classify
 from ceres_pge.ancillary.history.file import SLOTS, SYNOPTIC_STEP, HistoryPatch
 from ceres_pge.ancillary.history.learning import EMITTANCE_LIFE
-from ceres_pge.physics.arrays import Array, Field, Fields, blend, filled
+from ceres_pge.physics.arrays import Array, Field, Fields, at_least, blend, filled, zero_unless
 from ceres_pge.stages.stage import MasterPixels, Quantity, stage
 from ceres_pge.stages.surface_map import Visits
 from ceres_pge.toolkit.times import DAY
@@ -88,8 +88,8 @@ def _entries(
         return nothing, nothing, nothing
     value, deviation = patch.maps.at(name, index), patch.maps.at(f"{name}_deviation", index)
     count, age = patch.maps.at(f"{clock}_count", index), patch.maps.at(f"{clock}_age", index)
-    freshness = np.maximum(1 - np.square(np.abs(age + since.astype(np.float32)) / life), 0)
-    weight = np.where(np.isfinite(value), count / (count + HALF_WEIGHT_DAYS) * freshness, 0)
+    freshness = at_least(1 - np.square(np.abs(age + since.astype(np.float32)) / life), 0)
+    weight = zero_unless(count / (count + HALF_WEIGHT_DAYS) * freshness, np.isfinite(value))
     return filled(value, 0), filled(deviation, 0), filled(weight, 0)
 
 

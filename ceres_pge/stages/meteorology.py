@@ -3,9 +3,19 @@
 import numpy as np
 
 from ceres_pge.ancillary.analysis import SkinSource, at_elevation
-from ceres_pge.physics.arrays import Array, Field, Fields, blend, filled, gather, ramp
+from ceres_pge.physics.arrays import (
+    Array,
+    Field,
+    Fields,
+    blend,
+    filled,
+    gather,
+    positive_part,
+    ramp,
+    zero_unless,
+)
 from ceres_pge.physics.atmosphere import column_humidity
-from ceres_pge.stages.clear_sky.surface_types import SNOW, by_type
+from ceres_pge.stages.clear_sky.surface_types import with_snow
 from ceres_pge.stages.stage import MasterPixels, Quantity, stage
 from ceres_pge.stages.surface_map import Visits
 
@@ -45,9 +55,9 @@ def attach_weather(pixels: MasterPixels) -> Fields:
     visited["unresolved"] = (own_weight < RESOLVED_WEIGHT) | visits.is_lake
     fields = {name: gather(values, pixels["visit"]) for name, values in visited.items()}
     land_skin, sea_skin = fields.pop("land_skin"), fields.pop("sea_skin")
-    heating = blend(by_type("heating", pixels), by_type("heating", SNOW), pixels["snow_fraction"])
-    aridity = _aridity(ground).take(pixels["visit"])
-    heating *= aridity * np.fmax(pixels["cos_sun"], 0)
+    heating = with_snow("heating", pixels)
+    aridity = gather(_aridity(ground), pixels["visit"])
+    heating *= aridity * positive_part(pixels["cos_sun"])
     if "air_temperature" in pixels:
         # Over open water, any sea temperature is a better guess than the air's.
         use = np.isfinite(pixels["air_temperature"]) & (water < 0.5)
@@ -79,6 +89,6 @@ def _aridity(ground: Fields) -> Field:
 def _skin_over_air(pixels: MasterPixels, source: Array, heating: Field, aridity: Field) -> Field:
     """K by which clear land departs from the air, or from the air's monthly mean."""
     limits = pixels.thresholds["clear_sky"]
-    over_air = np.where(source == SkinSource.ANALYSIS, 0, heating - limits["night_cooling"])
-    over_mean = limits["diurnal_swing"] * (np.fmax(pixels["cos_sun"], 0) - limits["mean_sun"])
-    return over_air + np.where(source == SkinSource.CLIMATOLOGY, aridity * over_mean, 0)
+    over_air = zero_unless(heating - limits["night_cooling"], source != SkinSource.ANALYSIS)
+    over_mean = limits["diurnal_swing"] * (positive_part(pixels["cos_sun"]) - limits["mean_sun"])
+    return over_air + zero_unless(aridity * over_mean, source == SkinSource.CLIMATOLOGY)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ceres_pge.physics.arrays import Field, Fields
+from ceres_pge.physics.arrays import Field, Fields, at_least, only
 from ceres_pge.physics.geometry import sun_distance
 from ceres_pge.physics.planck import RADIANCE_UNIT, Band, radiance
 from ceres_pge.stages.stage import MasterPixels, Quantity, stage
@@ -16,7 +16,7 @@ def reflectance_3p7(bt_3p7: Field, bt_11: Field, sun: Field, band: Band) -> Fiel
     `sun` is the radiance of a white surface. NaN where emission rivals it, near the terminator.
     """
     emitted = radiance(bt_11, band)
-    excess = np.where(sun > SUN_OVER_EMISSION * emitted, sun - emitted, np.nan)
+    excess = only(sun - emitted, sun > SUN_OVER_EMISSION * emitted)
     return (radiance(bt_3p7, band) - emitted) / excess
 
 
@@ -30,7 +30,7 @@ def reflectance_3p7(bt_3p7: Field, bt_11: Field, sun: Field, band: Band) -> Fiel
 def pseudo_reflectance(pixels: MasterPixels) -> Fields:
     band = pixels.instrument.bands["bt_3p7"]
     overhead = band.solar_irradiance / np.pi / sun_distance(pixels.time[:, None]) ** 2
-    sun = np.maximum(pixels["cos_sun"], 0) * overhead.astype(np.float32)
+    sun = at_least(pixels["cos_sun"], 0) * overhead.astype(np.float32)
     return {
         "sun_3p7": sun,
         "refl_3p7": reflectance_3p7(pixels["bt_3p7"], pixels["bt_11"], sun, band),

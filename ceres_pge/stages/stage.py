@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ceres_pge.imagers.instruments import Instrument
-from ceres_pge.physics.arrays import Array, Fields, gather
+from ceres_pge.physics.arrays import Array, Fields, Flags, gather
 from ceres_pge.toolkit.thresholds import Thresholds
 
 
@@ -53,6 +53,13 @@ class MasterPixels:
     def at(self, chosen: NDArray[np.intp]) -> "MasterPixels":
         """The pixels at these flat indices, in one dimension; gathered when first used."""
         return replace(self, fields=_Gathered(self, chosen), shape=chosen.shape)
+
+    def which(self, candidates: Flags, test: Callable[["MasterPixels"], Flags]) -> Flags:
+        """Those of a few `candidates` that pass a `test`, which is run on them alone."""
+        passed, chosen = np.zeros(self.shape, bool), np.flatnonzero(candidates)
+        if chosen.size:
+            passed.put(chosen, test(self.at(chosen)))
+        return passed
 
 
 class _Gathered(Fields):

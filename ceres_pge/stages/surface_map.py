@@ -9,11 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ceres_pge.ancillary import climatology, surfmap
-from ceres_pge.ancillary.grid import COLUMNS, ROWS, cell_centre, map_cell
+from ceres_pge.ancillary.grid import cell_centre, map_cell
 from ceres_pge.ancillary.history.classes import is_water_cell
 from ceres_pge.ancillary.map_file import MapPatch
 from ceres_pge.ancillary.weather import TIME_STEP
-from ceres_pge.physics.arrays import Array, Field, Fields, Flags, distinct, filled, gather
+from ceres_pge.physics.arrays import Array, Field, Fields, Flags, filled, gather
+from ceres_pge.physics.grouping import distinct
 from ceres_pge.stages.stage import MasterPixels, Quantity, Results, Table, stage
 
 # Our own choices.
@@ -51,10 +52,10 @@ class Visits:
 def attach_surface(pixels: MasterPixels) -> Results:
     patch: surfmap.SurfacePatch = pixels.tables["surfmap"]
     place = pixels["latitude"], pixels["longitude"]
-    step = np.floor(pixels.time / TIME_STEP).astype(np.int64)[:, None]
-    keys = step * (ROWS * COLUMNS) + map_cell(*place)
-    first, visit = distinct(keys)
-    steps, cells = np.divmod(keys.take(first), ROWS * COLUMNS)
+    step = (pixels.time // TIME_STEP).astype(np.int32).repeat(pixels.shape[1])
+    cell = map_cell(*place)
+    member, visit = distinct(step.reshape(pixels.shape), cell)
+    steps, cells = step.take(member), cell.take(member)
     cell_water = filled(patch.cells.at("water_percent", patch.cells.index(cells)), 0) / 100
     shoreline = patch.detail.shoreline(*place, cells, visit)
     water, shore = shoreline.water, shoreline.shore
@@ -63,7 +64,7 @@ def attach_surface(pixels: MasterPixels) -> Results:
         shore = np.where(overruled.take(visit), np.float32(OVERRULED_SHORE), shore)
     # The pixels that are not of their cell's kind make visits of their own.
     is_water = is_water_cell(cell_water)
-    others = np.flatnonzero((water >= 0.5) != is_water.take(visit))
+    others = np.flatnonzero((water >= 0.5) != gather(is_water, visit))
     split, rank = np.unique(visit.take(others), return_inverse=True)
     visit.put(others, cells.size + rank)
     origin = np.concatenate([np.arange(cells.size), split])

@@ -145,7 +145,11 @@ def _pieces(span: range, size: int) -> Iterator[tuple[int, slice, slice]]:
     """For each block along an axis: its start, and where its part lies in it and in `span`."""
     for start in range(span.start - span.start % size, span.stop, size):
         first, stop = max(span.start, start), min(span.stop, start + size)
-        yield start, slice(first - start, stop - start), slice(first - span.start, stop - span.start)
+        yield (
+            start,
+            slice(first - start, stop - start),
+            slice(first - span.start, stop - span.start),
+        )
 
 
 def _unshuffled(data: NDArray[np.uint8], itemsize: int) -> NDArray[Any]:

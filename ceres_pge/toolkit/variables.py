@@ -34,7 +34,8 @@ class Definition:
         scaled /= self.attributes.get("scale_factor", 1)
         np.rint(scaled, out=scaled)
         np.clip(scaled, self.fill + 1, np.iinfo(self.dtype).max, out=scaled)
-        return np.fmax(scaled, self.fill, out=scaled).astype(self.dtype)
+        # np.fmax is several times as fast between two arrays as with one number.
+        return np.fmax(scaled, np.full_like(scaled, self.fill), out=scaled).astype(self.dtype)
 
     def unpack(self, stored: NDArray[Any]) -> NDArray[Any]:
         """The inverse of `pack`, as floats."""

@@ -137,7 +137,7 @@ def add_aerosol(draw: Draws, true: MasterPixels) -> None:
         own = depth * ratio ** (scattering.AEROSOL_ANGSTROM - angstrom)
         if role in SOLAR_ROLES or role == "bt_3p7":
             (usual, usual_passed, _), (path, passed, _) = (
-                scattering.clear_air(band.wavelength, true["surface_pressure"], *geometry, each)
+                scattering.ClearAir(true["surface_pressure"], *geometry)(band.wavelength, each)
                 for each in (scattering.AEROSOL_DEPTH, own)
             )
             # Multiple scattering adds to thick aerosol what single scattering leaves out.

@@ -14,7 +14,7 @@ def test_background_aerosol_thins_towards_the_infrared():
     overhead = np.array(1013.25), np.array(1.0), np.array(1.0), np.array(-1.0)
 
     def depth(wavelength):
-        clean, hazy = (scattering.clear_air(wavelength, *overhead, tau)[2] for tau in (0, 0.1))
+        clean, hazy = (scattering.ClearAir(*overhead)(wavelength, tau)[2] for tau in (0, 0.1))
         return np.log(clean / hazy) / 2
 
     assert depth(0.63) == approx(0.1, rel=0.01)

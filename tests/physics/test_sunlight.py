@@ -91,7 +91,7 @@ def test_phase_functions_hold_all_the_light_and_aerosol_throws_it_forward():
 
 def test_thin_air_scatters_once():
     """depth x phase / (4 cos cos), and Beer's law for the beam, at half of sea-level pressure."""
-    path, total, direct = scattering.clear_air(0.86, np.array(506.6), *cosines(60, 0, 0), 0)
+    path, total, direct = scattering.ClearAir(np.array(506.6), *cosines(60, 0, 0))(0.86, 0)
     assert path == approx(0.00795 * 0.9375 / 2, rel=0.02)
     assert direct == approx(np.exp(-3 * 0.00795), abs=3e-4)
     assert total == approx((1 + direct) / 2, abs=1e-3)

@@ -7,7 +7,8 @@ import pytest
 from pytest import approx
 
 from ceres_pge.stages.mask.release3 import combiner
-from ceres_pge.stages.mask.release3.cloud_tests import DEPARTURES, GROUPS, TESTS
+from ceres_pge.stages.mask.release3.cloud_tests import GROUPS, TESTS
+from ceres_pge.stages.mask.release3.departures import DEPARTURES
 from ceres_pge.stages.mask.release3.odds import combiner_inputs, pixel_odds
 from tests.support.jobs import ROOT, run
 

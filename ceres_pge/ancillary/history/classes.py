@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from ceres_pge.physics.arrays import Array, Field, Fields, Flags
+from ceres_pge.physics.arrays import Array, Field, Fields, Flags, first_match
 from ceres_pge.toolkit.tables import load_toml
 
 # Our own choices.
@@ -54,5 +54,4 @@ def classify(latitude: Array, mapped: Fields) -> tuple[Array, Array]:
 
 
 def _first_match(kind: str, conditions: Fields) -> Array:
-    numbers = [class_number(kind, name) for name in conditions]
-    return np.select(list(conditions.values()), numbers).astype(np.int8)
+    return first_match({class_number(kind, name): holds for name, holds in conditions.items()}, 0)

@@ -14,8 +14,19 @@ from ceres_pge.ancillary.analysis import LEVELS, at_elevation
 from ceres_pge.ancillary.grid import CELLS_PER_DEGREE, COLUMNS
 from ceres_pge.ancillary.weather import TIME_STEP
 from ceres_pge.physics import atmosphere
-from ceres_pge.physics.arrays import RADIANS, Array, Field, Fields, Flags, distinct, filled, ramp
+from ceres_pge.physics.arrays import (
+    RADIANS,
+    Array,
+    Field,
+    Fields,
+    Flags,
+    at_least,
+    filled,
+    gather,
+    ramp,
+)
 from ceres_pge.physics.geometry import solar_angles
+from ceres_pge.physics.grouping import distinct
 from ceres_pge.physics.planck import Band, radiance
 from ceres_pge.physics.transmittance import (
     Layers,
@@ -55,7 +66,7 @@ class BandColumns:
     @cached_property
     def mirrored_sky(self) -> Field:
         """(column,): the sky's radiance as the sensor would see it in a mirror on the ground."""
-        to_ground = self.transmittance[-1] / np.maximum(self.transmittance, 1e-12)
+        to_ground = self.transmittance[-1] / at_least(self.transmittance, 1e-12)
         layers = atmosphere.layer_means(self.black) * np.diff(to_ground, axis=0)
         return atmosphere.accumulate(layers)[-1] * self.transmittance[-1]
 
@@ -100,8 +111,9 @@ class Columns:
 def atmospheric_columns(pixels: MasterPixels) -> Results:
     visits = pixels.tables["visits"]
     row, column = (index // BOX for index in np.divmod(visits.cell, COLUMNS))
-    step = np.floor(visits.time / TIME_STEP).astype(np.int64)
-    _, box = distinct((step * 1024 + row) * 1024 + column)
+    some_visit, box_of_visit = distinct(visits.time // TIME_STEP, row, column)
+    latitude, longitude = ((x[some_visit] + 0.5) * BOX / CELLS_PER_DEGREE for x in (row, column))
+    boxes = (latitude - 90, longitude - 180, visits.time[some_visit])
     bins: Fields = {
         "secant": np.log(pixels["cos_view"]) / -SECANT_STEP,
         "pressure": pixels["surface_pressure"] / PRESSURE_STEP,
@@ -110,22 +122,21 @@ def atmospheric_columns(pixels: MasterPixels) -> Results:
         bins["air"] = filled(pixels["given_air_temperature"], 0) / AIR_STEP
         bins["land"] = 1 - pixels["water_fraction"]
     if "given_precipitable_water" in pixels:
-        water = np.maximum(pixels["given_precipitable_water"], DRIEST) / DRIEST
+        water = at_least(pixels["given_precipitable_water"], DRIEST) / DRIEST
         bins["water"] = filled(np.log(water) / WATER_STEP + 1, 0)
-    keys = box.take(pixels["visit"])
-    for name in bins:
-        bins[name] = np.rint(bins[name])
-        keys = keys * (2 if name == "land" else 1024) + bins[name].astype(np.int32)
-    first, index = distinct(keys)
-    visit = pixels["visit"].take(first)
-    latitude, longitude = ((x[visit] + 0.5) * BOX / CELLS_PER_DEGREE for x in (row, column))
-    place = (latitude - 90, longitude - 180, visits.time[visit])
-    columns = _build(pixels, place, {n: x.take(first) for n, x in bins.items()})
+    box = gather(box_of_visit.astype(np.int32), pixels["visit"])
+    bins = {name: np.rint(values) for name, values in bins.items()}
+    member, index = distinct(box, *bins.values())
+    columns = _build(pixels, boxes, box.take(member), {n: x.take(member) for n, x in bins.items()})
     return {"column": index, "columns": columns}
 
 
-def _build(pixels: MasterPixels, place: tuple[Array, Array, Array], bins: Fields) -> Columns:
-    sample = pixels.tables["weather"].sample(*place, profiles=True)
+def _build(
+    pixels: MasterPixels, boxes: tuple[Array, Array, Array], box: Array, bins: Fields
+) -> Columns:
+    """`boxes` are latitudes, longitudes and times. `box` and `bins` are of each column."""
+    sample = pixels.tables["weather"].sample(*boxes, profiles=True).at(box)
+    place = [each.take(box) for each in boxes]
     temperature, humidity = np.split(sample.profiles, 2)
     pressure = bins["pressure"] * PRESSURE_STEP
     own = at_elevation(sample.surface)

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from ceres_pge.physics.arrays import Field
+from ceres_pge.physics.arrays import Field, blend, gather
 from ceres_pge.stages.stage import MasterPixels
 from ceres_pge.toolkit.tables import load_toml
 
@@ -13,7 +13,17 @@ SNOW, SEA_ICE = 0, 18  # Rows of the table; those between are IGBP classes.
 
 def by_type(column: str, where: MasterPixels | int) -> Field:
     """A column of the table, for each pixel's `surface_type` or for one row."""
-    return _column(column).take(where if isinstance(where, int) else where["surface_type"])
+    return (
+        _column(column)[where]
+        if isinstance(where, int)
+        else gather(_column(column), where["surface_type"])
+    )
+
+
+def with_snow(column: str, pixels: MasterPixels) -> Field:
+    """The same for each pixel, drawn towards the row of snow by its `snow_fraction`."""
+    own, snow = by_type(column, pixels), pixels["snow_fraction"]
+    return blend(own, by_type(column, SNOW), snow) if snow.max() else own
 
 
 @cache

@@ -45,11 +45,9 @@ def aerosol(pixels: MasterPixels) -> Fields:
     if role and chosen.size:
         sea, wavelength = pixels.at(chosen), pixels.instrument.bands[role].wavelength
         water = by_type(role.replace("refl", "albedo"), WATER) * sea["anisotropy"]
-        trials = []
+        trials, clear_air = [], scattering.ClearAir(sea["surface_pressure"], *sun_and_view(sea))
         for trial in TRIAL_DEPTHS:
-            air, total, direct = scattering.clear_air(
-                wavelength, sea["surface_pressure"], *sun_and_view(sea), trial
-            )
+            air, total, direct = clear_air(wavelength, trial)
             trials.append(air + total * water + direct * sea["glint"])
         seen = sea[role] / scattering.gas_transmittance(wavelength, sea["air_mass"])
         found = TRIAL_DEPTHS[1] * (seen - trials[0]) / (trials[1] - trials[0])

@@ -7,7 +7,7 @@ level. Taking ratios of two channels removes the amount; with more, least square
 import numpy as np
 
 from ceres_pge.imagers.instruments import CO2_ROLES
-from ceres_pge.physics.arrays import Field
+from ceres_pge.physics.arrays import Field, only, positive_part
 from ceres_pge.physics.planck import radiance, radiance_slope
 from ceres_pge.stages.clear_sky.thermal import clear_radiance
 from ceres_pge.stages.properties.thermal import clear_deviation
@@ -37,11 +37,11 @@ def slice_co2(clouds: MasterPixels) -> Field:
         black = (columns[role].overcast[FIRST_LEVEL:].take(column, axis=1) - clear) * weight
         overlap += black * forcing
         strength += black * black
-    amount = np.fmin(np.fmax(overlap / strength, 0), 1)
+    amount = np.fmin(positive_part(overlap / strength), 1)
     misfit = amount * (amount * strength - 2 * overlap)
     best = np.where(pressure >= columns.tropopause.take(column), misfit, np.inf).argmin(axis=0)
     level = best, np.arange(chosen.size)
-    temperature[chosen] = np.where(pressure[level] < limits["co2_lowest"], kelvin[level], np.nan)
+    temperature[chosen] = only(kelvin[level], pressure[level] < limits["co2_lowest"])
     return temperature
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ceres_pge.imagers.instruments import role_bit
 from ceres_pge.physics import atmosphere, cloud_optics
-from ceres_pge.physics.arrays import Array, Field, Fields, Flags, quadrature
+from ceres_pge.physics.arrays import Array, Field, Fields, Flags, at_least, only, quadrature
 from ceres_pge.physics.cloud_geometry import cloud_thickness, height_category
 from ceres_pge.stages.clear_sky.solar import visible_role
 from ceres_pge.stages.properties.first_guess import is_coherent
@@ -50,7 +50,7 @@ def derive(clouds: MasterPixels, found: Estimate, kind: Array) -> Fields:
     optics, has_depth, has_size = _optics(clouds, state, deviation, kind, ice)
     fields = _heights(clouds, state, deviation, ice)
     for name in ("cloud_base_pressure", "cloud_thickness"):
-        fields[name] = np.where(has_depth, fields[name], np.nan)
+        fields[name] = only(fields[name], has_depth)
     lower = np.full(clouds.shape, np.nan, np.float32)
     layered = np.flatnonzero(kind == Kind.TWO_LAYER)
     lower[layered] = Level.of_temperature(clouds.at(layered), state.below[layered]).pressure
@@ -80,13 +80,13 @@ def _heights(clouds: MasterPixels, state: State, deviation: State, ice: Flags) -
     colder = clouds["tropopause_temperature"] - temperature
     overshoot = np.clip(colder / limits["overshoot_lapse"], 0, limits["highest_overshoot"])
     height = Level.of_temperature(clouds, temperature).height + overshoot
-    height = np.maximum(height, limits["lowest"])
+    height = at_least(height, limits["lowest"])
     extent = cloud_thickness(ice.astype(np.float32), depth, temperature)
     # Radiation leaves a thin cloud from its middle, and a thick one from nearer its top.
     above_centre = extent * np.minimum(DEEPEST_CENTRE, np.sqrt(1 / depth))
     tropopause = clouds.tables["cloud_profiles"].tropopause_height.take(clouds["column"])
     top = np.minimum(height + above_centre, np.maximum(tropopause, height))
-    base = np.maximum(top - extent, 0)
+    base = at_least(top - extent, 0)
     pressure, top_pressure, base_pressure = (
         Level.of_height(clouds, z).pressure for z in (height, top, base)
     )
@@ -128,15 +128,15 @@ def _optics(
         depth = np.where(layered, cloud_optics.depth_at(clouds["column_depth"]), depth)
         depth_error = np.where(layered, depth * LAYERED_DEPTH_SHARE, depth_error)
         has_depth |= layered
-    depth, radius = np.where(has_depth, depth, np.nan), np.where(has_size, radius, np.nan)
+    depth, radius = only(depth, has_depth), only(radius, has_size)
     path = water_path(ice, radius, depth, np.rint(state.radius).astype(np.intp))
     fields = {
         "cloud_optical_depth": depth,
-        "cloud_optical_depth_uncertainty": np.where(has_depth, depth_error, np.nan),
+        "cloud_optical_depth_uncertainty": only(depth_error, has_depth),
         "particle_radius": radius,
         "particle_radius_uncertainty": radius * radius_share,
-        "liquid_water_path": np.where(ice, np.nan, path),
-        "ice_water_path": np.where(ice, path * ICE_DENSITY, np.nan),
+        "liquid_water_path": only(path, ~ice),
+        "ice_water_path": only(path * ICE_DENSITY, ice),
     }
     return fields, has_depth, has_size
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ceres_pge.physics.arrays import Field
+from ceres_pge.physics.arrays import Field, zero_unless
 from ceres_pge.stages.properties.state import Estimate, Prior, State
 
 # Our own choices.
@@ -122,7 +122,7 @@ def _data_cost(channels: Sequence[Linearised]) -> tuple[Field, Field]:
         squares = channel.misfit**2 / channel.variance
         costs = _student_cost(squares, TAIL_FREEDOM) + np.log(channel.variance)
         if not (present := np.isfinite(costs)).all():
-            squares, costs = np.where(present, squares, 0), np.where(present, costs, 0)
+            squares, costs = zero_unless(squares, present), zero_unless(costs, present)
         misfit += squares
         cost += costs
     return misfit, cost

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ceres_pge.physics import cloud_optics
-from ceres_pge.physics.arrays import Field, Flags, filled
+from ceres_pge.physics.arrays import Field, Flags, at_least, at_most, filled, zero_unless
 from ceres_pge.physics.planck import brightness_temperature, radiance
 from ceres_pge.stages.clear_sky.solar import visible_role
 from ceres_pge.stages.properties.state import Kind, Prior, State
@@ -25,13 +25,13 @@ def prior_of(clouds: MasterPixels, kind: Kind) -> Prior:
     limits, opaque = clouds.thresholds["properties.prior"], clouds["opaque_temperature"]
     phase = int(kind != Kind.WATER)
     coldest = np.minimum(clouds["tropopause_temperature"], opaque - COLDEST_EXCESS)
-    coldest = np.maximum(coldest, COLDEST_TOP)
+    coldest = at_least(coldest, COLDEST_TOP)
     warmest = np.maximum(clouds["bt_11"], clouds["air_temperature"]) + WARMEST_EXCESS
     mean, deviation = _temperature_prior(clouds, kind)
     first, step = cloud_optics.radius_scale(np.array(bool(phase)))
     radius = (np.log(clouds.thresholds["properties.day"]["radius"][phase]) - first) / step
     spreads = clouds.thresholds["properties.infrared"]
-    thinnest = np.maximum(cloud_optics.depth_node(limits["thinnest"]), 0)
+    thinnest = at_least(cloud_optics.depth_node(limits["thinnest"]), 0)
     thickest = np.array(cloud_optics.DEPTHS - 1, np.float32)
     depth = limits["depth"][phase]
     below, below_deviation = clouds["skin_below"], clouds["skin_deviation"]
@@ -40,12 +40,12 @@ def prior_of(clouds: MasterPixels, kind: Kind) -> Prior:
         below + SKIN_DEVIATIONS * below_deviation,
     )
     if kind == Kind.WATER:
-        coldest = np.maximum(coldest, HOMOGENEOUS_FREEZING)
+        coldest = at_least(coldest, HOMOGENEOUS_FREEZING)
     elif kind != Kind.GREY:
-        warmest = np.minimum(warmest, MELTING)
+        warmest = at_most(warmest, MELTING)
     if kind == Kind.TWO_LAYER:
         below, below_deviation = _water_prior(clouds, clouds["layer_temperature"] > opaque)
-        below_range = np.maximum(opaque, HOMOGENEOUS_FREEZING), clouds["air_temperature"]
+        below_range = at_least(opaque, HOMOGENEOUS_FREEZING), clouds["air_temperature"]
         depth = limits["depth"][2]
     return Prior(
         State(mean, radius, cloud_optics.depth_node(depth), below),
@@ -103,7 +103,7 @@ def first_guess(clouds: MasterPixels, kind: Kind, prior: Prior) -> State:
     below = np.clip(prior.mean.below, prior.lowest.below, prior.highest.below)
     behind = below if kind == Kind.TWO_LAYER else opaque + clouds["clear_bt_11"] - clouds["bt_11"]
     seen, cloud, clear = (radiance(kelvin, band) for kelvin in (opaque, temperature, behind))
-    passed = np.where(clear > seen, (seen - cloud) / (clear - cloud), 0)
+    passed = zero_unless((seen - cloud) / (clear - cloud), clear > seen)
     passed = np.clip(passed, *TRANSMITTANCE_RANGE)
     depth = -np.log(passed) * clouds["cos_view"] / ABSORBED_SHARE
     if kind == Kind.WATER:  # Most are opaque.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ceres_pge.physics.arrays import Fields
-from ceres_pge.physics.neighbours import nine_by_nine, three_by_three
+from ceres_pge.physics.arrays import Fields, only, positive_part
+from ceres_pge.physics.neighbours import count_in_nine_by_nine, nine_by_nine, three_by_three
 from ceres_pge.physics.planck import radiance, radiance_slope
 from ceres_pge.stages.clear_sky.thermal import CLEAR_TERMS, clear_radiance
 from ceres_pge.stages.stage import MasterPixels, Quantity, stage
@@ -24,13 +24,13 @@ def spatial_coherence(pixels: MasterPixels) -> Fields:
         return {"layer_bt_11": np.full(pixels.shape, np.nan, np.float32)}
     filled = (pixels["cloud_mask"] == 1) & (pixels["texture_bt_11"] < limits["coherent_deviation"])
     filled &= pixels["bt_11"] > limits["coherent_coldest"]
-    warmth = np.fmax(pixels["bt_11"] - limits["coherent_coldest"], 0) * filled
-    count = nine_by_nine(filled.astype(np.float32))
+    warmth = positive_part(pixels["bt_11"] - limits["coherent_coldest"]) * filled
+    count = count_in_nine_by_nine(filled)
     mean, square = nine_by_nine(warmth) / count, nine_by_nine(warmth * warmth) / count
     agree = (count >= limits["coherent_fewest"]) & (
         square - mean * mean < (3 * limits["coherent_deviation"]) ** 2
     )
-    return {"layer_bt_11": np.where(agree, mean + limits["coherent_coldest"], np.nan)}
+    return {"layer_bt_11": only(mean + limits["coherent_coldest"], agree)}
 
 
 @stage(
@@ -81,5 +81,5 @@ def n_star(pixels: MasterPixels) -> Fields:
     believable = shared > limits["n_star_correlation"] * np.sqrt(spread_x * spread_y)
     believable &= (np.abs(step) < 0.2) & (np.abs(skin - some["clear_skin"]) < 3 * deviation)
     believable &= clear_radiance(some, "bt_11", skin) > mean_x
-    found.put(chosen, np.where(believable, skin, np.nan))
+    found.put(chosen, only(skin, believable))
     return {"n_star_skin": found}

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ceres_pge.physics import atmosphere
-from ceres_pge.physics.arrays import Array, Field, Fields, blend, gather, ramp
+from ceres_pge.physics.arrays import Array, Field, Fields, at_least, blend, gather, only, ramp
 from ceres_pge.physics.planck import brightness_temperature, radiance
 from ceres_pge.stages.clear_sky.columns import Columns
 from ceres_pge.stages.stage import MasterPixels
@@ -34,7 +34,7 @@ class CloudProfiles:
         # An analysis smooths the inversion over marine stratus, and climatology has none.
         depth, low = limits["boundary_layer"], self.height < limits["boundary_layer"]
         lapse = np.diff(temperature, axis=0) / -np.diff(self.height, axis=0)
-        least_lapse = np.fmin.reduce(np.where(low[:-1], lapse, np.nan), axis=0, initial=1)
+        least_lapse = np.fmin.reduce(only(lapse, low[:-1]), axis=0, initial=1)
         capped = ramp(least_lapse, 2 * limits["inversion_lapse"] + 1e-9, limits["inversion_lapse"])
         # Above the boundary layer its chill fades out, so that no height is left without a cloud.
         fading = ramp(self.height, FADING_DEPTHS * depth + 1, depth)
@@ -44,7 +44,7 @@ class CloudProfiles:
             (columns.from_climatology, np.maximum(capped, columns.from_climatology)),
             strict=True,
         ):
-            chill = np.maximum(temperature - temperature[-1] + own_lapse * self.height, 0)
+            chill = at_least(temperature - temperature[-1] + own_lapse * self.height, 0)
             chill = np.where(low, chill, (chill * low).max(axis=0) * fading)
             searched.append(_upwards(np.minimum, temperature - applies * chill))
         self.falling = _Search(np.concatenate(searched, axis=1))  # Over land, then over water.
@@ -135,7 +135,7 @@ class Level:
         """Of a black cloud here that the sensor would see as `overcast` at 11 um."""
         emission, transmittance = self.air_above("bt_11")
         return brightness_temperature(
-            np.maximum((overcast - emission) / transmittance, 1),
+            at_least((overcast - emission) / transmittance, 1),
             self._clouds.instrument.bands["bt_11"],
         )
 

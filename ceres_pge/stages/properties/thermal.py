@@ -4,7 +4,7 @@ import numpy as np
 
 from ceres_pge.imagers.instruments import CO2_ROLES, role_bit
 from ceres_pge.physics import cloud_optics
-from ceres_pge.physics.arrays import Field
+from ceres_pge.physics.arrays import Field, only
 from ceres_pge.physics.planck import SECOND_RADIATION_CONSTANT, noise_radiance, radiance
 from ceres_pge.stages.clear_sky.surface import EMISSIVITY_OF
 from ceres_pge.stages.properties.estimation import Linearised
@@ -53,8 +53,8 @@ class ThermalChannel:
         self._clouds, self._role, self._band, self._kind = clouds, role, band, kind
         self._fluxes = cloud_optics.fluxes(band.wavelength)
         self._steepness = SECOND_RADIATION_CONSTANT * band.wavenumber  # dB/dT is B this / T^2.
-        saturated = clouds["saturated"] & role_bit(role)
-        observed = np.where(saturated, np.nan, clouds[role]) if saturated.any() else clouds[role]
+        saturated = clouds["saturated"] & role_bit(role) != 0
+        observed = only(clouds[role], ~saturated) if saturated.any() else clouds[role]
         self._observed = radiance(observed, band)
         self._shortwave = ShortwaveInfrared(sunlight) if sunlight and role == "bt_3p7" else None
         per_kelvin = self._steepness / np.square(clouds["bt_11" if role == "bt_3p7" else role])

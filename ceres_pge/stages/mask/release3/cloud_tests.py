@@ -81,34 +81,3 @@ TESTS = (
 )  # fmt: skip
 NEIGHBOUR_TESTS = tuple(test for test in TESTS if test.group == "neighbours")
 PIXEL_TESTS = tuple(test for test in TESTS if test.group != "neighbours")
-
-
-@dataclass(frozen=True)
-class Departure(Test):
-    """How large a departure is, whatever its uncertainty. A cloud's size shows only in these."""
-
-    @property
-    def field(self) -> str:
-        return f"departure_{self.name}"
-
-    @property
-    def quantity(self) -> Quantity:
-        return Quantity(self.field, "1", self.source)
-
-
-DEPARTURES = (
-    Departure("bt_11", "(clear_bt_11 - bt_11) / typical_contrast",
-              "bt_11 below clear sky, over a typical cloud's contrast", "thick_high"),
-    Departure("bt_3p7", "excess_3p7 / typical_3p7",
-              "3.7 um radiance beyond clear sky, over a typical cloud's", "droplets"),
-    # Snow is nearly black at 3.7 um, whatever ground the map expected.
-    Departure("refl_3p7",
-              "log((seen_sunlight_3p7 + dark_3p7) / (clear_sunlight_3p7 + dark_3p7))"
-              " / typical_log_ratio",
-              "logarithm of the reflected 3.7 um over clear sky, scaled", "droplets", "daylight"),
-    *(
-        Departure(role, f"log((abs({role}) + dark) / (clear_{role} + dark)) / typical_log_ratio",
-                  f"logarithm of {role} over clear sky, scaled", "bright", "daylight")
-        for role in ("refl_0p63", "refl_0p86", "refl_1p6", "refl_2p1")
-    ),
-)  # fmt: skip

@@ -9,10 +9,11 @@ them, which changes with the chunk, changes no result.
 import math
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 
-from ceres_pge.physics.arrays import Array, Field, Fields
+from ceres_pge.physics.arrays import Array, Field, Fields, is_one_value
 from ceres_pge.toolkit.tables import TABLES
 
 PATH = TABLES / "mask_combiner.npz"
@@ -52,46 +53,48 @@ def log_likelihood_ratios(inputs: Fields) -> tuple[Field, Field]:
 
     An input that is left out counts as 0.
     """
-    net, shape = network(), np.broadcast_shapes(*(values.shape for values in inputs.values()))
+    shape = np.broadcast_shapes(*(values.shape for values in inputs.values()))
     size = math.prod(shape)
     # What all pixels share is added once, which leaves the sums exactly as they would be.
     shared = {name: values.flat[0] for name, values in inputs.items() if _is_even(values)}
     rows = {name: values.ravel() for name, values in inputs.items() if name not in shared}
-    for_shared, for_rows = (
-        net.weights[0][:, [net.inputs[name] for name in names]] for names in (shared, rows)
-    )
-    constant = for_shared @ in_steps(np.array(list(shared.values()), np.float32))
-    hidden = zip(
-        (np.ascontiguousarray(for_rows), *net.weights[1:-1]),
-        (net.biases[0] + constant, *net.biases[1:-1]),
-        strict=True,
-    )
-    layers = [(weight, np.repeat(bias[:, None], TILE, axis=1)) for weight, bias in hidden]
-    ratios = np.empty((-(-size // BLOCK), BLOCK // TILE, len(net.weights[-1]), TILE), np.float32)
-    tiles = np.zeros((BLOCK // TILE, len(rows), TILE), np.float32)
+    *hidden, last = _layers(list(rows), shared)
+    ratios = np.empty((-(-size // BLOCK), BLOCK // TILE, len(last), TILE), np.float32)
+    tiles = np.ones((BLOCK // TILE, len(rows) + 1, TILE), np.float32)
+    largest = LARGEST_INPUT * VALUE_STEPS
     for number, start in enumerate(range(0, size, BLOCK)):
         whole, rest = divmod(min(size - start, BLOCK), TILE)
         end = start + whole * TILE
         for place, row in enumerate(rows.values()):
-            tiles[:whole, place] = row[start:end].reshape(whole, TILE)
+            np.multiply(row[start:end].reshape(whole, TILE), VALUE_STEPS, out=tiles[:whole, place])
             if rest:
-                tiles[whole, place, :rest] = row[end:]
+                tiles[whole, place, :rest] = row[end:] * VALUE_STEPS
         for first in range(0, whole + bool(rest), TILES_AT_ONCE):
             some = slice(first, first + TILES_AT_ONCE)
-            values = in_steps(tiles[some], out=tiles[some])
-            for weight, bias in layers:
+            values = np.rint(tiles[some].clip(-largest, largest, out=tiles[some]), out=tiles[some])
+            for weight in hidden:
                 values = weight @ values
-                values += bias
                 np.rint(values.clip(0, LARGEST_HIDDEN * VALUE_STEPS, out=values), out=values)
-            ratios[number, some] = net.weights[-1] @ values
-    trusting, distrusting = (
-        ((ratios[:, :, k].ravel()[:size] + bias) / VALUE_STEPS).reshape(shape)
-        for k, bias in enumerate(net.biases[-1])
-    )
+            np.matmul(last, values, out=ratios[number, some])
+    trusting, distrusting = (ratios[:, :, k].ravel()[:size].reshape(shape) for k in range(2))
     return trusting, distrusting
 
 
+def _layers(varying: list[str], shared: dict[str, Any]) -> list[Field]:
+    """The weights, with the biases as a last column, for values whose last row is 1."""
+    net = network()
+    for_varying, for_shared = (
+        net.weights[0][:, [net.inputs[name] for name in names]] for names in (varying, shared)
+    )
+    constant = for_shared @ in_steps(np.array(list(shared.values()), np.float32))
+    weights, biases = (for_varying, *net.weights[1:]), (net.biases[0] + constant, *net.biases[1:])
+    *hidden, last = (np.column_stack(each) for each in zip(weights, biases, strict=True))
+    passing_one = [np.vstack([w, np.eye(w.shape[1], dtype=np.float32)[-1]]) for w in hidden]
+    return [np.ascontiguousarray(w) for w in (*passing_one, last / VALUE_STEPS)]
+
+
 def _is_even(values: Array) -> bool:
-    if not any(values.strides):
+    if is_one_value(values):
         return True
-    return values.flat[0] == values.flat[-1] and bool((values == values.flat[0]).all())
+    first = values.flat[0]
+    return bool((values.flat[:: TILE + 1] == first).all() and (values == first).all())

@@ -6,7 +6,7 @@ None of them says what was observed.
 import numpy as np
 
 from ceres_pge.ancillary.analysis import SkinSource
-from ceres_pge.physics.arrays import Fields, filled, ramp
+from ceres_pge.physics.arrays import Field, Fields, at_least, everywhere, ramp, zero_unless
 from ceres_pge.physics.atmosphere import column_humidity
 from ceres_pge.physics.illumination import FAINTEST_SUNLIGHT
 from ceres_pge.stages.mask.release3.expectations import BRIGHTNESS_TESTS
@@ -63,12 +63,12 @@ def conditions(pixels: MasterPixels, daylight: np.ndarray) -> Fields:
         "snow": pixels["snow_fraction"],
         "roughness": np.sqrt(pixels["roughness"]) / 10,
         "surface_pressure": (1000 - pixels["surface_pressure"]) / 200,
-        "sun": 2 * np.maximum(pixels["cos_sun"], -0.1),
+        "sun": 2 * at_least(pixels["cos_sun"], -0.1),
         "daylight": daylight,
         "view": 2 * np.log(pixels["cos_view"]) + 1,
         "climatology": (pixels["skin_source"] == SkinSource.CLIMATOLOGY).astype(np.float32),
         "moa_absent": pixels["moa_absent"].astype(np.float32),
-        "bands_guessed": np.full(pixels.shape, not pixels.instrument.known, np.float32),
+        "bands_guessed": everywhere(not pixels.instrument.known, pixels.shape),
         "clear_bt_11": (pixels["clear_bt_11"] - 275) / 15,
         "window_uncertainty": 1.5 * np.log(pixels["clear_bt_11_uncertainty"] / 3),
         "window_absorption": (skin - pixels["clear_bt_11"] - 3) / 3,
@@ -84,7 +84,7 @@ def conditions(pixels: MasterPixels, daylight: np.ndarray) -> Fields:
         found["uncertainty_3p7"] = np.log(pixels["uncertainty_3p7"])
     if "bt_8p5" in bands:
         found["emissivity_8p5"] = 10 * (1 - pixels["emissivity_8p5"])
-    if daylight.any():
+    if daylight.max():
         sunlit = {
             "scattering": 2 * pixels["cos_scattering"] + 1,
             "glint": np.log(1 + pixels["glint"] / DARK_REFLECTANCE),
@@ -97,5 +97,10 @@ def conditions(pixels: MasterPixels, daylight: np.ndarray) -> Fields:
         }
         if "bt_3p7" in bands:
             sunlit["clear_sunlight_3p7"] = np.log(pixels["clear_sunlight_3p7"] + DARK_3P7)
-        found |= {name: filled(values * daylight, 0) for name, values in sunlit.items()}
+        found |= {name: _faded(values, daylight) for name, values in sunlit.items()}
     return found
+
+
+def _faded(values: Field, daylight: Field) -> Field:
+    values *= daylight
+    return zero_unless(values, ~np.isnan(values)) if np.isnan(values.max()) else values

@@ -7,7 +7,15 @@ Differences between channels are predicted for the skin temperature that matches
 import numpy as np
 
 from ceres_pge.physics import snow
-from ceres_pge.physics.arrays import Field, Fields, quadrature
+from ceres_pge.physics.arrays import (
+    Field,
+    Fields,
+    at_least,
+    at_most,
+    only,
+    positive_part,
+    quadrature,
+)
 from ceres_pge.physics.planck import (
     brightness_temperature,
     noise_radiance,
@@ -82,7 +90,7 @@ def _shortwave_infrared(pixels: MasterPixels, skin: Field, matched: Field) -> Fi
     excess = radiance(pixels["bt_3p7"], band) - expected + colder
     noise: Field | float = noise_radiance(band)
     if pixels.layout == "image":
-        noise = np.fmax(noise, _line_noise(np.where(pixels["sun_3p7"] > emitted, np.nan, excess)))
+        noise = np.fmax(noise, _line_noise(only(excess, ~(pixels["sun_3p7"] > emitted))))
     per_kelvin = radiance_slope(matched, band)
     sigma = quadrature(
         noise,
@@ -91,7 +99,7 @@ def _shortwave_infrared(pixels: MasterPixels, skin: Field, matched: Field) -> Fi
         emissivity_sigma * (diffuse - emitted),
         emissivity_sigma * limits["sunlit_share"] * diffuse,
         limits["emissivity_deviation"] * lit,
-        pixels.thresholds["clear_sky"]["glint_share"] * np.fmax(pixels["glint"] * lit, 0),
+        pixels.thresholds["clear_sky"]["glint_share"] * positive_part(pixels["glint"] * lit),
     )
     return {
         "excess_3p7": excess,
@@ -114,13 +122,13 @@ def _line_noise(values: Field) -> Field:
     if count.max() < FEWEST_STEPS:
         return np.full(count.shape, np.nan, np.float32)
     third = np.take_along_axis(steps, count // 3, axis=1)
-    return np.where(count >= FEWEST_STEPS, third / THIRD_OF_STEPS, np.nan)
+    return only(third / THIRD_OF_STEPS, count >= FEWEST_STEPS)
 
 
 def sunlit_terms(pixels: MasterPixels) -> Fields:
     limits, bands = pixels.thresholds["release3.solar"], pixels.instrument.bands
     sun = pixels["sunlight"]
-    twilight = limits["low_sun"] / (sun * np.minimum(sun / LOW_SUN, 1))
+    twilight = limits["low_sun"] / (sun * at_most(sun / LOW_SUN, 1))
     terms = {
         f"sigma_{role}": quadrature(pixels[f"clear_{role}_uncertainty"], twilight)
         for role in BRIGHTNESS_TESTS
@@ -151,5 +159,5 @@ def clear_texture(pixels: MasterPixels) -> Field:
     usual = limits["window_deviation"] + rough * (1 - water)
     usual += limits["heating_share"] * pixels["solar_heating"]
     usual += limits["ice_deviation"] * pixels["snow_fraction"] * water
-    usual = np.maximum(learned(pixels, "texture", usual), limits["window_deviation"])
+    usual = at_least(learned(pixels, "texture", usual), limits["window_deviation"])
     return usual + limits["shore_deviation"] * pixels["shore"]

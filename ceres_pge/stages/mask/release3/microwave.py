@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ceres_pge.physics.arrays import Field, Fields, blend, distinct, filled, quadrature
+from ceres_pge.physics.arrays import Field, Fields, blend, filled, quadrature
+from ceres_pge.physics.grouping import distinct
 from ceres_pge.physics.microwave import clear_terms_53p6
 from ceres_pge.physics.planck import brightness_temperature
 from ceres_pge.stages.clear_sky.thermal import CLEAR_TERMS, clear_radiance
@@ -50,7 +51,7 @@ def _score(some: MasterPixels, roles: list[str]) -> Field:
     """The 53.6 GHz temperature observed, less the one implied, over its clear deviation."""
     views, view, skin = some.tables["microwave"], some["microwave_view"], some["clear_skin"]
     columns, limits = some.tables["columns"], some.thresholds["release3.microwave"]
-    first, pair = distinct(some["column"].astype(np.int64) * views["time"].size + view)
+    first, pair = distinct(some["column"], view)
     column = some["column"][first]
     profiles = columns.pressure[:, column], columns.temperature[:, column]
     terms = clear_terms_53p6(*profiles, 1 / views["cos_view"][view[first]])

@@ -1,20 +1,38 @@
 """The odds of cloud that a pixel's own tests give."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
-from ceres_pge.physics.arrays import Field, Fields
-from ceres_pge.stages.mask.release3.cloud_tests import DEPARTURES, PIXEL_TESTS, Departure, Test
+from ceres_pge.physics.arrays import (
+    Array,
+    Field,
+    Fields,
+    everywhere,
+    gather,
+    is_one_value,
+    zero_unless,
+)
+from ceres_pge.stages.mask.release3.cloud_tests import PIXEL_TESTS, Test
 from ceres_pge.stages.mask.release3.combiner import log_likelihood_ratios
 from ceres_pge.stages.mask.release3.conditions import CONDITION_FIELDS, conditions, weights
-from ceres_pge.stages.stage import MasterPixels, Quantity, stage
+from ceres_pge.stages.mask.release3.departures import DEPARTURES, Departure
+from ceres_pge.stages.stage import MasterPixels, Quantity, Results, Table, stage
 
 # The network knows nothing of channels that contradict each other. Whatever they say, ground is not
 # this many deviations colder than predicted; our own choice.
 COLDEST_CLEAR_Z = np.float32(15)
-OWN_TESTS = (*PIXEL_TESTS, *DEPARTURES)
+OWN_TESTS: tuple[Test | Departure, ...] = (*PIXEL_TESTS, *DEPARTURES)
 INPUT_FIELDS = (*CONDITION_FIELDS, *(test.field for test in OWN_TESTS))
+
+
+@dataclass(frozen=True)
+class Uncertain:
+    """The pixels on which the neighbours may be heard."""
+
+    places: Array  # Flat indices.
+    inputs: Fields  # Theirs, for the combiner.
 
 
 @stage(
@@ -23,16 +41,24 @@ INPUT_FIELDS = (*CONDITION_FIELDS, *(test.field for test in OWN_TESTS))
     adds=[
         Quantity("pixel_log_odds", "1", "ln of the odds of cloud, before the neighbours are heard"),
         Quantity("unaided_log_odds", "1", "the same if the first guess may be grossly wrong"),
+        Table("uncertain", "the pixels whose odds are near even, and their inputs to the combiner"),
     ],
 )
-def pixel_odds(pixels: MasterPixels) -> Fields:
-    trusting, distrusting = log_odds_of(pixels, OWN_TESTS)
-    return {"pixel_log_odds": trusting, "unaided_log_odds": distrusting}
+def pixel_odds(pixels: MasterPixels) -> Results:
+    inputs = combiner_inputs(pixels, OWN_TESTS)
+    trusting, distrusting = log_odds_of(pixels, inputs)
+    surest = pixels.thresholds["release3.spatial"]["uncertain_range"][1]
+    places = np.flatnonzero(np.abs(trusting) < surest)
+    return {
+        "pixel_log_odds": trusting,
+        "unaided_log_odds": distrusting,
+        "uncertain": Uncertain(places, {name: gather(x, places) for name, x in inputs.items()}),
+    }
 
 
-def log_odds_of(pixels: MasterPixels, tests: Iterable[Test]) -> tuple[Field, Field]:
+def log_odds_of(pixels: MasterPixels, inputs: Fields) -> tuple[Field, Field]:
     """For a first guess as good as it claims, and for one that may be grossly wrong."""
-    trusting, distrusting = log_likelihood_ratios(combiner_inputs(pixels, tests))
+    trusting, distrusting = log_likelihood_ratios(inputs)
     prior, least = prior_log_odds(pixels), pixels["z_window"] - COLDEST_CLEAR_Z
     return prior + np.fmax(trusting, least), prior + np.fmax(distrusting, least)
 
@@ -42,28 +68,32 @@ def prior_log_odds(pixels: MasterPixels) -> np.float32:
     return np.log(prior / (1 - prior))
 
 
-def combiner_inputs(pixels: MasterPixels, tests: Iterable[Test]) -> Fields:
-    """The conditions; and for each test that ran anywhere, its score and how fully it ran."""
+def combiner_inputs(pixels: MasterPixels, tests: Iterable[Test | Departure]) -> Fields:
     fading = weights(pixels)
-    inputs = conditions(pixels, fading["daylight"])
-    everywhere = np.broadcast_to(np.float32(1), pixels.shape)
-    partial = {name for name, weight in fading.items() if not (weight == 1).all()}
-    for test in tests:
-        ran = np.isfinite(score := pixels[test.field])
-        if not ran.any():
-            continue
-        weight, score = everywhere, _compressed(score)
-        if not ran.all():
-            weight, score = ran.astype(np.float32), np.where(ran, score, 0)
+    return conditions(pixels, fading["daylight"]) | score_inputs(pixels.fields, tests, fading)
+
+
+def score_inputs(scores: Fields, tests: Iterable[Test | Departure], fading: Fields) -> Fields:
+    """For each test that ran anywhere, its score and how fully it ran."""
+    partial = {name for name, weight in fading.items() if weight.min() != 1}
+    inputs = {}
+    for test in (test for test in tests if not is_one_value(scores[test.field])):
+        score = _compressed(scores[test.field])
+        weight = everywhere(1, score.shape)
+        if np.isnan(score.max()):
+            ran = ~np.isnan(score)
+            weight, score = ran.astype(np.float32), zero_unless(score, ran)
         if test.weight in partial:
             weight = weight * fading[test.weight]
             score *= weight
         inputs[test.field] = score
-        if not isinstance(test, Departure):
+        if isinstance(test, Test):
             inputs[f"ran_{test.name}"] = weight
     return inputs
 
 
 def _compressed(score: Field) -> Field:
     """z / sqrt(1 + |z|): linear where the verdict is in the balance, and gentle far beyond."""
-    return score / np.sqrt(1 + np.abs(score))
+    root = np.abs(score)
+    root += 1
+    return np.divide(score, np.sqrt(root, out=root), out=root)

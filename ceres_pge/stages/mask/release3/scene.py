@@ -3,7 +3,7 @@
 import numpy as np
 
 from ceres_pge.physics import snow
-from ceres_pge.physics.arrays import Field, Flags, filled, ramp
+from ceres_pge.physics.arrays import Field, Flags, filled, is_one_value, ramp
 from ceres_pge.stages.clear_sky.solar import visible_role
 from ceres_pge.stages.mask.classes import SceneClass
 from ceres_pge.stages.mask.release3.expectations import TYPICAL_3P7
@@ -32,26 +32,29 @@ def visible_excess(pixels: MasterPixels) -> Field:
     return visible(pixels) - pixels[f"clear_{visible_role(pixels) or 'refl_0p63'}"]
 
 
-def clear_classes(pixels: MasterPixels) -> dict[int, Flags]:
-    """In order of precedence."""
+def clear_classes(pixels: MasterPixels, clear: Flags) -> dict[int, Flags]:
+    """In order of precedence. They hold only for the `clear` pixels."""
     limits, bands = pixels.thresholds["release3.scene"], pixels.instrument.bands
     visible_z = pixels["z_visible" if "refl_0p63" in bands else "z_near_infrared"]
-    sunlit = np.isfinite(visible_z).any()
     classes: dict[int, Flags] = {}
-    if "bt_3p7" in bands and np.isfinite(pixels["z_snow_3p7"]).any():
-        classes[SceneClass.ARCTIC_HAZE] = _is_arctic_haze(pixels)
+    if "bt_3p7" in bands and not is_one_value(pixels["z_snow_3p7"]):
+        brighter = clear & (pixels["z_snow_3p7"] > 1)
+        classes[SceneClass.ARCTIC_HAZE] = pixels.which(brighter, _is_arctic_haze)
     # Where sunlight cannot tell, the map is believed unless the ground is too warm for snow.
     can_tell = (pixels["solar_zenith"] < TWILIGHT) & ("refl_1p6" in bands or "bt_3p7" in bands)
     mapped = (pixels["snow_fraction"] >= 0.5) & (pixels["bt_11"] < limits["snow_warmth_range"][0])
     classes[SceneClass.SNOW_ICE] = mapped & ~(can_tell & (visible_z < DARKEST_SNOW_Z))
-    if sunlit:
-        classes[SceneClass.SNOW_ICE] |= _looks_like_snow(pixels)
+    bright = clear & (visible(pixels) > limits["snow_brightness_range"][0])
+    bright &= pixels["bt_11"] < limits["snow_warmth_range"][1]
+    classes[SceneClass.SNOW_ICE] |= pixels.which(bright, _looks_like_snow)
     if "bt_12" in bands:
-        classes[SceneClass.DUST] = _is_dust(pixels)
+        unexpected = clear & (pixels["z_split_window"] < -limits["dust_z"])
+        classes[SceneClass.DUST] = pixels.which(unexpected, _is_dust)
     glinting = pixels["glint"] > limits["glint_reflectance"]
     classes[SceneClass.SUNGLINT] = glinting & (pixels["water_fraction"] >= 0.5)
-    if sunlit and "bt_3p7" in bands:
-        classes[SceneClass.SMOKE] = (visible_z > limits["smoke_z"]) & _looks_like_smoke(pixels)
+    if "bt_3p7" in bands:
+        hazy = clear & (visible_z > limits["smoke_z"])
+        classes[SceneClass.SMOKE] = pixels.which(hazy, _looks_like_smoke)
     return classes
 
 
@@ -91,15 +94,14 @@ def _is_dust(pixels: MasterPixels) -> Flags:
     """Silicates absorb more at 11 than at 12 um; water, ice and vapour do the opposite."""
     limits = pixels.thresholds["release3.scene"]
     reversed_split = ramp(pixels["bt_12"] - pixels["bt_11"], *limits["dust_split_range"]) > 0.5
-    unexpected = pixels["z_split_window"] < -limits["dust_z"]
-    return reversed_split & unexpected & (pixels["bt_11"] > limits["dust_coldest"])
+    return reversed_split & (pixels["bt_11"] > limits["dust_coldest"])
 
 
 def _is_arctic_haze(pixels: MasterPixels) -> Flags:
     """Arctic haze brightens snow at 3.7 um in forward scatter only (Spangenberg et al. 2001)."""
     limits, band = pixels.thresholds["release3.scene"], pixels.instrument.bands["bt_3p7"]
     seen = snow.observed_reflectance(pixels["bt_3p7"], pixels["bt_11"], pixels["sun_3p7"], band)
-    faint = (pixels["z_snow_3p7"] > 1) & (seen < limits["haze_ratio"] * pixels["snow_model_3p7"])
+    faint = seen < limits["haze_ratio"] * pixels["snow_model_3p7"]
     forward = pixels["relative_azimuth"] < limits["haze_azimuth"]
     polar = np.abs(pixels["latitude"]) > limits["haze_latitude"]
     return faint & forward & polar & (pixels["snow_fraction"] >= 0.5)

@@ -1,6 +1,5 @@
 """Running the tests that need no other pixel's verdict."""
 
-from collections import ChainMap
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -8,24 +7,20 @@ from typing import Any
 import numpy as np
 
 from ceres_pge.imagers.instruments import ROLES
-from ceres_pge.physics.arrays import Fields
+from ceres_pge.physics.arrays import Fields, at_least, everywhere, only
 from ceres_pge.physics.planck import RADIANCE_UNIT
 from ceres_pge.stages.clear_sky.solar import CLEAR_REFLECTANCES, LEARNED_SHARE_FIELDS
 from ceres_pge.stages.clear_sky.thermal import CLEAR_TERMS
 from ceres_pge.stages.history import history_fields
 from ceres_pge.stages.mask.release3 import expectations
-from ceres_pge.stages.mask.release3.cloud_tests import DEPARTURES, PIXEL_TESTS, Test
+from ceres_pge.stages.mask.release3.cloud_tests import PIXEL_TESTS, Test
 from ceres_pge.stages.mask.release3.conditions import (
-    DARK_3P7,
-    DARK_REFLECTANCE,
     WEIGHT_FIELDS,
     weights,
 )
+from ceres_pge.stages.mask.release3.departures import DEPARTURES, Departure
 from ceres_pge.stages.stage import MasterPixels, Quantity, stage
 
-# The scales of the departures: K, and of a logarithm. The combiner's fit absorbs them.
-SCALES = {"typical_contrast": np.float32(3), "typical_log_ratio": np.float32(0.25)}
-DARKS = {"dark": DARK_REFLECTANCE, "dark_3p7": DARK_3P7}
 SHARED = (
     Quantity("clear_texture", "K", "the usual texture_bt_11 of this ground under a clear sky"),
     Quantity("matched_bt_3p7", "K", "bt_3p7 of clear ground that matches the observed bt_11"),
@@ -60,18 +55,17 @@ def test_scores(pixels: MasterPixels) -> Fields:
         shared["noise_3p7"] = terms["noise_3p7"]
         shared["clear_sunlight_3p7"] = pixels["reflected_3p7"] / typical
         seen = shared["clear_sunlight_3p7"] + terms["excess_3p7"] / typical
-        terms["seen_sunlight_3p7"] = np.maximum(seen, 0)
+        terms["seen_sunlight_3p7"] = at_least(seen, 0)
     local = replace(pixels, fields={**pixels.fields, **shared})
-    constants = {**pixels.thresholds["release3.solar"], **SCALES, **DARKS}
-    values = ChainMap(terms, local.fields, constants)
+    values = {**pixels.thresholds["release3.solar"], **local.fields, **terms}
     return shared | run_tests((*PIXEL_TESTS, *DEPARTURES), values, weights(local), pixels["usable"])
 
 
 def run_tests(
-    tests: Iterable[Test], values: Mapping[str, Any], fading: Fields, usable: np.ndarray
+    tests: Iterable[Test | Departure], values: Mapping[str, Any], fading: Fields, usable: np.ndarray
 ) -> Fields:
     """Each test's field: NaN where it does not apply or lacks a value."""
-    nowhere = np.full(usable.shape, np.nan, np.float32)
+    nowhere = everywhere(np.nan, usable.shape)
     applies = {"": usable} | {name: usable & (weight > 0) for name, weight in fading.items()}
     fields = {}
     for test in tests:
@@ -80,5 +74,5 @@ def run_tests(
             fields[test.field] = nowhere
         else:
             score = test.evaluate(values)
-            fields[test.field] = score if where.all() else np.where(where, score, nowhere)
+            fields[test.field] = score if where.all() else only(score, where)
     return fields

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ceres_pge.physics.arrays import RADIANS, Array, Fields, Flags
+from ceres_pge.physics.arrays import RADIANS, Array, Fields, Flags, at_least, zero_unless
 from ceres_pge.physics.atmosphere import LAPSE_RATE
 from ceres_pge.physics.geometry import EARTH_RADIUS, solar_angles, wrap_longitude
 from ceres_pge.physics.illumination import LONGEST_SHADOWS
-from ceres_pge.physics.neighbours import nine_by_nine
+from ceres_pge.physics.neighbours import count_in_nine_by_nine, nine_by_nine
 from ceres_pge.stages.mask.release3.scene import VISIBLE_FIELDS, visible
 from ceres_pge.stages.stage import MasterPixels, Quantity, stage
 
@@ -31,8 +31,8 @@ def shadow(pixels: MasterPixels) -> Fields:
     ground &= (pixels["pixel_log_odds"] < 0) & (pixels["cos_sun"] > LONGEST_SHADOWS)
     ground &= pixels["usable"] & np.isfinite(brightness)
     if pixels.layout == "image" and ground.any():
-        count = nine_by_nine(ground.astype(np.float32))
-        around = nine_by_nine(np.where(ground, brightness, 0)) / count
+        count = count_in_nine_by_nine(ground)
+        around = nine_by_nine(zero_unless(brightness, ground)) / count
         darkness = pixels.thresholds["release3.scene"]["shadow_darkness"]
         dark = np.flatnonzero(ground & (brightness < darkness * around))
         found.put(dark, _under_cloud(pixels, dark))
@@ -55,7 +55,7 @@ def _under_cloud(pixels: MasterPixels, dark: Array) -> Flags:
         )
         inside = (row >= 0) & (row < lines) & (place >= 0) & (place < width)
         there = pixels.at(np.where(inside, row * width + place, 0).astype(np.intp))
-        height = np.maximum((some["bt_11"] - there["bt_11"]) / LAPSE_RATE, 0) + lowest
+        height = at_least((some["bt_11"] - there["bt_11"]) / LAPSE_RATE, 0) + lowest
         shaded |= inside & (there["pixel_log_odds"] > 0) & (height * lean >= (steps - 1) * metres)
     return shaded
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ceres_pge.physics.arrays import Array, Fields, Flags, pack_bits
+from ceres_pge.physics.arrays import Fields, Flags, first_match, is_one_value, pack_bits
 from ceres_pge.stages.mask.classes import MASK_FIELDS, MISSING, Route, SceneClass
 from ceres_pge.stages.mask.release3 import microwave
 from ceres_pge.stages.mask.release3.cloud_tests import TESTS
@@ -44,8 +44,8 @@ def release3_mask(pixels: MasterPixels) -> Fields:
     classes = {
         "cloud_mask": cloudy.astype(np.int8),
         "cloud_confidence": confidence,
-        "scene_class": _first_match({**scene, **clear_classes(pixels)}, SceneClass.CLEAR),
-        "mask_route": _first_match(route, Route.BASIC),
+        "scene_class": first_match({**scene, **clear_classes(pixels, ~cloudy)}, SceneClass.CLEAR),
+        "mask_route": first_match(route, Route.BASIC),
     }
     if not usable.all():
         probability[~usable] = np.nan
@@ -53,17 +53,11 @@ def release3_mask(pixels: MasterPixels) -> Fields:
             values[~usable] = MISSING
     names = enumerate(SCORE_OF_TEST.values())
     scores = {1 << bit: pixels[name] for bit, name in names if name in pixels}
+    scores = {mask: z for mask, z in scores.items() if not is_one_value(z)}  # NaN throughout.
     ran = {mask: np.isfinite(z) for mask, z in scores.items()}
-    fired = {mask: z > limits["fired_z"] for mask, z in scores.items() if ran[mask].any()}
+    fired = {mask: z > limits["fired_z"] for mask, z in scores.items()}
     return classes | {
         "cloud_probability": probability,
         "tests_run": pack_bits(ran, pixels.shape),
         "tests_fired": pack_bits(fired, pixels.shape),
     }
-
-
-def _first_match(conditions: dict[int, Flags], otherwise: int) -> Array:
-    result = np.full(next(iter(conditions.values())).shape, otherwise, np.int8)
-    for value, holds in reversed(conditions.items()):
-        np.putmask(result, holds, value)
-    return result

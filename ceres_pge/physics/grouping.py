@@ -1,0 +1,43 @@
+"""Finding the pixels that share a map cell, a time step or an atmospheric column."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ceres_pge.physics.arrays import Array
+
+MOST_SPARSE = 64  # Possible keys for each that is given; beyond it sorting beats a table of all.
+
+
+def distinct(*keys: Array) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """One place in the flattened arrays for each distinct set of keys, and each element's rank.
+
+    The keys are whole numbers of any type. The sets are in order, by the first key and then by the
+    next. Neighbouring pixels mostly share their keys, so only the first of each run is looked at.
+    """
+    flat = [each.ravel() for each in keys]
+    begins = np.zeros(flat[0].size, bool)
+    begins[:1] = True
+    for each in flat:
+        begins[1:] |= each[1:] != each[:-1]
+    starts = np.flatnonzero(begins)
+    ranks, count = np.zeros(starts.size, np.intp), min(starts.size, 1)
+    for each in flat if starts.size else ():
+        own = each.take(starts).astype(np.intp)
+        own -= own.min()
+        if (span := int(own.max()) + 1) > 1:
+            ranks, count = _ranked(ranks * span + own, count * span)
+    places = np.empty(count, np.intp)
+    places[ranks] = starts
+    return places, np.repeat(ranks, np.diff(starts, append=begins.size)).reshape(keys[0].shape)
+
+
+def _ranked(keys: NDArray[np.intp], possible: int) -> tuple[NDArray[np.intp], int]:
+    """The rank of each key among those that occur, and their number."""
+    if possible > MOST_SPARSE * keys.size:
+        found, ranks = np.unique(keys, return_inverse=True)
+        return ranks, found.size
+    occurs, rank_of = np.zeros(possible, bool), np.empty(possible, np.int32)
+    occurs[keys] = True
+    found = np.flatnonzero(occurs)
+    rank_of[found] = np.arange(found.size, dtype=np.int32)
+    return rank_of.take(keys).astype(np.intp), found.size
