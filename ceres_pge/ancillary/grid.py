@@ -197,6 +197,11 @@ def map_cell(latitude: Field, longitude: Field) -> Array:
     return (row * COLUMNS + column).astype(np.int32)
 
 
+def row_and_column(cell: Array) -> tuple[Array, Array]:
+    row = cell // COLUMNS  # With the product, several times as fast as np.divmod.
+    return row, cell - row * COLUMNS
+
+
 def cell_centre(cell: Array) -> tuple[Array, Array]:
-    row, column = np.divmod(cell, COLUMNS)
-    return MAP_GRID.latitude[row], MAP_GRID.longitude[column]
+    row, column = row_and_column(cell)
+    return MAP_GRID.latitude.take(row), MAP_GRID.longitude.take(column)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ceres_pge.ancillary.grid import COLUMNS, MAP_GRID, MAP_SHAPE, Grid, Window
+from ceres_pge.ancillary.grid import MAP_GRID, MAP_SHAPE, Grid, Window, row_and_column
 from ceres_pge.physics.arrays import Array, Field
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.inflating import keep_blocks
@@ -29,7 +29,7 @@ class MapPatch:
     attributes: Mapping[str, dict[str, Any]]
 
     def index(self, cell: Array) -> Array:
-        return self.window.flat_index(*np.divmod(cell, COLUMNS))
+        return self.window.flat_index(*row_and_column(cell))
 
     def at(self, name: str, index: Array) -> Field:
         return unpack(self.stored[name].take(index), self.attributes[name])
@@ -68,7 +68,7 @@ class MapFile:
     def read(self, window: Window, leading: Any = ...) -> MapPatch:
         """`leading` selects along the first axis of the variables that have three."""
         with reading(self.path):
-            variables = {name: self._dataset[name] for name in self._attributes}
+            variables = {name: self._dataset.variables[name] for name in self._attributes}
             stored = {
                 name: window.read(variable, leading if variable.ndim > 2 else ...)
                 for name, variable in variables.items()

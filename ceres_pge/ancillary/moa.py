@@ -85,7 +85,7 @@ class MoaFile:
 
     def _read_field(self, name: str, window: Window) -> Field:
         with reading(self.path):
-            variable = self._dataset[name]
+            variable = self._dataset.variables[name]
             values = unpack(window.read(variable), packing(variable))
         low, high = FIELDS[name]
         if not (values.min() >= low and values.max() <= high * 1.001):

@@ -9,7 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ceres_pge.ancillary.grid import CELLS_PER_DEGREE, COLUMNS, MAP_GRID, Grid, Rectangle, Window
+from ceres_pge.ancillary.grid import (
+    CELLS_PER_DEGREE,
+    MAP_GRID,
+    Grid,
+    Rectangle,
+    Window,
+    row_and_column,
+)
 from ceres_pge.ancillary.map_file import CACHE_BYTES
 from ceres_pge.physics.arrays import Array, Field, Flags, gather, positive_part
 from ceres_pge.toolkit.inflating import keep_blocks
@@ -58,7 +65,7 @@ class DetailPatch:
 
     def shoreline(self, latitude: Field, longitude: Field, cells: Array, index: Array) -> Shoreline:
         """`index` gives each pixel's place in `cells`."""
-        tile = self.tile_of_cell.take(self.window.flat_index(*np.divmod(cells, COLUMNS)))
+        tile = self.tile_of_cell.take(self.window.flat_index(*row_and_column(cells)))
         code, is_mixed = np.maximum(-1 - tile, 0), tile >= 0
         cell_water, cell_has_sea = _WATER.take(code), _IS_SEA.take(code)
         water, shore = gather(cell_water, index), np.zeros(index.shape, np.float32)
@@ -103,9 +110,9 @@ class SurfaceDetail:
         mixed = tile_of_cell >= 0
         block, place = np.divmod(tile_of_cell[mixed], TILES_PER_BLOCK)
         tiles = np.empty((block.size, TILE_SIDE**2), np.uint8)
-        for number in np.unique(block).tolist():
+        for number in np.flatnonzero(np.bincount(block)).tolist():
             here = np.flatnonzero(block == number)
-            tiles[here] = self._dataset["tiles"][number].take(place[here], axis=0)
+            tiles[here] = self._dataset.variables["tiles"][number].take(place[here], axis=0)
         tile_of_cell[mixed] = np.arange(block.size)
         albedo = albedo_window.read(self._dataset["red_albedo"])
         return DetailPatch(window, tile_of_cell, tiles, albedo_window, albedo)

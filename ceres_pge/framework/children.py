@@ -40,6 +40,11 @@ class Child:
     def ask_to_stop(self) -> None:
         self._process.terminate()
 
+    def abandon(self) -> None:
+        """Kills it, and does not wait for its memory to be freed. It is reaped at the exit."""
+        self.pipe.close()
+        self._process.kill()
+
     def end(self, patience: float = 0) -> str:
         """Kills it after `patience` seconds. Returns how it ended."""
         self.pipe.close()

@@ -99,7 +99,7 @@ class _Crew:
 
     def dismiss(self) -> None:
         for helper in self._helpers:
-            helper.child.end()  # It holds no file of its own, so there is nothing to clean up.
+            helper.child.abandon()  # It holds no file of its own, so there is nothing to clean up.
 
 
 def share_out(

@@ -78,6 +78,12 @@ def gather(table: Array, index: Array) -> Array:
     return table.take(index, mode="wrap")
 
 
+def look_up(table: Array, classes: Array) -> Any:
+    """`table.take(classes)`; or one number, where all the pixels are of one class."""
+    first = classes.flat[0]
+    return table[first] if (classes == first).all() else gather(table, classes.astype(np.intp))
+
+
 def ramp(values: Field, start: float, end: float) -> Field:
     """0 at `start` and before it, 1 at `end` and beyond it, linear between."""
     return ((values - start) * (1 / (end - start))).clip(0, 1)

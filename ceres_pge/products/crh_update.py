@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ceres_pge.ancillary.grid import cell_centre
 from ceres_pge.ancillary.history.classes import classify
 from ceres_pge.ancillary.history.file import SYNOPTIC_STEP
 from ceres_pge.ancillary.history.update import QUANTITIES, SEA_QUANTITIES, lay_out_update
@@ -58,8 +57,8 @@ class HistoryUpdate(Product):
             rows = np.flatnonzero(seen)
             sums[name] = rows, totals.take(rows, axis=1)
         mapped = visits.mapped
-        keys = np.array([visits.time // (SYNOPTIC_STEP / 2), visits.cell], np.int32)
-        classes = np.array([*classify(cell_centre(visits.cell)[0], mapped), mapped["igbp"]])
+        keys = np.array([np.floor(visits.time / (SYNOPTIC_STEP / 2)), visits.cell], np.int32)
+        classes = np.array([*classify(visits.place_and_time[0], mapped), mapped["igbp"]])
         place, kept = np.cumsum(used) - 1, np.flatnonzero(used)
         sums = {name: (place.take(rows), totals) for name, (rows, totals) in sums.items()}
         return keys.take(kept, axis=1), classes.take(kept, axis=1), sums
@@ -111,22 +110,28 @@ def _add_up(totals: Array, visit: Array, values: Field, known: Flags) -> None:
         present = np.flatnonzero(known)
         visit, values = visit.take(present), values.take(present)
     steps = np.rint(values).astype(np.float64)
-    for power, total in enumerate(totals):
-        np.add.at(total, visit, steps**power if power else 1.0)
+    for total, weights in zip(totals, (None, steps, steps * steps), strict=False):
+        total += np.bincount(visit, weights, total.size)
 
 
 def _statistics(name: str, parts: list[tuple[Array, Array]], rank: Array, size: int) -> Fields:
-    mean, spread = np.full((2, size), np.nan, np.float32)
-    pixels = np.zeros(size, np.float32)
+    """A quantity's columns, as stored."""
+    rows, found = rank[:0], {}
     if parts:
-        rows, sums = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
-        rows = rank.take(rows)
-        every = [np.bincount(rows, values, size) for values in sums]
+        places, sums = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
+        places = rank.take(places)
+        every = [np.bincount(places, values, size) for values in sums]
         rows = np.flatnonzero(every[0] > 0)
         count, total, *square = (values.take(rows) for values in every)
         steps = total / count
-        pixels.put(rows, count)
-        mean.put(rows, steps * _step(name))
+        found = {"pixels": count, "mean": steps * _step(name)}
         if square:
-            spread.put(rows, np.sqrt(np.abs(square[0] / count - steps**2)) * _step(name))
-    return {f"{name}_mean": mean, f"{name}_spread": spread, f"{name}_pixels": pixels}
+            found["spread"] = np.sqrt(np.abs(square[0] / count - steps**2)) * _step(name)
+    columns = {}
+    for part in ("mean", "spread", "pixels") if name in QUANTITIES else ("mean",):
+        stored = definition(f"{name}_{part}")
+        column = np.full(size, 0 if part == "pixels" else stored.fill, stored.dtype)
+        if found:
+            column[rows] = stored.pack(found[part].astype(np.float32))
+        columns[stored.name] = column
+    return columns

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ceres_pge.ancillary.grid import cell_centre
 from ceres_pge.ancillary.history.classes import bounds, class_number, classify
 from ceres_pge.ancillary.history.file import SLOTS, SYNOPTIC_STEP, HistoryPatch
 from ceres_pge.ancillary.history.learning import EMITTANCE_LIFE
@@ -46,7 +45,7 @@ def attach_history(pixels: MasterPixels) -> Fields:
     visits: Visits = pixels.tables["visits"]
     index = patch.maps.index(visits.cell)
     since = np.floor(visits.time / DAY) - patch.day
-    infrared, visible = classify(cell_centre(visits.cell)[0], visits.mapped)
+    infrared, visible = classify(visits.place_and_time[0], visits.mapped)
     lives = {
         "albedo": bounds("visible", "long")[visible],
         "snow_albedo": bounds("visible", "long")[class_number("visible", "snow_or_ice")],

@@ -5,6 +5,7 @@ The shoreline and the land's albedo are sampled for each pixel.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -33,7 +34,7 @@ class Visits:
     elevation: Field  # m
     mapped: Fields  # SURFMAP, for the whole cell.
 
-    @property
+    @cached_property
     def place_and_time(self) -> tuple[Array, Array, Array]:
         return *cell_centre(self.cell), self.time
 
@@ -56,7 +57,8 @@ def attach_surface(pixels: MasterPixels) -> Results:
     cell = map_cell(*place)
     member, visit = distinct(step.reshape(pixels.shape), cell)
     steps, cells = step.take(member), cell.take(member)
-    cell_water = filled(patch.cells.at("water_percent", patch.cells.index(cells)), 0) / 100
+    in_patch = patch.cells.index(cells)
+    cell_water = filled(patch.cells.at("water_percent", in_patch), 0) / 100
     shoreline = patch.detail.shoreline(*place, cells, visit)
     water, shore = shoreline.water, shoreline.shore
     if (overruled := np.abs(cell_water - shoreline.cell_water) > OVERRULED_WATER).any():
@@ -72,7 +74,7 @@ def attach_surface(pixels: MasterPixels) -> Results:
     is_water = is_water[origin] == is_cell_kind
     is_sea = is_water & shoreline.cell_has_sea[origin]
     cells, times = cells[origin], (steps[origin] + 0.5) * TIME_STEP
-    mapped = _sample_map(patch.cells, cells, times, is_water)
+    mapped = _sample_map(patch.cells, in_patch[origin], cells, times, is_water)
     elevation = np.where(is_sea, 0, mapped["elevation"])
     visits = Visits(cells, times, is_water, is_water & ~is_sea, is_cell_kind, elevation, mapped)
     visited = {name: mapped[name] for name in ("igbp", "surface_type", "snow_fraction")}
@@ -84,8 +86,8 @@ def attach_surface(pixels: MasterPixels) -> Results:
     return {**fields, "mapped_albedo": patch.detail.red_albedo(*place), "visits": visits}
 
 
-def _sample_map(patch: MapPatch, cell: Array, time: Array, is_water: Flags) -> Fields:
-    index, (latitude, longitude) = patch.index(cell), cell_centre(cell)
+def _sample_map(patch: MapPatch, index: Array, cell: Array, time: Array, is_water: Flags) -> Fields:
+    latitude, longitude = cell_centre(cell)
     igbp, water, elevation, roughness = (filled(patch.at(n, index), 0) for n in surfmap.FIXED)
     igbp = np.where((igbp >= 1) & (igbp < surfmap.WATER), igbp, surfmap.WATER).astype(np.int8)
     snow, ice = (
@@ -95,7 +97,7 @@ def _sample_map(patch: MapPatch, cell: Array, time: Array, is_water: Flags) -> F
     snow = np.where(igbp == surfmap.PERMANENT_ICE, 1, filled(snow, 0))
     if (guess := np.isnan(ice) & is_water).any():
         ice[guess] = climatology.sea_ice(latitude[guess], longitude[guess], time[guess])
-    is_tundra = np.isin(igbp, (surfmap.OPEN_SHRUBLAND, surfmap.BARREN))
+    is_tundra = (igbp == surfmap.OPEN_SHRUBLAND) | (igbp == surfmap.BARREN)
     is_tundra &= np.abs(latitude) > TUNDRA_LATITUDE
     # SURFMAP has no class for an island that is too small for it.
     is_grass = is_tundra | (igbp == surfmap.WATER)

@@ -38,20 +38,23 @@ class BlockWriter:
 
     def write(self, name: str, start: int, block: bytes, axis: int = 0) -> None:
         """The block that begins at `start` along `axis`, and spans the other axes."""
-        if name not in self._variables:
-            self._variables[name] = self._file[name].id
-        variable = self._variables[name]
+        variable = self._variable(name).id
         corner = [0] * variable.rank
         corner[axis] = start
         variable.write_direct_chunk(tuple(corner), block)
 
     def write_whole(self, name: str, values: NDArray[Any]) -> None:
         """Packed values, to a variable that may have to grow along an unlimited dimension."""
-        variable = self._file[name]
+        variable = self._variable(name)
         variable.resize(values.shape)
         lines = variable.chunks[0]
         for first in range(0, len(values), lines):
             self.write(name, first, compress(values[first : first + lines], lines))
+
+    def _variable(self, name: str) -> Any:
+        if name not in self._variables:
+            self._variables[name] = self._file[name]
+        return self._variables[name]
 
 
 @contextmanager

@@ -135,7 +135,7 @@ def unpack(raw: NDArray[Any], attrs: dict[str, Any], dtype: type = np.float32) -
         fills = [x % wrap for x in fills]
         limits = [x % wrap if isinstance(x, int) else x for x in limits]
     missing = np.zeros(raw.shape, bool)
-    for fill in set(fills):
+    for fill in {fill for fill in fills if not math.isnan(fill)}:
         missing |= raw == (raw.dtype.type(fill) if raw.dtype.kind == "f" else fill)
     values: NDArray[Any] = raw.astype(dtype)
     for scale in _numbers(attrs.get("scale_factor"))[:1]:
@@ -212,6 +212,8 @@ def _numbers(attribute: Any) -> list[Any]:
     """Its numbers, even if they are written as text."""
     if attribute is None:
         return []
+    if isinstance(attribute, np.number):
+        return [attribute.item()]
     values = np.ravel(attribute)
     if values.dtype.kind in "iuf":
         return values.tolist()

@@ -139,7 +139,7 @@ def lay_out_update(
     digest, columns = hashlib.sha256(), {}
     for name in COLUMN_NAMES:
         columns[name] = definition(name).pack(rows[name])
-        digest.update(columns[name].tobytes())
+        digest.update(np.ascontiguousarray(columns[name]).data)
     block = (min(max(rows["cell"].size, 1), ROWS_PER_BLOCK),)
     dataset.createDimension("row", None)
     store(dataset, "cell", ("row",), columns.pop("cell"), block)

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ceres_pge.ancillary.analysis import LEVELS, at_elevation
-from ceres_pge.ancillary.grid import CELLS_PER_DEGREE, COLUMNS
+from ceres_pge.ancillary.grid import CELLS_PER_DEGREE, row_and_column
 from ceres_pge.ancillary.weather import TIME_STEP
 from ceres_pge.physics import atmosphere
 from ceres_pge.physics.arrays import (
@@ -110,8 +110,8 @@ class Columns:
 )
 def atmospheric_columns(pixels: MasterPixels) -> Results:
     visits = pixels.tables["visits"]
-    row, column = (index // BOX for index in np.divmod(visits.cell, COLUMNS))
-    some_visit, box_of_visit = distinct(visits.time // TIME_STEP, row, column)
+    row, column = (index // BOX for index in row_and_column(visits.cell))
+    some_visit, box_of_visit = distinct(np.floor(visits.time / TIME_STEP), row, column)
     latitude, longitude = ((x[some_visit] + 0.5) * BOX / CELLS_PER_DEGREE for x in (row, column))
     boxes = (latitude - 90, longitude - 180, visits.time[some_visit])
     bins: Fields = {

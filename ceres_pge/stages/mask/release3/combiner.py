@@ -20,7 +20,8 @@ PATH = TABLES / "mask_combiner.npz"
 VALUE_STEPS, WEIGHT_STEPS = 64, 256  # To a unit.
 LARGEST_INPUT, LARGEST_HIDDEN = 8, 16
 # Pixels. BLAS is twice as fast on a tile as on a long matrix, and a few tiles stay in the cache.
-TILE, TILES_AT_ONCE, BLOCK = 256, 8, 256 * 32
+TILE, TILES_AT_ONCE, BLOCK = 256, 16, 256 * 64
+ROW_SLACK = 16  # Rows that are a power of two apart would compete for one place in the cache.
 
 
 @dataclass(frozen=True)
@@ -41,11 +42,14 @@ def network() -> Network:
         )
 
 
-def in_steps(values: Field, out: Field | None = None) -> Field:
+def in_steps(values: Field) -> Field:
     """An input as the network takes it."""
-    steps = np.multiply(values, np.float32(VALUE_STEPS), out=out)
-    largest = LARGEST_INPUT * VALUE_STEPS
-    return np.rint(steps, out=steps).clip(-largest, largest, out=steps)
+    return _rounded(values * VALUE_STEPS, -LARGEST_INPUT, LARGEST_INPUT)
+
+
+def _rounded(steps: Field, least: int, most: int) -> Field:
+    """In place."""
+    return np.rint(steps.clip(least * VALUE_STEPS, most * VALUE_STEPS, out=steps), out=steps)
 
 
 def log_likelihood_ratios(inputs: Fields) -> tuple[Field, Field]:
@@ -53,31 +57,37 @@ def log_likelihood_ratios(inputs: Fields) -> tuple[Field, Field]:
 
     An input that is left out counts as 0.
     """
-    shape = np.broadcast_shapes(*(values.shape for values in inputs.values()))
+    shape = next(iter(inputs.values())).shape
     size = math.prod(shape)
     # What all pixels share is added once, which leaves the sums exactly as they would be.
     shared = {name: values.flat[0] for name, values in inputs.items() if _is_even(values)}
-    rows = {name: values.ravel() for name, values in inputs.items() if name not in shared}
-    *hidden, last = _layers(list(rows), shared)
-    ratios = np.empty((-(-size // BLOCK), BLOCK // TILE, len(last), TILE), np.float32)
-    tiles = np.ones((BLOCK // TILE, len(rows) + 1, TILE), np.float32)
-    largest = LARGEST_INPUT * VALUE_STEPS
-    for number, start in enumerate(range(0, size, BLOCK)):
-        whole, rest = divmod(min(size - start, BLOCK), TILE)
-        end = start + whole * TILE
-        for place, row in enumerate(rows.values()):
-            np.multiply(row[start:end].reshape(whole, TILE), VALUE_STEPS, out=tiles[:whole, place])
-            if rest:
-                tiles[whole, place, :rest] = row[end:] * VALUE_STEPS
-        for first in range(0, whole + bool(rest), TILES_AT_ONCE):
-            some = slice(first, first + TILES_AT_ONCE)
-            values = np.rint(tiles[some].clip(-largest, largest, out=tiles[some]), out=tiles[some])
-            for weight in hidden:
-                values = weight @ values
-                np.rint(values.clip(0, LARGEST_HIDDEN * VALUE_STEPS, out=values), out=values)
-            np.matmul(last, values, out=ratios[number, some])
-    trusting, distrusting = (ratios[:, :, k].ravel()[:size].reshape(shape) for k in range(2))
+    varying = {name: values.ravel() for name, values in inputs.items() if name not in shared}
+    layers = _layers(list(varying), shared)
+    width = min(-(-size // TILE) * TILE, BLOCK)
+    block = np.ones((len(varying) + 1, width + ROW_SLACK), np.float32)
+    ratios = np.empty((len(layers[-1]), size + TILE), np.float32)
+    for start in range(0, size, BLOCK):
+        count = min(size - start, BLOCK)
+        for row, values in zip(block[:, :count], varying.values(), strict=False):
+            np.multiply(values[start : start + count], VALUE_STEPS, out=row)
+        end = -(-count // TILE) * TILE
+        _rounded(block if end == width else block[:, :end], -LARGEST_INPUT, LARGEST_INPUT)
+        _feed(layers, _tiles(block[:, :end]), _tiles(ratios[:, start : start + end]))
+    trusting, distrusting = (each[:size].reshape(shape) for each in ratios)
     return trusting, distrusting
+
+
+def _tiles(matrix: Field) -> Field:
+    """A view, (tile, row, pixel)."""
+    return matrix.reshape(len(matrix), -1, TILE).transpose(1, 0, 2)
+
+
+def _feed(layers: list[Field], tiles: Field, out: Field) -> None:
+    for first in range(0, len(tiles), TILES_AT_ONCE):
+        values = tiles[first : first + TILES_AT_ONCE]
+        for weights in layers[:-1]:
+            values = _rounded(weights @ values, 0, LARGEST_HIDDEN)
+        np.matmul(layers[-1], values, out=out[first : first + TILES_AT_ONCE])
 
 
 def _layers(varying: list[str], shared: dict[str, Any]) -> list[Field]:
@@ -89,12 +99,16 @@ def _layers(varying: list[str], shared: dict[str, Any]) -> list[Field]:
     constant = for_shared @ in_steps(np.array(list(shared.values()), np.float32))
     weights, biases = (for_varying, *net.weights[1:]), (net.biases[0] + constant, *net.biases[1:])
     *hidden, last = (np.column_stack(each) for each in zip(weights, biases, strict=True))
-    passing_one = [np.vstack([w, np.eye(w.shape[1], dtype=np.float32)[-1]]) for w in hidden]
+    passing_one = [
+        np.vstack([w, np.eye(1, w.shape[1], w.shape[1] - 1, np.float32)]) for w in hidden
+    ]
     return [np.ascontiguousarray(w) for w in (*passing_one, last / VALUE_STEPS)]
 
 
 def _is_even(values: Array) -> bool:
     if is_one_value(values):
         return True
-    first = values.flat[0]
-    return bool((values.flat[:: TILE + 1] == first).all() and (values == first).all())
+    flat = values.ravel()
+    return bool(
+        flat[0] == flat[-1] and (flat[:: TILE + 1] == flat[0]).all() and (flat == flat[0]).all()
+    )

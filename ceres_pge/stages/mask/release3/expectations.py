@@ -12,6 +12,7 @@ from ceres_pge.physics.arrays import (
     Fields,
     at_least,
     at_most,
+    look_up,
     only,
     positive_part,
     quadrature,
@@ -42,7 +43,7 @@ def infrared_terms(pixels: MasterPixels) -> Fields:
     limits, bands = pixels.thresholds["release3.infrared"], pixels.instrument.bands
     coldest = pixels["clear_bt_11"] - limits["coldest_z"] * pixels["clear_bt_11_uncertainty"]
     matched = np.maximum(pixels["bt_11"], coldest)
-    skin, source = skin_behind(pixels, matched), pixels["skin_source"].astype(np.intp)
+    skin, source = skin_behind(pixels, matched), pixels["skin_source"]
     terms = {"matched_bt_11": matched}
     for role in (role for role in MATCHED if role in bands):
         clear = clear_radiance(pixels, role, skin)
@@ -50,7 +51,7 @@ def infrared_terms(pixels: MasterPixels) -> Fields:
     if "bt_12" in bands:
         terms["split_sigma"] = quadrature(
             np.hypot(limits["split_deviation"], DIFFERENCE_NOISE * bands["bt_12"].noise),
-            limits["split_vapour"].take(source) * (matched - terms["matched_bt_12"]),
+            look_up(limits["split_vapour"], source) * (matched - terms["matched_bt_12"]),
             limits["split_emissivity"] * (1 - pixels["emissivity_11"]),
         )
     if "bt_8p5" in bands:
