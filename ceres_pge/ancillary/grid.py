@@ -12,6 +12,9 @@ from ceres_pge.physics.geometry import wrap_longitude
 CELLS_PER_DEGREE = 6  # SURFMAP and CRH share the 10-minute grid, from the south-west corner.
 MAP_SHAPE = ROWS, COLUMNS = 180 * CELLS_PER_DEGREE, 360 * CELLS_PER_DEGREE
 MAP_TILE = (120, 120)  # The storage chunk of a map.
+# Our own choices.
+BOX_DEGREES = 0.5  # Of the boxes in which pixels share their atmospheric profiles.
+MOST_ABREAST = 16
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,12 @@ class Rectangle:
         ahead = (other.west - self.west) % 360
         shares_longitude = ahead <= self.east - self.west or ahead + other.east - other.west >= 360
         return shares_longitude and self.south <= other.north and other.south <= self.north
+
+    def with_boxes(self) -> "Rectangle":
+        """Grown to hold the centre of every box that it touches."""
+        south, north = self.south - BOX_DEGREES, self.north + BOX_DEGREES
+        reach = BOX_DEGREES * int(boxes_abreast(np.array(min(max(-south, north), 90))))
+        return Rectangle(south, north, self.west - reach, self.east + reach)
 
     def union(self, other: "Rectangle") -> "Rectangle":
         shift = 360 * round((self.west + self.east - other.west - other.east) / 720)
@@ -124,17 +133,15 @@ class Grid:
         """Latitude and longitude of every grid point, row by row."""
         return np.repeat(self.latitude, self.shape[1]), np.tile(self.longitude, self.shape[0])
 
-    def window(self, rectangle: Rectangle, margin: float = 0.0) -> Window:
-        """Enough of the grid to interpolate anywhere within `margin` degrees of `rectangle`."""
+    def window(self, rectangle: Rectangle) -> Window:
+        """Enough of the grid to interpolate anywhere in `rectangle`."""
         rows, period = self.shape
-        low, high = np.searchsorted(
-            self.latitude, (rectangle.south - margin, rectangle.north + margin)
-        )
+        low, high = np.searchsorted(self.latitude, (rectangle.south, rectangle.north))
         span = slice(max(min(int(low), rows - 1) - 2, 0), min(int(high) + 2, rows))
-        width = int((rectangle.east - rectangle.west + 2 * margin) / self.step) + 5
+        width = int((rectangle.east - rectangle.west) / self.step) + 5
         if width >= period:
             return Window(span, 0, period, period)
-        first = int((rectangle.west - margin - self.longitude[0]) % 360 / self.step) - 1
+        first = int((rectangle.west - self.longitude[0]) % 360 / self.step) - 1
         if self.is_global:
             return Window(span, first % period, width, period)
         if first + width > 360 / self.step:  # The rectangle begins west of a regional grid.
@@ -195,6 +202,12 @@ def map_cell(latitude: Field, longitude: Field) -> Array:
     column = positive_part(np.floor(longitude * CELLS_PER_DEGREE) + COLUMNS // 2)
     column *= column < COLUMNS
     return (row * COLUMNS + column).astype(np.int32)
+
+
+def boxes_abreast(latitude: Array) -> Array:
+    """How many are joined from west to east: up to 88 degrees, enough to be 28 to 55 km wide."""
+    narrowing = 1 / np.maximum(np.cos(np.radians(latitude)), 1 / MOST_ABREAST)
+    return 2 ** np.log2(narrowing).astype(np.int32)
 
 
 def row_and_column(cell: Array) -> tuple[Array, Array]:

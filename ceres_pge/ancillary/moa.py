@@ -40,7 +40,6 @@ SURFACE_FIELDS = {
 PROFILE_FIELDS = {"temperature": (120, 380), "specific_humidity": (0, 0.1)}
 FIELDS = SURFACE_FIELDS | PROFILE_FIELDS
 TILE = 48  # Grid points along each side of a storage chunk.
-MARGIN = 0.5  # Degrees; atmospheric columns stand up to this far from their pixels.
 MAX_GRID_POINTS = 30_000_000  # ERA5 has one million.
 # The deepest typhoon and the strongest high stay within this of the standard; our own choice.
 GROSS_PRESSURE = 150  # hPa
@@ -69,7 +68,7 @@ class MoaFile:
         self.alarms = str(notes.get("alarms", ""))
 
     def read(self, rectangle: Rectangle) -> Analysis:
-        window = self.grid.window(rectangle, MARGIN)
+        window = self.grid.window(rectangle.with_boxes())
         fields = {name: self._read_field(name, window) for name in FIELDS}
         skin = fields["skin_temperature"]
         surface = stack_surface(fields, skin, skin, fields["land_fraction"])

@@ -1,6 +1,6 @@
 """The atmospheric columns of a chunk, and infrared radiative transfer through them.
 
-Pixels that share a half-degree box, a time step, a view angle and a surface pressure share a
+Pixels that share a box of 55 km at most, a time step, a view angle and a surface pressure share a
 column. A column depends on nothing but those, so no result depends on the chunk.
 """
 
@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ceres_pge.ancillary.analysis import LEVELS, at_elevation
-from ceres_pge.ancillary.grid import CELLS_PER_DEGREE, row_and_column
+from ceres_pge.ancillary.grid import BOX_DEGREES, CELLS_PER_DEGREE, boxes_abreast, row_and_column
 from ceres_pge.ancillary.weather import TIME_STEP
 from ceres_pge.physics import atmosphere
 from ceres_pge.physics.arrays import (
@@ -35,8 +35,10 @@ from ceres_pge.physics.transmittance import (
     transmittance_to_space,
 )
 from ceres_pge.stages.stage import MasterPixels, Quantity, Results, Table, stage
+from ceres_pge.stages.surface_map import Visits
 
-BOX = 3  # Map cells along a side.
+BOX = round(BOX_DEGREES * CELLS_PER_DEGREE)  # Map cells along a side.
+_ABREAST = boxes_abreast(np.arange(BOX_DEGREES / 2 - 90, 90, BOX_DEGREES))  # By row of boxes.
 SECANT_STEP = 0.04  # Of its logarithm; 0.1 K at most in the window.
 PRESSURE_STEP = 10.0  # hPa
 AIR_STEP = 0.5  # K; this and the next only for what a CID file gives.
@@ -109,11 +111,7 @@ class Columns:
     ],
 )
 def atmospheric_columns(pixels: MasterPixels) -> Results:
-    visits = pixels.tables["visits"]
-    row, column = (index // BOX for index in row_and_column(visits.cell))
-    some_visit, box_of_visit = distinct(np.floor(visits.time / TIME_STEP), row, column)
-    latitude, longitude = ((x[some_visit] + 0.5) * BOX / CELLS_PER_DEGREE for x in (row, column))
-    boxes = (latitude - 90, longitude - 180, visits.time[some_visit])
+    box_of_visit, boxes = _boxes(pixels.tables["visits"])
     bins: Fields = {
         "secant": np.log(pixels["cos_view"]) / -SECANT_STEP,
         "pressure": pixels["surface_pressure"] / PRESSURE_STEP,
@@ -129,6 +127,16 @@ def atmospheric_columns(pixels: MasterPixels) -> Results:
     member, index = distinct(box, *bins.values())
     columns = _build(pixels, boxes, box.take(member), {n: x.take(member) for n, x in bins.items()})
     return {"column": index, "columns": columns}
+
+
+def _boxes(visits: Visits) -> tuple[Array, tuple[Array, Array, Array]]:
+    """The box of each visit; and the latitude, longitude and time of each box."""
+    row, column = (index // BOX for index in row_and_column(visits.cell))
+    abreast = _ABREAST.take(row)
+    member, box = distinct(np.floor(visits.time / TIME_STEP), row, column := column // abreast)
+    latitude = (row[member] + 0.5) * BOX_DEGREES - 90
+    longitude = (column[member] + 0.5) * abreast[member] * BOX_DEGREES - 180
+    return box, (latitude, longitude, visits.time[member])
 
 
 def _build(
