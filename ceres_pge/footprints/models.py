@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ceres_pge.physics.arrays import Array, Field, Fields
+from ceres_pge.physics.arrays import Array, Field, Fields, gather
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.netcdf import (
     create_netcdf,
@@ -108,8 +108,9 @@ class AngularModels:
         first, axes = np.zeros(1, np.intp), []
         for axis, stride in zip(AXES[name], np.array(table.strides) // table.itemsize, strict=True):
             lower, share = self.place(axis, scene[axis])
-            first = first + lower * stride
-            axes.append((stride, share))
+            is_on_nodes = ((share == 0) | (share == 1)).all()  # As the surface always is.
+            first = first + (lower + (share == 1) if is_on_nodes else lower) * stride
+            axes += [] if is_on_nodes else [(stride, share)]
         return _between(table.ravel(), first, axes)
 
     def place(self, axis: str, values: Array) -> tuple[Array, Field]:
@@ -121,10 +122,8 @@ class AngularModels:
 
 def _between(table: Field, first: Array, axes: Sequence[tuple[int, Field]]) -> Field:
     if not axes:
-        return table.take(first)
+        return gather(table, first)
     (stride, share), rest = axes[0], axes[1:]
-    if not share.any() or (share == 1).all():  # On a node, as the surface always is.
-        return _between(table[stride * int(share.any()) :], first, rest)
     near = _between(table, first, rest)
     return near + share * (_between(table[stride:], first, rest) - near)
 

@@ -17,7 +17,9 @@ def lower_category(pixels: MasterPixels) -> Array:
 
 
 def conditions(by_category: Array, stacked: Array) -> Array:
-    """(footprint, condition), from weights by (footprint, category) and by (footprint, upper
-    category, lower category). Two layers within one category count as that category alone."""
-    alone = by_category - np.tril(stacked, -1).sum(axis=2)
-    return np.column_stack([np.maximum(alone, 0), *(stacked[:, *stack] for stack in STACKS)])
+    """(condition, footprint), from weights by (category, footprint) and by (upper category, lower
+    category, footprint). Two layers within one category count as that category alone."""
+    alone = by_category.copy()
+    for upper, lower in STACKS:
+        alone[upper] -= stacked[upper, lower]
+    return np.array([*alone.clip(0, np.inf), *(stacked[stack] for stack in STACKS)])

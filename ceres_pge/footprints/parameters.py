@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from ceres_pge.footprints.percentiles import RADIANCE_PERCENTILES, of_histograms
-from ceres_pge.footprints.scenes import MAPPED_SNOW
-from ceres_pge.footprints.statistics import (
+from ceres_pge.footprints.features import (
     BINNING,
     CLEAR_SHARES,
     EVERYWHERE,
     KEPT_TYPES,
     TYPICAL,
-    Sums,
+    Columns,
 )
-from ceres_pge.physics.arrays import Array, Field, Fields
+from ceres_pge.footprints.percentiles import RADIANCE_PERCENTILES, of_histograms
+from ceres_pge.footprints.scenes import MAPPED_SNOW
+from ceres_pge.footprints.statistics import Sums
+from ceres_pge.physics.arrays import Array, Field, Fields, at_least
 
 LAYER_PROPERTIES = (
     "optical_depth", "log_optical_depth", "emissivity", "liquid_water_path", "ice_water_path",
@@ -39,12 +40,10 @@ def axes_of(name: str) -> tuple[str, ...]:
     return AXES.get(name, ("layer",) if name.startswith("layer_") else ())
 
 
-def parameters_of(
-    sums: Sums, columns: dict[str, tuple[int, int, int]], channels: list[str]
-) -> Fields:
+def parameters_of(sums: Sums, columns: Columns, channels: list[str]) -> Fields:
     """Means are sum(w x) / sum(w) over the pixels, with w the point spread function; deviations
     are the root of mean(x^2) - mean(x)^2. Each has the footprints along its last axis."""
-    totals = np.ascontiguousarray(sums.totals.T)  # (column, group, footprint)
+    totals = sums.totals
     whole, clear, layers = totals.sum(axis=1), totals[:, 0], totals[:, 1:]
 
     def mean(part: Field, name: str) -> Field:
@@ -53,7 +52,7 @@ def parameters_of(
 
     def deviation(part: Field, name: str) -> Field:
         _, square, presence = columns[name]
-        return np.sqrt(np.maximum(part[square] / part[presence] - mean(part, name) ** 2, 0))
+        return np.sqrt(at_least(part[square] / part[presence] - mean(part, name) ** 2, 0))
 
     def percent(weight: Field) -> Field:
         return 100 * weight / whole[0]
@@ -70,7 +69,7 @@ def parameters_of(
             name: mean(clear, name) for name in ("aerosol_optical_depth", "imager_skin_temperature")
         },
         "imager_radiance_mean": np.array([mean(whole, role) for role in channels]),
-        "layer_category": np.where(sums.category > 0, sums.category, -1).T,
+        "layer_category": np.where(sums.category > 0, sums.category, -1),
         "layer_percent": percent(layers[0]),
         "layer_overcast_percent": percent(layers[columns["overcast"][0]]),
         "layer_ice_fraction_mean": ice,
@@ -78,10 +77,10 @@ def parameters_of(
         "overlap_percent": percent(
             np.array([clear[0], *(layers[0] - over_lower), over_lower.sum(axis=0)])
         ),
-        "overlap_pixels": sums.overlap_pixels.T,
-        "category_overlap_percent": percent(sums.by_condition.T),
+        "overlap_pixels": sums.overlap_pixels,
+        "category_overlap_percent": percent(sums.by_condition),
     }
-    for number, values in zip(RADIANCE_PERCENTILES, sums.radiance_percentiles.T, strict=True):
+    for number, values in zip(RADIANCE_PERCENTILES, sums.radiance_percentiles, strict=True):
         found[f"imager_radiance_{number}th_percentile"] = values
     for statistic in (mean, deviation):
         kind = statistic.__name__
@@ -101,11 +100,16 @@ def parameters_of(
 
 
 def _surface_types(by_surface: Array) -> Fields:
-    ranked = np.argsort(-by_surface, axis=1, kind="stable")[:, :KEPT_TYPES]
-    shares = (
-        100 * np.take_along_axis(by_surface, ranked, axis=1) / by_surface.sum(axis=1, keepdims=True)
+    """The largest first. Most footprints have only a few."""
+    left, footprint = (
+        (100 * by_surface / by_surface.sum(axis=0)).T.copy(),
+        np.arange(by_surface.shape[1]),
     )
-    return {
-        "surface_type_index": np.where(shares > 0, ranked, np.nan).T,
-        "surface_type_percent": np.where(shares > 0, shares, np.nan).T,
-    }
+    index, percent = np.full((2, KEPT_TYPES, footprint.size), np.nan, np.float32)
+    for rank in range(KEPT_TYPES):
+        largest = left.argmax(axis=1)
+        share = left[np.arange(len(left)), largest]
+        left[np.arange(len(left)), largest] = 0
+        left, footprint, largest, share = (x[share > 0] for x in (left, footprint, largest, share))
+        index[rank, footprint], percent[rank, footprint] = largest, share
+    return {"surface_type_index": index, "surface_type_percent": percent}

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ceres_pge.footprints.convolution import Pairs
-from ceres_pge.physics.arrays import Array, Field
+from ceres_pge.physics.arrays import Array, Field, gather
+from ceres_pge.physics.atmosphere import accumulate
 
 PERCENTILES = np.array([0, 5, 10, 20, 30, 40, 50, 60, 70, 80, 90, 95, 100])
 RADIANCE_PERCENTILES = (5, 95)
@@ -13,15 +14,12 @@ WEIGHT_STEPS = 2**16  # Whole numbers sum alike in any batch of footprints.
 
 
 def of_histograms(histogram: Field) -> Array:
-    """From (footprint, layer, bin) to (layer, percentile, footprint), in bins and linear within a
+    """From (bin, layer, footprint) to (layer, percentile, footprint), in bins and linear within a
     bin; NaN for an empty layer."""
-    rows = histogram.reshape(-1, histogram.shape[-1])
-    result = np.full((PERCENTILES.size, len(rows)), np.nan, np.float32)
-    chosen = np.flatnonzero(rows.any(axis=1))
-    share = np.zeros((rows.shape[1] + 1, chosen.size), np.float32)
-    share[1:] = rows[chosen].T
-    for number in range(1, len(share)):  # Several times quicker than `cumsum` down a column.
-        share[number] += share[number - 1]
+    columns = histogram.reshape(len(histogram), -1)
+    result = np.full((PERCENTILES.size, columns.shape[1]), np.nan, np.float32)
+    chosen = np.flatnonzero(columns.max(axis=0) > 0)
+    share = accumulate(columns.take(chosen, axis=1, mode="wrap"))
     share /= share[-1].copy()
     column = np.arange(chosen.size)
     levels = np.clip(PERCENTILES / 100, LEAST_SHARE, 1 - LEAST_SHARE).astype(np.float32)
@@ -30,30 +28,37 @@ def of_histograms(histogram: Field) -> Array:
         place = above.astype(np.intp) * chosen.size + column
         high, low = share.take(place), share.take(place - chosen.size)
         values[chosen] = above - (high - wanted) / (high - low)
-    return result.reshape(PERCENTILES.size, *histogram.shape[:2]).transpose(2, 0, 1)
+    return result.reshape(PERCENTILES.size, *histogram.shape[1:]).transpose(1, 0, 2)
 
 
-def of_radiances(pairs: Pairs, pixels: Array, radiances: Field) -> Field:
-    """(footprint, channel, percentile), from radiances (channel, pixel). `pixels` counts each
-    footprint's.
+def of_radiances(pairs: Pairs, radiances: Field) -> Field:
+    """(percentile, channel, footprint), from radiances (channel, pixel).
 
     Pixels are drawn at even steps of their summed weight, so the cost does not grow with their
     number, and a heavy one may be drawn more than once.
     """
-    found = np.full((pixels.size, len(radiances), len(RADIANCE_PERCENTILES)), np.nan, np.float32)
-    if not (seen := np.flatnonzero(pixels)).size:
+    found = np.full(
+        (len(RADIANCE_PERCENTILES), len(radiances), pairs.count.size), np.nan, np.float32
+    )
+    if not (seen := np.flatnonzero(pairs.count)).size:
         return found
-    summed = np.cumsum((pairs.weight * WEIGHT_STEPS + 1).astype(np.int64))
-    ends = summed[np.cumsum(pixels)[seen] - 1]
-    totals = np.diff(ends, prepend=0)[:, None]
-    steps = (totals * ((np.arange(DRAWS) + 0.5) / DRAWS)).astype(np.int64)
-    drawn = pairs.pixel.take(np.searchsorted(summed, ends[:, None] - totals + steps, "right"))
+    drawn = _drawn(pairs, seen)
+    starts, levels = DRAWS * np.arange(seen.size), np.array(RADIANCE_PERCENTILES)[:, None]
     for channel, values in enumerate(radiances):
-        sample = values.take(drawn)
+        sample = gather(values, drawn)
         sample.sort(axis=1)  # Those that are missing go last.
-        known = np.full(seen.size, DRAWS)
-        gappy = np.isnan(sample[:, -1])
-        known[gappy] = np.isfinite(sample[gappy]).sum(axis=1)
-        rank = known[:, None] * RADIANCE_PERCENTILES // 100
-        found[seen, channel] = sample.take(rank + DRAWS * np.arange(seen.size)[:, None])
+        known = np.isfinite(sample).sum(axis=1) if np.isnan(sample[:, -1]).any() else DRAWS
+        found[:, channel, seen] = sample.take(starts + known * levels // 100)
     return found
+
+
+def _drawn(pairs: Pairs, seen: Array) -> Array:
+    """(footprint, draw): the pixels."""
+    summed = np.cumsum((pairs.weight * WEIGHT_STEPS + 1).astype(np.int32), dtype=np.int64)
+    ends = summed[np.cumsum(pairs.count)[seen] - 1]
+    totals = np.diff(ends, prepend=0)
+    wanted = np.floor(np.outer(totals, (np.arange(DRAWS) + 0.5) / DRAWS))
+    wanted += (ends - totals)[:, None]
+    # np.interp searches onwards from its last find, in a third of the time of np.searchsorted.
+    places = np.interp(wanted, summed, np.arange(1.0, summed.size + 1), left=0)
+    return gather(pairs.pixel, places.astype(np.intp))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ceres_pge.footprints.features import KEPT_TYPES
 from ceres_pge.footprints.ies import unix_time
 from ceres_pge.footprints.parameters import axes_of
 from ceres_pge.footprints.scenes import (
@@ -17,7 +18,6 @@ from ceres_pge.footprints.scenes import (
     scenes_of,
     surface_shares,
 )
-from ceres_pge.footprints.statistics import KEPT_TYPES
 from ceres_pge.imagers.granule import geometry_from_satellite
 from ceres_pge.physics.arrays import Array, Fields, filled, ramp
 from ceres_pge.toolkit.errors import InputError

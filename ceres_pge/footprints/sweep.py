@@ -5,9 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ceres_pge.footprints.convolution import Views, Windows, find_windows, weigh
+from ceres_pge.footprints.convolution import weigh
+from ceres_pge.footprints.features import Features, features_of
 from ceres_pge.footprints.parameters import parameters_of
-from ceres_pge.footprints.statistics import Features, Sums, add_up, features_of
+from ceres_pge.footprints.statistics import Sums, add_up
+from ceres_pge.footprints.views import Views
+from ceres_pge.footprints.windows import Windows, find_windows
 from ceres_pge.physics.arrays import Array, Field, Fields
 from ceres_pge.physics.geometry import EARTH_RADIUS, unit_vectors
 from ceres_pge.stages.stage import MasterPixels
@@ -17,11 +20,12 @@ GAP = 10.0  # s between lines, beyond which they are not one image.
 MARGIN = 300.0  # km; no footprint reaches so far beyond the image.
 FEWEST_PIXELS = 2**15  # Gathered before a pass, however small the chunks.
 MOST_AT_ONCE = 2**15  # Footprints; bounds the memory, however densely they lie.
+FINISHED_AT_ONCE = 2**12  # Footprints, whose sums then stay in the cache.
 FEWEST_KEPT = 24  # Lines.
 SPARE_LINES = 4  # Kept beyond what the footprints need.
 OUTLINE_STEPS = (4, 8)  # Lines and pixels between the points that outline an image.
 LONGEST_SCAN = 16  # Lines; more with one time are a whole scene.
-BY_PIXEL = ("kind", "bins", "lower", "radiances")  # Features with the pixels on their last axis.
+BY_PIXEL = ("classes", "radiances")  # Features with the pixels on their last axis.
 
 
 @dataclass(frozen=True)
@@ -29,16 +33,13 @@ class Strip:
     """Scan lines, ready to be summed."""
 
     time: Array
-    ground: Field  # (x y z in km and a 1, line, pixel)
+    ground: Field  # (x y z in km, line, pixel)
     usable: Array
     features: Features
 
     @classmethod
     def of(cls, pixels: MasterPixels) -> "Strip":
-        place = (
-            axis * EARTH_RADIUS for axis in unit_vectors(pixels["latitude"], pixels["longitude"])
-        )
-        ground = np.array([*place, np.ones(pixels.shape, np.float32)])
+        ground = np.array(unit_vectors(pixels["latitude"], pixels["longitude"])) * EARTH_RADIUS
         return cls(pixels.time, ground, pixels["usable"], features_of(pixels))
 
     def lines(self, start: int, stop: int) -> "Strip":
@@ -103,8 +104,8 @@ class Sweep:
         edge = _lines_to_keep(windows)
         if lines <= 2 * edge:
             return [], [strip]
-        line, reach = windows.centre[0], windows.lines_needed
-        inside = windows.only((line - reach > 0) & (line + reach < lines - 1))
+        line, reach = windows.line, windows.lines_needed
+        inside = windows.only(np.flatnonzero((line - reach > 0) & (line + reach < lines - 1)))
         return list(self._convolve(strip, inside)), [
             strip.lines(0, edge),
             strip.lines(lines - edge, lines),
@@ -144,7 +145,9 @@ class Sweep:
         image, self._fresh_pixels = _joined(self._strips), 0
         lines, windows = image.time.size, self._windows(image, self.waiting)
         self._strips = [image.lines(max(lines - _lines_to_keep(windows), 0), lines)]
-        ready = windows.only(is_last | (windows.centre[0] + windows.lines_needed < lines - 1))
+        ready = windows.only(
+            np.flatnonzero(is_last | (windows.line + windows.lines_needed < lines - 1))
+        )
         self.waiting[ready.footprint] = False
         return self._convolve(image, ready)
 
@@ -159,20 +162,26 @@ class Sweep:
         return Windows(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))
 
     def _convolve(self, image: Strip, windows: Windows) -> Iterator[Convolved]:
-        for some in _in_blocks(np.arange(windows.footprint.size)):
-            pairs = weigh(self._views, windows.only(some), image.ground, image.usable)
-            if batches := [vars(add_up(batch, image.features)).values() for batch in pairs]:
-                sums = Sums(*map(np.concatenate, zip(*batches, strict=True)))
-                found = parameters_of(sums, image.features.columns, self._channels)
-                yield Convolved(
-                    sums.footprint, {name: definition(name).pack(v) for name, v in found.items()}
-                )
+        batches: list[Sums] = []
+        for pairs in weigh(self._views, windows, image.ground, image.usable):
+            batches.append(add_up(pairs, image.features))
+            if sum(each.footprint.size for each in batches) >= FINISHED_AT_ONCE:
+                yield self._finished(batches, image)
+                batches = []
+        if batches:
+            yield self._finished(batches, image)
+
+    def _finished(self, batches: list[Sums], image: Strip) -> Convolved:
+        parts = zip(*(vars(each).values() for each in batches), strict=True)
+        sums = Sums(*(np.concatenate(each, axis=-1) for each in parts))
+        found = parameters_of(sums, image.features.columns, self._channels)
+        return Convolved(sums.footprint, {n: definition(n).pack(x) for n, x in found.items()})
 
     def _candidates(self, image: Strip, wanted: Array) -> Array:
         early, late = image.time.min() - self._farthest_time, image.time.max() + self._farthest_time
         chosen = np.flatnonzero(wanted & (self._time >= early) & (self._time <= late))
         # Within a box round the image, whose sides run along and across it.
-        points = image.ground[:3, :: OUTLINE_STEPS[0], :: OUTLINE_STEPS[1]].reshape(3, -1)
+        points = image.ground[:, :: OUTLINE_STEPS[0], :: OUTLINE_STEPS[1]].reshape(3, -1)
         points = points[:, np.isfinite(points[0])]
         if points.shape[1] < 3:
             return chosen

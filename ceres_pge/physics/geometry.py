@@ -72,8 +72,9 @@ def wrap_longitude(angle: Array) -> Array:
 
 def unit_vectors(latitude: Array, longitude: Array) -> tuple[Array, Array, Array]:
     """Earth-centred x, y and z, in which the dateline and the poles are ordinary places."""
-    north, east = np.radians(latitude), np.radians(longitude)
-    return np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)
+    north, east = latitude * (np.pi / 180), longitude * (np.pi / 180)
+    from_axis = np.cos(north)
+    return from_axis * np.cos(east), from_axis * np.sin(east), np.sin(north)
 
 
 def position_of(x: Array, y: Array, z: Array) -> tuple[Array, Array]:

@@ -8,15 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from ceres_pge.footprints import models
+from ceres_pge.footprints.features import channels_of
 from ceres_pge.footprints.ies import read_ies, unfiltered_radiances
 from ceres_pge.footprints.inversion import FLUXES, invert
 from ceres_pge.footprints.invert import DISCLAIMER, create_variable
 from ceres_pge.footprints.parameters import axes_of
 from ceres_pge.footprints.percentiles import PERCENTILES
 from ceres_pge.footprints.scenes import FROM_OUR_SSF, SSF_VERSION, scenes_of
-from ceres_pge.footprints.statistics import channels_of
 from ceres_pge.footprints.sweep import Convolved, Strip, Sweep
-from ceres_pge.physics.arrays import Fields, pack_bits
+from ceres_pge.physics.arrays import Array, Fields, pack_bits
 from ceres_pge.physics.geometry import sun_distance
 from ceres_pge.products.product import Product, Run
 from ceres_pge.stages.properties.retrieval import PROPERTIES
@@ -58,7 +58,10 @@ class FootprintProduct(Product):
             self._ies, self._channels, farthest, bool((np.diff(run.times) >= 0).all())
         )
         self._size = self._ies["time"].size
-        self._convolved: Fields = {}
+        self._blank: Fields = {}  # What is stored of one footprint without pixels.
+        self._convolved: dict[
+            int, Fields
+        ] = {}  # Of the unwritten blocks, by their first footprint.
         self._unwritten = [slice(start, start + BLOCK) for start in range(0, self._size, BLOCK)]
         self._flag_counts: Counter[str] = Counter()
         self._flux_sums = np.zeros((len(FLUXES), 2))
@@ -70,16 +73,12 @@ class FootprintProduct(Product):
 
     def append(self, digest: tuple[list[Convolved], list[Strip]]) -> None:
         self._keep(self._sweep.add(*digest))
-        while (
-            self._convolved
-            and self._unwritten
-            and not self._sweep.waiting[self._unwritten[0]].any()
-        ):
+        while self._blank and self._unwritten and not self._sweep.waiting[self._unwritten[0]].any():
             self._write(self._unwritten.pop(0))
 
     def finish(self) -> None:
         self._keep(self._sweep.finish())
-        if not self._convolved:
+        if not self._blank:
             cause = "has no footprint at the time and place of the imager data"
             raise EmptyWindowError(
                 self.run.inputs[Id.IES][0], cause, "Name the IES of this hour and satellite"
@@ -99,21 +98,37 @@ class FootprintProduct(Product):
 
     def _keep(self, results: Iterable[Convolved]) -> None:
         for each in results:
-            order = np.argsort(each.footprints)  # Neighbours in memory are quicker to write to.
-            for name, values in each.parameters.items():
-                if name not in self._convolved:
-                    empty = 0 if name in ZERO_IF_UNSEEN else definition(name).fill
-                    self._convolved[name] = np.full(
-                        (*values.shape[:-1], self._size), empty, values.dtype
-                    )
-                self._convolved[name][..., each.footprints[order]] = values.take(order, axis=-1)
+            self._blank = self._blank or {
+                name: np.full(
+                    (*x.shape[:-1], 1),
+                    0 if name in ZERO_IF_UNSEEN else definition(name).fill,
+                    x.dtype,
+                )
+                for name, x in each.parameters.items()
+            }
+            starts = each.footprints // BLOCK * BLOCK
+            for start in np.unique(starts).tolist():
+                if start not in self._convolved:
+                    self._convolved[start] = self._blank_block(start)
+                chosen = np.flatnonzero(starts == start)
+                places = each.footprints[chosen] - start
+                for name, values in each.parameters.items():
+                    some = values if chosen.size == starts.size else values.take(chosen, axis=-1)
+                    _scatter(some, self._convolved[start][name], places)
+
+    def _blank_block(self, start: int) -> Fields:
+        size = min(BLOCK, self._size - start)
+        return {
+            name: np.broadcast_to(x, (*x.shape[:-1], size)).copy()
+            for name, x in self._blank.items()
+        }
 
     def _write(self, block: slice) -> None:
         """Inverts these footprints and writes all that is known of them."""
         given = {name: values[block] for name, values in self._ies.items()}
         given |= unfiltered_radiances(given, self.run.thresholds["ssf.response"])
         stored = {name: definition(name).pack(values) for name, values in given.items()}
-        stored |= {name: values[..., block] for name, values in self._convolved.items()}
+        stored |= self._convolved.pop(block.start, None) or self._blank_block(block.start)
         # From the stored values, so that `ceres-pge invert` finds exactly the same fluxes.
         ssf = {name: definition(name).unpack(stored[name]) for name in ("time", *FROM_OUR_SSF)}
         fluxes = invert(scenes_of(ssf), self._models)
@@ -137,7 +152,9 @@ class FootprintProduct(Product):
         short = min(self._size, BLOCK) - given["time"].size
         with writing(self.draft):
             for name, values in stored.items():
-                whole = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, short)])
+                whole = (
+                    np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, short)]) if short else values
+                )
                 self._writer.write(name, block.start, compress(whole, len(whole)), axis=-1)
 
     def _lay_out(self, stored: Fields) -> None:
@@ -171,3 +188,11 @@ class FootprintProduct(Product):
             if self._models_path == models.BUILT_IN
             else self._models_path.name,
         }
+
+
+def _scatter(values: Array, block: Array, places: Array) -> None:
+    """Along the last axis. Row by row is three times as fast as all at once."""
+    for row, given in zip(
+        block.reshape(-1, block.shape[-1]), values.reshape(-1, places.size), strict=True
+    ):
+        row[places] = given

@@ -1,0 +1,190 @@
+"""What is summed of each pixel for the SSF (overview, Tables B-1 to B-3)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ceres_pge.ancillary.surfmap import WATER
+from ceres_pge.footprints.overlap import CATEGORIES, lower_category
+from ceres_pge.footprints.scenes import MAPPED_SNOW
+from ceres_pge.imagers.instruments import SOLAR_ROLES, Instrument
+from ceres_pge.physics.arrays import Array, Field, Fields, only, positive_part, zero_unless
+from ceres_pge.physics.geometry import sun_distance
+from ceres_pge.physics.planck import radiance
+from ceres_pge.stages.clear_sky.thermal import skin_behind
+from ceres_pge.stages.mask.classes import SceneClass
+from ceres_pge.stages.stage import MasterPixels
+
+KEPT_TYPES, KEPT_CHANNELS = 8, 5
+OVERCAST_EMISSIVITY = 0.95  # At 11 um, for a pixel to count as filled; our own choice.
+MOSTLY_WATER = 0.5  # Share of a map cell.
+SURFACES = WATER + 1
+LINES_PIXELS, CACHED_PIXELS = 2**15, 2000  # Worked on at once, and transposed at once.
+PER_MICROMETRE = 1e7  # mW per cm-1, times the wavenumber squared and over this, is W per um.
+# For percentiles: the lowest value, the width of a bin, and the bins. Depth goes by its logarithm.
+BINNING = {
+    "optical_depth": (math.log(1 / 16), math.log(2048) / 48, 48),
+    "emissivity": (0.0, 0.04, 25),
+}
+PREFERRED_CHANNELS = ("refl_0p63", "refl_1p6", "bt_3p7", "bt_11", "bt_12", "refl_0p86")
+SOLAR_IRRADIANCE = {
+    "refl_0p63": 1640.0,
+    "refl_0p86": 990.0,
+    "refl_1p6": 243.0,
+}  # W m-2 um-1, ASTM E-490, rounded.
+CLEAR_SHARES = {
+    name: SceneClass[name.upper()] for name in ("sunglint", "snow_ice", "smoke", "fire", "shadow")
+}
+EVERYWHERE = {
+    "elevation": "elevation", "precipitable_water": "precipitable_water",
+    "skin_temperature": "clear_skin", "air_temperature": "air_temperature",
+    "surface_pressure": "surface_pressure", "lw_surface_emissivity": "emissivity_11",
+    "imager_sensor_zenith": "sensor_zenith", "imager_relative_azimuth": "relative_azimuth",
+}  # fmt: skip
+# Sums of squares in float32 need values near 0, so these are taken off first.
+TYPICAL = {
+    "top_pressure": 600,
+    "effective_pressure": 600,
+    "base_pressure": 600,
+    "effective_temperature": 255,
+}
+Columns = dict[str, tuple[int, int, int]]  # By name: value, square, presence; -1 for none.
+
+
+def channels_of(instrument: Instrument) -> list[str]:
+    return [role for role in PREFERRED_CHANNELS if role in instrument.bands][:KEPT_CHANNELS]
+
+
+@dataclass(frozen=True)
+class Features:
+    """What is summed, as the columns of one matrix with a row for each pixel.
+
+    A quantity takes a column for its value and perhaps one for its square; those that may be
+    missing take one for their presence too. Clear and cloudy pixels are summed apart, so their own
+    quantities share columns.
+    """
+
+    matrix: Field
+    columns: Columns
+    # (class, pixel): the height category, the surface type, the category of a cloud beneath (0 for
+    # none), and the bins of `BINNING` (the one after the last for a missing value).
+    classes: Array
+    radiances: Field  # (channel, pixel)
+
+
+def features_of(pixels: MasterPixels) -> Features:
+    lines, width = pixels.shape
+    matrix, step = None, max(LINES_PIXELS // width, 1)
+    radiances = {role: _radiance(pixels, role) for role in channels_of(pixels.instrument)}
+    for start in range(0, lines, step):
+        part = {role: values[start : start + step] for role, values in radiances.items()}
+        rows, columns = _summands(pixels.lines(start, start + step), part)
+        if matrix is None:
+            matrix = np.empty((lines * width, len(rows)), np.float32)
+        _set_side_by_side(rows, matrix[start * width : (start + step) * width])
+    flat = np.array([values.ravel() for values in radiances.values()], np.float32)
+    assert matrix is not None, "a chunk has a line"
+    return Features(matrix, columns, _classes(pixels), flat)
+
+
+def _classes(pixels: MasterPixels) -> Array:
+    water = pixels["water_fraction"] >= MOSTLY_WATER
+    surface = np.maximum(pixels["igbp"], water * np.int8(WATER))
+    values = np.log(pixels["cloud_optical_depth"]), pixels["cloud_emissivity"]
+    bins = [
+        count - positive_part(count - np.floor((each - low) / step).clip(0, count - 1))
+        for each, (low, step, count) in zip(values, BINNING.values(), strict=True)
+    ]
+    classes = [
+        pixels["height_category"].clip(0, CATEGORIES),
+        surface,
+        lower_category(pixels),
+        *bins,
+    ]
+    return np.array([each.ravel().astype(np.int8) for each in classes])
+
+
+def _summands(pixels: MasterPixels, radiances: Fields) -> tuple[list[Array], Columns]:
+    cloudy, ice = pixels["cloud_mask"] == 1, pixels["cloud_phase"] == 2
+    depth, radius = pixels["cloud_optical_depth"], pixels["particle_radius"]
+    shared = [(n, pixels[source], False, "") for n, source in EVERYWHERE.items()]
+    shared += [(MAPPED_SNOW, 100 * pixels["snow_fraction"], False, "")]
+    shared += [(role, x, True, "" if role == "bt_11" else role) for role, x in radiances.items()]
+    clear = [
+        (name, pixels["scene_class"] == value, False, "") for name, value in CLEAR_SHARES.items()
+    ]
+    clear += [
+        ("aerosol_optical_depth", pixels["aerosol_optical_depth"], False, "aerosol"),
+        ("imager_skin_temperature", skin_behind(pixels, pixels["bt_11"]), False, ""),
+    ]
+    cloud = [
+        (
+            name,
+            pixels[f"cloud_{name}"] - TYPICAL.get(name, 0),
+            True,
+            "depth" if name == "base_pressure" else "",
+        )
+        for name in (*TYPICAL, "effective_height", "emissivity")
+    ]
+    cloud += [
+        ("optical_depth", depth, True, "depth"),
+        ("log_optical_depth", np.log(depth), True, "depth"),
+        ("liquid_water_path", pixels["liquid_water_path"], True, "liquid"),
+        ("ice_water_path", pixels["ice_water_path"], True, "frozen"),
+        ("water_radius", only(radius, ~ice), True, "droplets"),
+        ("ice_radius", only(radius, ice), True, "crystals"),
+        ("ice_fraction", ice, False, ""),
+        ("overcast", pixels["cloud_emissivity"] > OVERCAST_EMISSIVITY, False, ""),
+        ("multilayer", pixels["multilayer"] == 1, False, ""),
+    ]
+    columns: Columns = {}
+    rows: list[Array] = [np.ones(pixels.shape, np.float32)]
+    _add_columns(shared, rows, columns)
+    clear_rows = list(rows)
+    _add_columns(clear, clear_rows, columns)
+    first_own = len(rows)
+    _add_columns(cloud, rows, columns)
+    for place in range(first_own, len(clear_rows)):
+        rows[place] = rows[place] * cloudy + clear_rows[place] * ~cloudy
+    return rows, columns
+
+
+def _add_columns(
+    quantities: list[tuple[str, Array, bool, str]],
+    rows: list[Array],
+    columns: Columns,
+) -> None:
+    """Each is a name, its values, whether a deviation is wanted, and the group with which it is
+    present or missing; "" for one that is never missing."""
+    presence = {"": 0}
+    for name, values, with_square, group in quantities:
+        if values.dtype.kind == "f":
+            present = np.isfinite(values)
+            if group not in presence:
+                presence[group] = len(rows)
+                rows.append(present)
+            values = zero_unless(values, present)
+        columns[name] = (len(rows), len(rows) + 1 if with_square else -1, presence[group])
+        rows += [values, values * values] if with_square else [values]
+
+
+def _set_side_by_side(rows: list[Array], matrix: Field) -> None:
+    """Transposed a few pixels at a time, which keeps it in the cache."""
+    stacked = np.array([row.ravel() for row in rows], np.float32)
+    for start in range(0, len(matrix), CACHED_PIXELS):
+        matrix[start : start + CACHED_PIXELS] = stacked[:, start : start + CACHED_PIXELS].T
+
+
+def _radiance(pixels: MasterPixels, role: str) -> Field:
+    """In W m-2 sr-1 um-1: Planck's, or reflectance x cos(solar zenith) x irradiance / (pi d^2).
+
+    Sunlight is 0 by night.
+    """
+    band = pixels.instrument.bands[role]
+    if role not in SOLAR_ROLES:
+        return radiance(pixels[role], band) * (band.wavenumber**2 / PER_MICROMETRE)
+    sun = (SOLAR_IRRADIANCE[role] / np.pi / sun_distance(pixels.time[:, None]) ** 2).astype(
+        np.float32
+    )
+    return zero_unless(pixels[role] * pixels["sunlight"] * sun, np.isfinite(pixels["sunlight"]))

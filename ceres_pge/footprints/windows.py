@@ -1,0 +1,135 @@
+"""Finding the rectangle of an image that holds each footprint."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ceres_pge.footprints.views import Views
+from ceres_pge.physics.arrays import Array, Field, filled
+from ceres_pge.physics.geometry import EARTH_RADIUS
+from ceres_pge.physics.point_spread import REACH
+
+SEED_SPACING = 6  # Pixels between those from which the search for a centre starts.
+PATCH_SEEDS = 5  # Along each side of a patch.
+SEARCHED_AT_ONCE = 2**18  # Pairs of footprint and patch.
+FARTHEST_SEED = 0.025 * EARTH_RADIUS  # km from a footprint that may touch the image.
+CORNERS = np.array([[0, 0, 1, 1], [0, 1, 0, 1]])
+BASELINE = 10  # Lines over which their spacing is measured: one MODIS scan, whose edges overlap.
+LONGEST_REACH = 160  # Lines or pixels; far beyond any real footprint.
+WINDOW_SLACK = 1.1  # Pixels shrink across a footprint towards nadir.
+
+
+@dataclass(frozen=True)
+class Windows:
+    footprint: Array
+    line: Array  # Of the pixel that is nearest to the footprint's centre.
+    corner: Array  # (line then pixel, footprint); it may lie outside the image.
+    size: Array  # The same.
+    pixel_area: Field  # Square degrees, as the scanner sees a pixel there.
+
+    @property
+    def lines_needed(self) -> Array:
+        """To either side: those under the footprint, and those that gave its pixels' size."""
+        return np.maximum(self.size[0] // 2 + 2, BASELINE // 2 + 1)
+
+    def only(self, chosen: Array) -> "Windows":
+        return Windows(*(each.take(chosen, axis=-1) for each in vars(self).values()))
+
+
+def find_windows(views: Views, candidates: Array, ground: Field, overlap: int) -> Windows:
+    """For those candidates that are on or beside the image `ground` (x y z, line, pixel).
+
+    `overlap` is by how many lines one scan may reach over the next.
+    """
+    near, centre = _near_seeds(views.centre.take(candidates, axis=1), ground)
+    footprint, last = candidates[near], np.array(ground.shape[1:])[:, None] - 1
+    # Two steps of Newton's method; the second starts within a pixel or so.
+    shift, _, _ = _linearised(views, footprint, ground, centre)
+    centre = _unless_missing(np.rint(centre + shift).clip(0, last).astype(np.intp), centre, ground)
+    shift, _, _ = _linearised(views, footprint, ground, centre)
+    nearest = _nearest_pixel(views, footprint, ground, centre + shift)
+    centre = _unless_missing(nearest, centre, ground)
+    shift, reach, area = _linearised(views, footprint, ground, centre)
+    touches = ((np.abs(shift) < reach + 1 + overlap) & (reach < LONGEST_REACH)).all(axis=0)
+    reach = WINDOW_SLACK * np.fmin(reach, LONGEST_REACH)
+    reach[0] += overlap
+    corner = centre + np.ceil(shift.clip(-1, 1) - reach).astype(np.intp)
+    size = (2 * reach).astype(np.intp) + 1
+    return Windows(footprint, centre[0], corner, size, area).only(np.flatnonzero(touches))
+
+
+def _near_seeds(centres: Field, ground: Field) -> tuple[Array, Array]:
+    """Which `centres` (x y z, footprint) are near the image, and a line and pixel near each.
+
+    That is the nearest seed within the nearest patch of seeds.
+    """
+    lines, width = ground.shape[1:]
+    line, pixel = (
+        np.arange(0, size + (-size) % (SEED_SPACING * PATCH_SEEDS), SEED_SPACING)
+        .clip(0, size - 1)
+        .reshape(-1, PATCH_SEEDS)
+        for size in (lines, width)
+    )
+    seeds = (line[:, None, :, None] * width + pixel[:, None]).reshape(-1, PATCH_SEEDS**2)
+    seeds = seeds[np.isfinite(ground[0].take(seeds)).any(axis=1)]
+    if not (seeds.size and centres.size) or min(lines, width) < 2:
+        return np.zeros(0, np.intp), np.zeros((2, 0), np.intp)
+    places = np.array([axis.take(seeds) for axis in ground])
+    middles = np.nanmean(places, axis=2)
+    origin = middles.mean(axis=1, keepdims=True)  # So that single precision will do.
+    # The nearest point p to c has the largest c.p - p.p / 2.
+    patches, points = (
+        _with_half_squares(middles - origin),
+        _with_half_squares(places - origin[..., None]),
+    )
+    points = np.ascontiguousarray(points.transpose(1, 0, 2))
+    own = np.vstack([centres - origin, -np.ones_like(centres[0])]).T.copy()
+    found = []
+    for some in np.array_split(own, -(-len(own) * len(seeds) // SEARCHED_AT_ONCE)):
+        patch = (some @ patches).argmax(axis=1)
+        found.append(
+            seeds[patch, (some[:, None] @ points.take(patch, axis=0))[:, 0].argmax(axis=1)]
+        )
+    seed = np.concatenate(found)
+    apart = np.array([axis.take(seed) for axis in ground]) - centres
+    near = np.flatnonzero(np.linalg.norm(apart, axis=0) < FARTHEST_SEED)
+    return near, np.array(np.divmod(seed[near], width))
+
+
+def _with_half_squares(points: Field) -> Field:
+    """A fourth row for `points` (x y z, ...). One that is missing is infinitely far."""
+    return np.concatenate(
+        [filled(points, 0), filled(np.square(points).sum(axis=0) / 2, np.inf)[None]]
+    )
+
+
+def _linearised(
+    views: Views, footprint: Array, ground: Field, centre: Array
+) -> tuple[Field, Field, Field]:
+    """Lines and pixels from `centre` to the footprint's own, and from that to its edge; and the
+    area of a pixel."""
+    shape = np.array(ground.shape[1:])[:, None]
+    baseline, strides = np.minimum([[BASELINE], [2]], shape - 1), np.array([[shape[1, 0]], [1]])
+    here = centre[0] * shape[1] + centre[1]
+    first = here + ((centre - baseline // 2).clip(0, shape - 1 - baseline) - centre) * strides
+    pixels = np.column_stack([here, *first, *(first + baseline * strides)])
+    along, across = (each.T.copy() for each in views.angles(footprint, ground, pixels))
+    # The Jacobian, in degrees: along by line and by pixel, then across by the same.
+    (a, b), (c, d) = ((x[3:] - x[1:3]) / baseline.astype(np.float32) for x in (along, across))
+    area = a * d - b * c
+    shift = np.array([b * across[0] - d * along[0], c * along[0] - a * across[0]]) / area
+    reach = REACH * np.array([np.abs(d) + np.abs(b), np.abs(c) + np.abs(a)]) / np.abs(area)
+    return filled(shift, 0), reach, np.abs(area)
+
+
+def _nearest_pixel(views: Views, footprint: Array, ground: Field, place: Array) -> Array:
+    """Of the four round each place. Rounding would let the search's start decide a tie."""
+    last = np.array(ground.shape[1:])[:, None] - 1
+    first = np.floor(place).clip(0, np.maximum(last - 1, 0)).astype(np.intp)
+    strides = np.array([ground.shape[2], 1])
+    along, across = views.angles(footprint, ground, (strides @ first)[:, None] + strides @ CORNERS)
+    return first + CORNERS[:, filled(along * along + across * across, np.inf).argmin(axis=1)]
+
+
+def _unless_missing(moved: Array, before: Array, ground: Field) -> Array:
+    return np.where(np.isfinite(ground[0][moved[0], moved[1]]), moved, before)
