@@ -1,6 +1,7 @@
 """What is summed of each pixel for the SSF (overview, Tables B-1 to B-3)."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,10 +68,24 @@ class Features:
 
     matrix: Field
     columns: Columns
-    # (class, pixel): the height category, the surface type, the category of a cloud beneath (0 for
-    # none), and the bins of `BINNING` (the one after the last for a missing value).
-    classes: Array
+    kind: Array  # Height category x `SURFACES` + surface type.
+    # (pixel, 4): the category of a cloud beneath, or 0; the bins of `BINNING`, with one after the
+    # last for a missing value; and a spare byte, since rows of four are quick to gather.
+    cloud_classes: Array
     radiances: Field  # (channel, pixel)
+
+    def of_pixels(self, some: slice) -> "Features":
+        kind, classes = self.kind[some], self.cloud_classes[some]
+        return Features(self.matrix[some], self.columns, kind, classes, self.radiances[:, some])
+
+    @classmethod
+    def joined(cls, parts: Sequence["Features"]) -> "Features":
+        matrix, kind, cloud_classes = (
+            np.concatenate([getattr(part, name) for part in parts])
+            for name in ("matrix", "kind", "cloud_classes")
+        )
+        radiances = np.hstack([part.radiances for part in parts])
+        return cls(matrix, parts[0].columns, kind, cloud_classes, radiances)
 
 
 def features_of(pixels: MasterPixels) -> Features:
@@ -85,24 +100,20 @@ def features_of(pixels: MasterPixels) -> Features:
         _set_side_by_side(rows, matrix[start * width : (start + step) * width])
     flat = np.array([values.ravel() for values in radiances.values()], np.float32)
     assert matrix is not None, "a chunk has a line"
-    return Features(matrix, columns, _classes(pixels), flat)
+    return Features(matrix, columns, *_classes(pixels), flat)
 
 
-def _classes(pixels: MasterPixels) -> Array:
+def _classes(pixels: MasterPixels) -> tuple[Array, Array]:
     water = pixels["water_fraction"] >= MOSTLY_WATER
     surface = np.maximum(pixels["igbp"], water * np.int8(WATER))
+    kind = pixels["height_category"].clip(0, CATEGORIES) * np.int8(SURFACES) + surface
+    of_cloud = np.zeros((*pixels.shape, 4), np.int8)
+    of_cloud[..., 0] = lower_category(pixels)
     values = np.log(pixels["cloud_optical_depth"]), pixels["cloud_emissivity"]
-    bins = [
-        count - positive_part(count - np.floor((each - low) / step).clip(0, count - 1))
-        for each, (low, step, count) in zip(values, BINNING.values(), strict=True)
-    ]
-    classes = [
-        pixels["height_category"].clip(0, CATEGORIES),
-        surface,
-        lower_category(pixels),
-        *bins,
-    ]
-    return np.array([each.ravel().astype(np.int8) for each in classes])
+    for place, (each, (low, step, count)) in enumerate(zip(values, BINNING.values(), strict=True)):
+        bins = np.floor((each - low) / step).clip(0, count - 1)
+        of_cloud[..., 1 + place] = count - positive_part(count - bins)
+    return kind.ravel(), of_cloud.reshape(-1, 4)
 
 
 def _summands(pixels: MasterPixels, radiances: Fields) -> tuple[list[Array], Columns]:

@@ -10,7 +10,7 @@ PERCENTILES = np.array([0, 5, 10, 20, 30, 40, 50, 60, 70, 80, 90, 95, 100])
 RADIANCE_PERCENTILES = (5, 95)
 LEAST_SHARE = 2**-20  # Stands for 0, so that empty bins at either end are passed over.
 DRAWS = 110  # Of pixels from a footprint. The 6th and the 105th stand at exactly 5 and 95 %.
-WEIGHT_STEPS = 2**16  # Whole numbers sum alike in any batch of footprints.
+STEP_BITS = 23  # Of the share of the weight that one draw stands for.
 
 
 def of_histograms(histogram: Field) -> Array:
@@ -31,8 +31,9 @@ def of_histograms(histogram: Field) -> Array:
     return result.reshape(PERCENTILES.size, *histogram.shape[1:]).transpose(1, 0, 2)
 
 
-def of_radiances(pairs: Pairs, radiances: Field) -> Field:
-    """(percentile, channel, footprint), from radiances (channel, pixel).
+def of_radiances(pairs: Pairs, totals: Field, radiances: Field) -> Field:
+    """(percentile, channel, footprint), from radiances (channel, pixel). `totals` are
+    the footprints' sums of weights.
 
     Pixels are drawn at even steps of their summed weight, so the cost does not grow with their
     number, and a heavy one may be drawn more than once.
@@ -42,23 +43,28 @@ def of_radiances(pairs: Pairs, radiances: Field) -> Field:
     )
     if not (seen := np.flatnonzero(pairs.count)).size:
         return found
-    drawn = _drawn(pairs, seen)
+    drawn = _drawn(pairs, totals, seen)
     starts, levels = DRAWS * np.arange(seen.size), np.array(RADIANCE_PERCENTILES)[:, None]
     for channel, values in enumerate(radiances):
         sample = gather(values, drawn)
-        sample.sort(axis=1)  # Those that are missing go last.
+        if sample.flat[0] or sample.any():  # Sunlight by night needs no sorting.
+            sample.sort(axis=1)  # Those that are missing go last.
         known = np.isfinite(sample).sum(axis=1) if np.isnan(sample[:, -1]).any() else DRAWS
         found[:, channel, seen] = sample.take(starts + known * levels // 100)
     return found
 
 
-def _drawn(pairs: Pairs, seen: Array) -> Array:
-    """(footprint, draw): the pixels."""
-    summed = np.cumsum((pairs.weight * WEIGHT_STEPS + 1).astype(np.int32), dtype=np.int64)
-    ends = summed[np.cumsum(pairs.count)[seen] - 1]
-    totals = np.diff(ends, prepend=0)
-    wanted = np.floor(np.outer(totals, (np.arange(DRAWS) + 0.5) / DRAWS))
-    wanted += (ends - totals)[:, None]
-    # np.interp searches onwards from its last find, in a third of the time of np.searchsorted.
-    places = np.interp(wanted, summed, np.arange(1.0, summed.size + 1), left=0)
-    return gather(pairs.pixel, places.astype(np.intp))
+def _drawn(pairs: Pairs, totals: Field, seen: Array) -> Array:
+    """(footprint, draw): the pixels.
+
+    Each footprint's weights are scaled to whole numbers that sum to exactly `DRAWS` draws, so that
+    one running sum serves them all, and serves them alike in any batch.
+    """
+    counts = pairs.count[seen]
+    firsts, scale = np.cumsum(counts) - counts, (DRAWS << STEP_BITS) / totals[seen]
+    steps = (pairs.weight * scale.repeat(counts)).astype(np.int32)
+    steps[firsts] += (DRAWS << STEP_BITS) - np.add.reduceat(steps, firsts, dtype=np.int32)
+    steps[0] += 1 << STEP_BITS - 1  # A draw is made in the middle of its share.
+    draws_so_far = np.cumsum(steps.astype(np.int64)) >> STEP_BITS
+    places = np.cumsum(np.bincount(draws_so_far)[:-1])
+    return gather(pairs.pixel, places).reshape(-1, DRAWS)

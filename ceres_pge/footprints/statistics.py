@@ -11,7 +11,7 @@ from ceres_pge.footprints.features import BINNING, SURFACES, Features
 from ceres_pge.footprints.overlap import CATEGORIES, conditions
 from ceres_pge.physics.arrays import Array, Field, gather
 
-GROUPS = 3  # Clear, the lower layer and the upper layer.
+LAYERS, GROUPS = 2, 3  # The groups are clear, the lower layer and the upper layer.
 
 
 @dataclass(frozen=True)
@@ -34,50 +34,55 @@ class Sums:
 def add_up(pairs: Pairs, features: Features) -> Sums:
     from scipy.sparse import coo_array
 
-    size, weight = pairs.footprint.size, pairs.weight.astype(np.float64)
-    row = np.arange(size, dtype=np.int32).repeat(pairs.count)
-
-    def by_class(classes: Array, count: int, rows: Array = row, width: int = size) -> Array:
-        """The weights, (class, row)."""
-        key = np.multiply(classes, width, dtype=np.int32) + rows
-        return np.bincount(key, weight, count * width).reshape(count, width)
-
-    category, surface, lower, *bins = (gather(each, pairs.pixel) for each in features.classes)
-    by_kind = by_class(category * SURFACES + surface, CATEGORIES * SURFACES)
-    by_kind = by_kind.reshape(CATEGORIES, SURFACES, size)
+    size = pairs.footprint.size
+    row, kind = np.arange(size).repeat(pairs.count), gather(features.kind, pairs.pixel)
+    key = np.multiply(kind, size, dtype=np.intp)
+    key += row
+    by_kind = _summed(key, pairs.weight, (CATEGORIES, SURFACES, size))
     by_category = by_kind.sum(axis=1)
     kept, group_of = _two_layers(by_category)
-    # Each pair's row among those of all the groups.
+    # Each pair's place among (group, footprint).
     targets = (group_of * size + np.arange(size)).astype(np.int32)
-    target = gather(targets, np.multiply(category, size, dtype=np.int32) + row)
+    target = gather(targets.repeat(SURFACES, axis=0), key)
+    shape = (GROUPS * size, len(features.matrix))
+    weights = coo_array((pairs.weight, (target, pairs.pixel.astype(np.int32))), shape)
+    totals = (weights @ features.matrix).T.copy().reshape(-1, GROUPS, size)
+
+    cloudy = np.flatnonzero(kind >= SURFACES)
+    layer, weight = gather(target, cloudy) - np.intp(size), gather(pairs.weight, cloudy)
+    lower, *bins = features.cloud_classes.take(gather(pairs.pixel, cloudy), axis=0).T
     histograms = [
-        by_class(classes, count + 1, target, GROUPS * size)[:count, size:].astype(np.float32)
-        for classes, (_, _, count) in zip(bins, BINNING.values(), strict=True)
+        _summed(classes * np.intp(LAYERS * size) + layer, weight, (count + 1, LAYERS, size))[:count]
+        for classes, (_, _, count) in zip(bins, BINNING.values(), strict=False)
     ]
-    weights = coo_array(
-        (pairs.weight, (target, pairs.pixel.astype(np.int32))),
-        (GROUPS * size, len(features.matrix)),
-    )
     # Few pixels have two layers, so they are summed apart.
     two = np.flatnonzero(lower > 0)
-    stack = (category[two] * CATEGORIES + lower[two]).astype(np.intp) * size + row[two]
-    stacked = np.bincount(stack, weight[two], CATEGORIES**2 * size)
-    in_group, layered = (
-        np.bincount(each, minlength=GROUPS * size).reshape(GROUPS, size)
-        for each in (target, target[two])
+    stack = (kind[cloudy[two]] // SURFACES * CATEGORIES + lower[two]) * np.intp(size)
+    stacked = _summed(stack + row[cloudy[two]], weight[two], (CATEGORIES, CATEGORIES, size))
+    in_layer, layered = (
+        np.bincount(each, minlength=LAYERS * size).reshape(LAYERS, size)
+        for each in (layer, layer[two])
     )
+    whole = by_category.sum(axis=0)
     return Sums(
         pairs.footprint,
-        (by_category.sum(axis=0) * pairs.share).astype(np.float32),
+        whole * pairs.share,
         pairs.count,
         by_kind.sum(axis=0),
         kept,
-        (weights @ features.matrix).T.copy().reshape(-1, GROUPS, size),
-        np.vstack([in_group - layered, layered.sum(axis=0)]),
-        conditions(by_category, stacked.reshape(CATEGORIES, CATEGORIES, size)),
-        percentiles.of_radiances(pairs, features.radiances),
-        *(each.reshape(len(each), GROUPS - 1, size) for each in histograms),
+        totals,
+        np.vstack([pairs.count - in_layer.sum(axis=0), in_layer - layered, layered.sum(axis=0)]),
+        conditions(by_category, stacked),
+        percentiles.of_radiances(pairs, whole, features.radiances),
+        *histograms,
     )
+
+
+def _summed(places: Array, weights: Field, shape: tuple[int, ...]) -> Field:
+    """The weights, added up at their flat places."""
+    sums = np.zeros(shape, np.float32)
+    np.add.at(sums.ravel(), places, weights)
+    return sums
 
 
 def _two_layers(shares: Array) -> tuple[Array, Array]:

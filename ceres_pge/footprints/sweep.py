@@ -1,7 +1,7 @@
 """Convolving a whole swath, of which only the last lines are ever held."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -20,12 +20,11 @@ GAP = 10.0  # s between lines, beyond which they are not one image.
 MARGIN = 300.0  # km; no footprint reaches so far beyond the image.
 FEWEST_PIXELS = 2**15  # Gathered before a pass, however small the chunks.
 MOST_AT_ONCE = 2**15  # Footprints; bounds the memory, however densely they lie.
-FINISHED_AT_ONCE = 2**12  # Footprints, whose sums then stay in the cache.
+FINISHED_AT_ONCE = 2**13  # Footprints; bounds the memory of their sums.
 FEWEST_KEPT = 24  # Lines.
 SPARE_LINES = 4  # Kept beyond what the footprints need.
 OUTLINE_STEPS = (4, 8)  # Lines and pixels between the points that outline an image.
 LONGEST_SCAN = 16  # Lines; more with one time are a whole scene.
-BY_PIXEL = ("classes", "radiances")  # Features with the pixels on their last axis.
 
 
 @dataclass(frozen=True)
@@ -43,10 +42,8 @@ class Strip:
         return cls(pixels.time, ground, pixels["usable"], features_of(pixels))
 
     def lines(self, start: int, stop: int) -> "Strip":
-        width, own = self.usable.shape[1], self.features
-        flat = slice(start * width, stop * width)
-        rest = {name: getattr(own, name)[..., flat] for name in BY_PIXEL}
-        features = replace(own, matrix=own.matrix[flat], **rest)
+        width = self.usable.shape[1]
+        features = self.features.of_pixels(slice(start * width, stop * width))
         return Strip(
             self.time[start:stop], self.ground[:, start:stop], self.usable[start:stop], features
         )
@@ -59,17 +56,12 @@ class Convolved:
 
 
 def _joined(strips: list[Strip]) -> Strip:
-    def join(name: str, axis: int = 0, of_features: bool = False) -> Array:
-        return np.concatenate(
-            [getattr(s.features if of_features else s, name) for s in strips], axis
-        )
-
-    features = Features(
-        join("matrix", 0, True),
-        strips[0].features.columns,
-        **{name: join(name, -1, True) for name in BY_PIXEL},
+    return Strip(
+        np.concatenate([strip.time for strip in strips]),
+        np.concatenate([strip.ground for strip in strips], axis=1),
+        np.concatenate([strip.usable for strip in strips]),
+        Features.joined([strip.features for strip in strips]),
     )
-    return Strip(join("time"), join("ground", 1), join("usable"), features)
 
 
 def _in_blocks(footprints: Array) -> list[Array]:

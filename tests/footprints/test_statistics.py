@@ -185,7 +185,7 @@ def test_radiance_percentiles_pass_over_missing_values_and_empty_footprints():
     radiances = np.float32([np.arange(400), np.full(400, np.nan)])
     radiances[0, 200:] = np.nan
     pairs = Pairs(None, None, np.array([0, 400]), np.arange(400), np.ones(400, np.float32))
-    found = of_radiances(pairs, radiances).T
+    found = of_radiances(pairs, np.float32([0, 400]), radiances).T
     assert found[1, 0] == approx([10, 190], abs=2)
     assert np.isnan(found[0]).all() and np.isnan(found[1, 1]).all()
 
