@@ -43,6 +43,11 @@ EVERYWHERE = {
     "surface_pressure": "surface_pressure", "lw_surface_emissivity": "emissivity_11",
     "imager_sensor_zenith": "sensor_zenith", "imager_relative_azimuth": "relative_azimuth",
 }  # fmt: skip
+# What `features_of` reads, besides the cloud properties.
+SOURCES = (
+    *EVERYWHERE.values(), *PREFERRED_CHANNELS, "cloud_mask", "scene_class", "igbp",
+    "water_fraction", "snow_fraction", "sunlight", "gain_bt_11", "path_bt_11",
+)  # fmt: skip
 # Sums of squares in float32 need values near 0, so these are taken off first.
 TYPICAL = {
     "top_pressure": 600,

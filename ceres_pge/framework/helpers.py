@@ -74,6 +74,16 @@ class _Crew:
             helper.child.pipe.send((turn.slot, places))
         return True
 
+    def take_back(self) -> _Turn | None:
+        """A chunk that no helper has begun. Its answer is never read, so hand over no more."""
+        self.collect_ready()
+        helper = max(self._helpers, key=lambda each: len(each.turns), default=None)
+        if helper is None or len(helper.turns) < 2:
+            return None
+        turn = helper.turns.pop()
+        turn.helper = None
+        return turn
+
     def collect_ready(self) -> None:
         for helper in list(self._helpers):
             while helper.turns and helper.child.pipe.poll():
@@ -124,6 +134,8 @@ def share_out(
             if not crew.hand_over(queue[-1], item, remaining):
                 queue[-1].result, queue[-1].is_done = work(item), True
             del item
+            while remaining == 1 and (late := crew.take_back()):
+                late.result, late.is_done = work(read(late.chunk)), True
             while queue and (not queue[0].helper or len(queue) > longest_queue or remaining == 1):
                 if queue[0].helper:
                     crew.collect(queue[0].helper)

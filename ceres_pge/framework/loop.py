@@ -36,7 +36,8 @@ def process(
         with timed(seconds, "read"):
             return chunk, inputs.read(chunk.halo_start, chunk.halo_stop)
 
-    work = partial(_work, run, steps, products)
+    kept = frozenset({*wanted, *tally.USES, *(name for each in products for name in each.uses)})
+    work = partial(_work, run, steps, products, kept)
     report = partial(run.notices.add, Message.HELPER_LOST)
     with closing(share_out(work, read, planned, cores, report)) as outcomes:
         for chunk, (counts, digests, spent) in zip(planned, outcomes, strict=True):
@@ -52,7 +53,11 @@ def process(
 
 
 def _work(
-    run: Run, steps: Plan, products: Sequence[Product], item: tuple[Chunk, Lines]
+    run: Run,
+    steps: Plan,
+    products: Sequence[Product],
+    kept: frozenset[str],
+    item: tuple[Chunk, Lines],
 ) -> tuple[tally.Tally, list[Any], Counter[str]]:
     chunk, (fields, times, tables) = item
     margin = chunk.start - chunk.halo_start
@@ -61,11 +66,16 @@ def _work(
     )
     seconds: Counter[str] = Counter()
     with np.errstate(all="ignore"):  # NaN stands for missing throughout.
-        for number, stage in enumerate(steps.stages, start=1):
+        for number, (stage, spent) in enumerate(
+            zip(steps.stages, steps.spent(kept), strict=True), 1
+        ):
             with timed(seconds, stage.name):
                 stage.run(pixels)
+                pixels.forget(spent)
             if number == steps.trim_after:
                 pixels = pixels.lines(margin, chunk.stop - chunk.halo_start)
+                fields.clear()  # Or it would hold on to those that are spent from here on.
+        pixels = pixels.shown_to("an output", kept)
         with timed(seconds, "count"):
             counts = tally.count(pixels)
         digests = []

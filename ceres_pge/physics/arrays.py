@@ -73,7 +73,7 @@ def positive_part(values: Field) -> Field:
 
 def gather(table: Array, index: Array) -> Array:
     """`table.take(index)`, a quarter faster, for an index that cannot be outside the table."""
-    if is_one_value(table):
+    if table.strides[-1] == 0 and is_one_value(table):
         return np.broadcast_to(table.flat[0], index.shape)
     return table.take(index, mode="wrap")
 

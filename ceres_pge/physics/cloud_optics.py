@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ceres_pge.physics.arrays import RADIANS, Array, Field, Flags, gather
+from ceres_pge.physics.arrays import RADIANS, Array, Field, Flags, at_most, gather
 from ceres_pge.toolkit.tables import TABLES
 
 PHASES = ("water", "ice")
@@ -89,11 +89,13 @@ def visible_extinction(ice: Flags, radius: Array) -> Field:
 def secant_offset(cosine: Field) -> Array:
     """Where the flux tables for this zenith angle begin; add `cloud_index` to it."""
     node = np.rint(np.log(cosine) * (-(SECANTS - 1) / _span("secants")[1]))
-    return np.fmin(np.abs(node), SECANTS - 1).astype(np.intp) * (2 * RADII * DEPTHS)
+    return np.fmin(np.abs(node), np.full_like(node, SECANTS - 1)).astype(np.intp) * (
+        2 * RADII * DEPTHS
+    )
 
 
 def cloud_index(ice: Flags, radius: Array, depth: Array) -> Array:
-    return radius * DEPTHS + depth + ice * (RADII * DEPTHS)
+    return (radius + ice * RADII if np.any(ice) else radius) * DEPTHS + depth
 
 
 @dataclass(frozen=True)
@@ -175,11 +177,11 @@ class Angles:
         nearest, neighbours, weights = ice.astype(np.intp), [], []
         axes = (_stored("zeniths"), _stored("zeniths"), _stored("azimuths"))
         for number, (angle, axis) in enumerate(zip((sun, view, azimuth), axes, strict=True)):
-            position = np.minimum(angle / axis[1], axis.size - 1)
+            position = at_most(angle / axis[1], axis.size - 1)
             node = np.rint(position)
             nearest = nearest * axis.size + node.astype(np.intp)
             stride = int(np.prod([later.size for later in axes[number + 1 :]]))
-            neighbours.append(np.sign(position - node).astype(np.intp) * stride)
+            neighbours.append((np.sign(position - node) * stride).astype(np.intp))
             weights.append(np.abs(position - node))
         self.corners = [nearest, *(nearest + step for step in neighbours)]
         self.weights = [1 - weights[0] - weights[1] - weights[2], *weights]

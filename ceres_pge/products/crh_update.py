@@ -28,6 +28,7 @@ class HistoryUpdate(Product):
 
     short_name = "CER_CRHU"
     needs = ("samples",)
+    uses = ("visits",)
 
     def __init__(self, draft: Path, run: Run, resources: ExitStack) -> None:
         super().__init__(draft, run, resources)

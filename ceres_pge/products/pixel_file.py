@@ -32,6 +32,7 @@ class PixelFile(Product):
     """Holds those of its `needs` that the run has."""
 
     title: ClassVar[str]
+    uses = POSITION
 
     def __init__(self, draft: Path, run: Run, resources: ExitStack) -> None:
         super().__init__(draft, run, resources)

@@ -59,6 +59,7 @@ class Product:
 
     short_name: ClassVar[str] = ""  # A product that has one gets a .met file.
     needs: ClassVar[tuple[str, ...]] = ()  # The stages that add these fields will run.
+    uses: ClassVar[tuple[str, ...]] = ()  # What else `digest` reads. The rest is freed before it.
     is_report: ClassVar[bool] = False  # A report finishes last, when `run.report` is complete.
 
     def __init__(self, draft: Path, run: Run, resources: ExitStack) -> None:

@@ -38,6 +38,7 @@ class HtmlReport(Product):
     """Shows the cloud properties if another output has had them computed."""
 
     is_report = True
+    uses = SHOWN
 
     def __init__(self, draft: Path, run: Run, resources: ExitStack) -> None:
         super().__init__(draft, run, resources)

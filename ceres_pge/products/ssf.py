@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ceres_pge.footprints import models
-from ceres_pge.footprints.features import channels_of
+from ceres_pge.footprints.features import SOURCES, channels_of
 from ceres_pge.footprints.ies import read_ies, unfiltered_radiances
 from ceres_pge.footprints.inversion import FLUXES, invert
 from ceres_pge.footprints.invert import DISCLAIMER, create_variable
@@ -36,6 +36,7 @@ ZERO_IF_UNSEEN = ("imager_pixels", "imager_coverage", "overlap_pixels")
 class FootprintProduct(Product):
     short_name = "CER_SSF"
     needs = (*PROPERTIES, "aerosol_optical_depth")
+    uses = ("latitude", "longitude", "usable", *SOURCES)
 
     def __init__(self, draft: Path, run: Run, resources: ExitStack) -> None:
         super().__init__(draft, run, resources)

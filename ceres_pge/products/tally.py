@@ -7,6 +7,8 @@ import numpy as np
 
 from ceres_pge.ancillary import surfmap
 from ceres_pge.ancillary.grid import Rectangle, bounding_rectangle
+from ceres_pge.imagers.granule import GEOMETRY
+from ceres_pge.imagers.instruments import ROLES
 from ceres_pge.physics.arrays import Array, Field, Fields
 from ceres_pge.products import false_cloud, polar_snow
 from ceres_pge.stages.mask.classes import MASK_FIELDS, Confidence, Route, SceneClass
@@ -20,6 +22,10 @@ JOINT_SHAPE = (len(SceneClass), len(Confidence), len(Route), len(LIGHTS), len(SU
 BIT_SETS = ("tests_run", "tests_fired", "excluded", "quality_flags")
 CLASS_FIELDS = ("cloud_phase", "height_method", "optics_method")
 NEEDS = (*MASK_FIELDS, "quality_flags")
+USES = (
+    *ROLES, *GEOMETRY, *BIT_SETS, *CLASS_FIELDS, "usable", "sunlight", "sun_3p7", "surface_type",
+    "water_fraction", "snow_fraction", "clear_bt_11", "forecast_bt_11", "clear_refl_0p63",
+)  # fmt: skip
 DEPARTURE_BINS = 400  # On each side of zero.
 # By name: the observed field, its prediction, and the width of a bin.
 DEPARTURES = {

@@ -59,11 +59,11 @@ def all_stages(edition: str) -> tuple[Stage, ...]:
         *EDITIONS[edition].stages,
         neighbourhood.spatial_coherence,
         neighbourhood.n_star,
+        composite,
         retrieval.cloud_properties,
         microwave.microwave_water,
         microwave.microwave_layers,
         aerosol.aerosol,
-        composite,
     )
 
 
@@ -72,6 +72,14 @@ class Plan:
     stages: tuple[Stage, ...]
     halo: int  # Lines to read on each side of a chunk.
     trim_after: int  # How many stages run before the halo can go.
+
+    def spent(self, kept: frozenset[str]) -> list[frozenset[str]]:
+        """For each stage, what it is the last to touch, unless that is to be `kept`."""
+        later, found = kept, []
+        for stage in reversed(self.stages):
+            found.append(stage.reads.union(stage.adds) - later)
+            later |= stage.reads
+        return found[::-1]
 
 
 def plan(edition: str, given: Iterable[str], wanted: Iterable[str]) -> Plan:

@@ -54,6 +54,16 @@ class MasterPixels:
         """The pixels at these flat indices, in one dimension; gathered when first used."""
         return replace(self, fields=_Gathered(self, chosen), shape=chosen.shape)
 
+    def shown_to(self, reader: str, names: frozenset[str]) -> "MasterPixels":
+        """A view in which to ask after any other field or table raises a `ContractError`."""
+        fields, tables = (_Declared(each, reader, names) for each in (self.fields, self.tables))
+        return replace(self, fields=fields, tables=tables)
+
+    def forget(self, names: Iterable[str]) -> None:
+        for name in names:
+            self.fields.pop(name, None)
+            self.tables.pop(name, None)
+
     def which(self, candidates: Flags, test: Callable[["MasterPixels"], Flags]) -> Flags:
         """Those of a few `candidates` that pass a `test`, which is run on them alone."""
         passed, chosen = np.zeros(self.shape, bool), np.flatnonzero(candidates)
@@ -101,11 +111,11 @@ class ContractError(Exception):
 
 
 class _Declared(dict[str, Any]):
-    """Those of some fields or tables that a stage declares. To ask after any other is an error."""
+    """Those of some fields or tables that a reader declares. To ask after any other is an error."""
 
-    def __init__(self, everything: dict[str, Any], stage: "Stage") -> None:
-        super().__init__({name: everything[name] for name in stage.reads if name in everything})
-        self._stage = stage
+    def __init__(self, everything: dict[str, Any], reader: str, names: frozenset[str]) -> None:
+        super().__init__({name: everything[name] for name in names if name in everything})
+        self._reader, self._names = reader, names
 
     def __missing__(self, name: str) -> Any:
         self._require_declared(name)
@@ -120,8 +130,8 @@ class _Declared(dict[str, Any]):
         return super().get(name, default)
 
     def _require_declared(self, name: object) -> None:
-        if name not in self._stage.reads:
-            raise ContractError(f"the stage {self._stage.name} reads {name} without declaring it")
+        if name not in self._names:
+            raise ContractError(f"{self._reader} reads {name} without declaring it")
 
 
 @dataclass(frozen=True)
@@ -149,10 +159,7 @@ class Stage:
 
     def run(self, pixels: MasterPixels) -> None:
         """Show the function only what it declares, and add what it returns to `pixels`."""
-        view = replace(
-            pixels, fields=_Declared(pixels.fields, self), tables=_Declared(pixels.tables, self)
-        )
-        results = self.function(view)
+        results = self.function(pixels.shown_to(f"the stage {self.name}", self.reads))
         if undeclared := sorted(set(results) - {*self.adds, *self.revises}):
             raise ContractError(f"the stage {self.name} adds {undeclared} without declaring them")
         tables = {each.name for each in self.outputs if isinstance(each, Table)}

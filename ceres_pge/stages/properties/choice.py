@@ -1,5 +1,7 @@
 """Estimating each kind of cloud that a pixel may hold, and keeping the likeliest."""
 
+import math
+
 import numpy as np
 
 from ceres_pge.physics import cloud_optics
@@ -11,6 +13,7 @@ from ceres_pge.stages.properties.profile import Level
 from ceres_pge.stages.properties.state import Estimate, Kind, State
 from ceres_pge.stages.stage import MasterPixels
 
+BATCH_PIXELS = 40_000  # Estimated at a time, which bounds the memory.
 # Our own choices.
 SUNLIT_ROUNDS, DARK_ROUNDS, FURTHER_ROUNDS = 2, 3, 3  # Sunlight gives the better first guess.
 HOPEFUL_GAIN, HOPEFUL_MARGIN = 2, 6  # Times the last step's gain; and of the cost.
@@ -33,17 +36,19 @@ def likeliest(clouds: MasterPixels) -> tuple[Estimate, Array]:
     def attempt(kind: Kind, where: Flags) -> None:
         if not (chosen := np.flatnonzero(where)).size:
             return
-        some, before = clouds.at(chosen), best.cost.take(chosen)
-        found = _estimate(some, kind, None, first_rounds)
+        found, before = (
+            _in_batches(clouds, chosen, kind, None, first_rounds),
+            best.cost.take(chosen),
+        )
         # Most have settled by now, or fit so much worse than another kind that they cannot win.
         promising = found.cost - HOPEFUL_GAIN * found.gain < before + HOPEFUL_MARGIN
         if (going := np.flatnonzero(promising & ~found.converged)).size:
-            start = State(*found.state.take(going, axis=1))
-            found.put(going, _estimate(some.at(going), kind, start, FURTHER_ROUNDS), slice(None))
+            start = found.state.take(going, axis=1)
+            found.put(going, _in_batches(clouds, chosen[going], kind, start, FURTHER_ROUNDS))
         if kind == Kind.TWO_LAYER:
-            found.cost[~_has_two_layers(some, State(*found.state))] = np.inf
+            found.cost[~_has_two_layers(clouds.at(chosen), State(*found.state))] = np.inf
         better = np.flatnonzero((found.cost < before) | (np.isinf(before) & (kind <= Kind.ICE)))
-        best.put(chosen[better], found, better)
+        best.put(chosen[better], found if better.size == chosen.size else found.at(better))
         kinds[chosen[better]] = kind
 
     attempt(Kind.WATER, opaque >= limits["frozen_below"])
@@ -58,6 +63,17 @@ def likeliest(clouds: MasterPixels) -> tuple[Estimate, Array]:
     unexplained = best.misfit > np.where(clouds["daylit"], GOOD_MISFIT, PERFECT_MISFIT)
     attempt(Kind.TWO_LAYER, unexplained & (opaque < clouds["air_temperature"]))
     return best, kinds
+
+
+def _in_batches(
+    clouds: MasterPixels, chosen: Array, kind: Kind, start: Array | None, rounds: int
+) -> Estimate:
+    """Of the `chosen` pixels, from the state `start` or from their first guess."""
+    size, parts = math.ceil(chosen.size / math.ceil(chosen.size / BATCH_PIXELS)), []
+    for batch in (slice(first, first + size) for first in range(0, chosen.size, size)):
+        guess = None if start is None else State(*start[:, batch])
+        parts.append(_estimate(clouds.at(chosen[batch]), kind, guess, rounds))
+    return Estimate.joined(parts)
 
 
 def _estimate(clouds: MasterPixels, kind: Kind, start: State | None, rounds: int) -> Estimate:

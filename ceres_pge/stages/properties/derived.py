@@ -6,7 +6,17 @@ import numpy as np
 
 from ceres_pge.imagers.instruments import role_bit
 from ceres_pge.physics import atmosphere, cloud_optics
-from ceres_pge.physics.arrays import Array, Field, Fields, Flags, at_least, only, quadrature
+from ceres_pge.physics.arrays import (
+    Array,
+    Field,
+    Fields,
+    Flags,
+    at_least,
+    at_most,
+    first_match,
+    only,
+    quadrature,
+)
 from ceres_pge.physics.cloud_geometry import cloud_thickness, height_category
 from ceres_pge.stages.clear_sky.solar import visible_role
 from ceres_pge.stages.properties.first_guess import is_coherent
@@ -83,7 +93,7 @@ def _heights(clouds: MasterPixels, state: State, deviation: State, ice: Flags) -
     height = at_least(height, limits["lowest"])
     extent = cloud_thickness(ice.astype(np.float32), depth, temperature)
     # Radiation leaves a thin cloud from its middle, and a thick one from nearer its top.
-    above_centre = extent * np.minimum(DEEPEST_CENTRE, np.sqrt(1 / depth))
+    above_centre = extent * at_most(np.sqrt(1 / depth), DEEPEST_CENTRE)
     tropopause = clouds.tables["cloud_profiles"].tropopause_height.take(clouds["column"])
     top = np.minimum(height + above_centre, np.maximum(tropopause, height))
     base = at_least(top - extent, 0)
@@ -182,6 +192,6 @@ def _methods(clouds: MasterPixels, kind: Array, has_optics: Flags) -> Fields:
         HeightMethod.INFRARED: has_optics,
     }
     return {
-        "optics_method": np.select(list(optics.values()), list(optics), OpticsMethod.INFRARED),
-        "height_method": np.select(list(heights.values()), list(heights), HeightMethod.WINDOW),
+        "optics_method": first_match(optics, OpticsMethod.INFRARED),
+        "height_method": first_match(heights, HeightMethod.WINDOW),
     }

@@ -20,6 +20,7 @@ SETTLED = 4.0  # A step that lowers J by less is small enough for the model to b
 TAIL_FREEDOM = 6  # Of Student's t, by which a channel that no cloud explains counts for less.
 LEVEL_FREEDOM = 2  # The same, for the prior of the temperature.
 PINNED = np.float32(1e6)  # The precision that holds an unknown on a bound that it presses against.
+RESOLUTION = np.finfo(np.float32).resolution
 
 Triangle = list[list[Field]]  # The lower half of a symmetric matrix for each pixel.
 
@@ -95,24 +96,29 @@ def _bounded(state: State, prior: Prior) -> State:
 
 def _normal_equations(channels: Sequence[Linearised], robust: bool) -> tuple[Triangle, list[Field]]:
     """K' W K and K' W (y - F)."""
-    size, shape = len(State._fields), channels[0].misfit.shape
-    normal = [[np.zeros(shape, np.float32) for _ in range(i + 1)] for i in range(size)]
-    pull = [np.zeros(shape, np.float32) for _ in range(size)]
+    terms: dict[tuple[int, int], Field] = {}  # By row and column; the last column is K' W (y - F).
+    size = len(State._fields)
     for misfit, variance, slopes in channels:
         if robust:
             variance = (TAIL_FREEDOM * variance + misfit**2) / (TAIL_FREEDOM + 1)
         weight = 1 / variance
-        if (missing := np.isnan(misfit)).any():
-            weight, misfit = np.where(missing, 0, weight), np.where(missing, 0, misfit)
-            slopes = tuple(x if x is None else np.where(missing, 0, x) for x in slopes)
-        for i, slope in enumerate(slopes):
-            if slope is not None:
-                weighted = weight * slope
-                pull[i] += weighted * misfit
-                for j, other in enumerate(slopes[: i + 1]):
-                    if other is not None:
-                        normal[i][j] += weighted * other
-    return normal, pull
+        given = {i: slope for i, slope in enumerate((*slopes, misfit)) if slope is not None}
+        if not (present := ~np.isnan(misfit)).all():
+            weight = zero_unless(weight, present)
+            given = {i: zero_unless(values, present) for i, values in given.items()}
+        for i in list(given)[:-1]:
+            weighted = weight * given[i]
+            for j in (j for j in given if j <= i or j == size):
+                if (i, j) in terms:
+                    terms[i, j] += weighted * given[j]
+                else:
+                    terms[i, j] = weighted * given[j]
+
+    def term(i: int, j: int) -> Field:
+        return terms[i, j] if (i, j) in terms else np.zeros_like(channels[0].misfit)
+
+    normal = [[term(i, j) for j in range(i + 1)] for i in range(size)]
+    return normal, [term(i, size) for i in range(size)]
 
 
 def _data_cost(channels: Sequence[Linearised]) -> tuple[Field, Field]:
@@ -142,8 +148,8 @@ def _factorise(matrix: Triangle) -> tuple[Triangle, list[Field]]:
             scaled.append(_less(row[j], scaled, earlier))
         factors.append([value / pivot for value, pivot in zip(scaled, pivots, strict=True)])
         # Rounding must not take a pivot to nothing where the channels tie two unknowns together.
-        least = row[-1] * np.finfo(np.float32).resolution
-        pivots.append(np.maximum(_less(row[-1], scaled, factors[-1]), least))
+        pivot = _less(row[-1], scaled, factors[-1])
+        pivots.append(np.maximum(pivot, row[-1] * RESOLUTION) if scaled else pivot)
     return factors, pivots
 
 
@@ -171,8 +177,8 @@ def _inverse_diagonal(factors: Triangle, pivots: list[Field]) -> Field:
 
 def _dot(first: Sequence[Field], second: Sequence[Field]) -> Field:
     total = first[0] * second[0]
-    for a, b in zip(first[1:], second[1:], strict=True):
-        total += a * b
+    for number in range(1, len(first)):
+        total += first[number] * second[number]
     return total
 
 

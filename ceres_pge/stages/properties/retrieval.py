@@ -16,7 +16,9 @@ from ceres_pge.stages.mask.classes import MISSING
 from ceres_pge.stages.properties.choice import likeliest
 from ceres_pge.stages.properties.co2_slicing import slice_co2
 from ceres_pge.stages.properties.derived import derive
+from ceres_pge.stages.properties.forward import THERMAL
 from ceres_pge.stages.properties.profile import CloudProfiles, opaque_temperature
+from ceres_pge.stages.properties.thermal import observation_terms
 from ceres_pge.stages.stage import MasterPixels, stage
 
 MEASURES = (
@@ -28,7 +30,7 @@ MEASURES = (
 )  # fmt: skip
 CLASSES = ("cloud_phase", "height_category", "multilayer", "height_method", "optics_method")
 PROPERTIES = (*MEASURES, *CLASSES, "retrieval_flags")
-BATCH_PIXELS = 2**16  # At a time, to bound the memory of the estimation.
+MOST_AT_ONCE = 2**17  # Pixels; a longer chunk is done in parts, to bound the memory.
 
 
 @stage(
@@ -53,7 +55,7 @@ def cloud_properties(pixels: MasterPixels) -> Fields:
     if cloudy.any():
         pixels = replace(pixels, tables={"cloud_profiles": CloudProfiles(pixels)})
     for alike in (np.flatnonzero(cloudy & sunlit), np.flatnonzero(cloudy & ~sunlit)):
-        for chosen in np.array_split(alike, -(-alike.size // BATCH_PIXELS)) if alike.size else ():
+        for chosen in np.array_split(alike, -(-alike.size // MOST_AT_ONCE)) if alike.size else ():
             clouds = pixels.at(chosen)
             _prepare(clouds)
             for name, values in derive(clouds, *likeliest(clouds)).items():
@@ -82,4 +84,6 @@ def _prepare(clouds: MasterPixels) -> None:
         layer_temperature=opaque + clouds["layer_bt_11"] - clouds["bt_11"],
         tropopause_temperature=clouds.tables["cloud_profiles"].tropopause.take(clouds["column"]),
     )
+    for role in (role for role in THERMAL if role in clouds.instrument.bands):
+        clouds.fields.update(observation_terms(clouds, role))
     clouds.fields["sliced_temperature"] = slice_co2(clouds)

@@ -45,13 +45,21 @@ class Estimate:
     gain: Field  # By how much the last step lowers that, if the model is linear.
     converged: Array
 
-    def put(self, chosen: Array, other: "Estimate", taken: Array | slice) -> None:
-        """Replace the pixels `chosen` by the pixels `taken` of `other`."""
+    def put(self, chosen: Array, other: "Estimate") -> None:
+        """Replace the pixels `chosen` by those of `other`."""
         for name, values in vars(self).items():
             for row, given in zip(
                 np.atleast_2d(values), np.atleast_2d(getattr(other, name)), strict=True
             ):
-                row[chosen] = given[taken]
+                row[chosen] = given
+
+    def at(self, chosen: Array) -> "Estimate":
+        return Estimate(*(values.take(chosen, axis=-1) for values in vars(self).values()))
+
+    @classmethod
+    def joined(cls, parts: list["Estimate"]) -> "Estimate":
+        by_name = zip(*(vars(part).values() for part in parts), strict=True)
+        return cls(*(np.concatenate(each, axis=-1) for each in by_name)) if parts[1:] else parts[0]
 
     @classmethod
     def none(cls, size: int) -> "Estimate":

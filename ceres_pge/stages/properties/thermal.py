@@ -1,10 +1,12 @@
 """A cloud's infrared radiance (clouds chapter 6.1), with its scattering from the tables."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ceres_pge.imagers.instruments import CO2_ROLES, role_bit
 from ceres_pge.physics import cloud_optics
-from ceres_pge.physics.arrays import Field, only
+from ceres_pge.physics.arrays import Field, Fields, only
 from ceres_pge.physics.planck import SECOND_RADIATION_CONSTANT, noise_radiance, radiance
 from ceres_pge.stages.clear_sky.surface import EMISSIVITY_OF
 from ceres_pge.stages.properties.estimation import Linearised
@@ -19,6 +21,7 @@ DOUBLING_VAPOUR = 4.0  # cm, which doubles a window's clear-sky error; our own c
 # differs from 11 um's, as a share; our own estimates.
 SEEN_DEEPER = {"bt_3p7": 1.0, "bt_11": 0.0, "bt_12": 0.15}
 USUALLY_SEEN_DEEPER = 0.3
+OWN_DEVIATION = {"bt_11": "window_deviation", "bt_3p7": "deviation_3p7"}  # Names of thresholds.
 
 
 def grey_transmittance(clouds: MasterPixels, depth_node: Field) -> Field:
@@ -38,6 +41,28 @@ def clear_deviation(clouds: MasterPixels, role: str) -> Field:
     return usual * (1 + clouds["precipitable_water"] / DOUBLING_VAPOUR) / 2
 
 
+def observation_terms(clouds: MasterPixels, role: str) -> Fields:
+    """What a channel's model needs whatever the cloud. The pixels are all sunlit, or all dark."""
+    limits, band = clouds.thresholds["properties.infrared"], clouds.instrument.bands[role]
+    saturated = clouds["saturated"] & role_bit(role) != 0
+    observed = radiance(only(clouds[role], ~saturated) if saturated.any() else clouds[role], band)
+    is_shortwave = role == "bt_3p7"
+    kelvin = clouds["bt_11" if is_shortwave else role]
+    per_kelvin = SECOND_RADIATION_CONSTANT * band.wavenumber / np.square(kelvin)
+    own = limits[OWN_DEVIATION.get(role, "difference_deviation")]
+    emitted = radiance(kelvin, band) if is_shortwave and (clouds["cos_sun"] > 0).all() else observed
+    noise = clouds["noise_3p7"] if is_shortwave and "noise_3p7" in clouds else noise_radiance(band)
+    terms = {
+        "radiance": observed,
+        "least_variance": noise**2 + np.square(own * per_kelvin * emitted),
+        "air_error": clear_deviation(clouds, role) * per_kelvin,  # As a share of a radiance.
+    }
+    if role in EMISSIVITY_OF:
+        ground = (1 - clouds[EMISSIVITY_OF[role]]) * (1 - clouds["water_fraction"])
+        terms["ground_variance"] = np.square(limits["emissivity_share"] * ground)
+    return {f"{name}_{role}": values for name, values in terms.items()}
+
+
 class ThermalChannel:
     """I = I_c + t (I_below - I_c) + r (2 I_air - I_c), with I_c = I_air + T B(cloud).
 
@@ -53,28 +78,22 @@ class ThermalChannel:
         self._clouds, self._role, self._band, self._kind = clouds, role, band, kind
         self._fluxes = cloud_optics.fluxes(band.wavelength)
         self._steepness = SECOND_RADIATION_CONSTANT * band.wavenumber  # dB/dT is B this / T^2.
-        saturated = clouds["saturated"] & role_bit(role) != 0
-        observed = only(clouds[role], ~saturated) if saturated.any() else clouds[role]
-        self._observed = radiance(observed, band)
+        self._observed, self._least_variance, self._air_error = (
+            clouds[f"{term}_{role}"] for term in ("radiance", "least_variance", "air_error")
+        )
         self._shortwave = ShortwaveInfrared(sunlight) if sunlight and role == "bt_3p7" else None
-        per_kelvin = self._steepness / np.square(clouds["bt_11" if role == "bt_3p7" else role])
-        own = limits[
-            {"bt_11": "window_deviation", "bt_3p7": "deviation_3p7"}.get(
-                role, "difference_deviation"
-            )
-        ]
-        emitted = radiance(clouds["bt_11"], band) if self._shortwave else self._observed
-        is_measured = role == "bt_3p7" and "noise_3p7" in clouds
-        noise = clouds["noise_3p7"] if is_measured else noise_radiance(band)
-        self._least_variance = noise**2 + np.square(own * per_kelvin * emitted)
-        self._air_error = clear_deviation(clouds, role) * per_kelvin  # As a share of a radiance.
         self._below_variance = np.square(self._air_error)
         if role in EMISSIVITY_OF and kind != Kind.TWO_LAYER:
-            ground = (1 - clouds[EMISSIVITY_OF[role]]) * (1 - clouds["water_fraction"])
-            self._below_variance += np.square(limits["emissivity_share"] * ground)
+            self._below_variance += clouds[f"ground_variance_{role}"]
         warming = limits["top_warming"][int(kind != Kind.WATER)] * (kind != Kind.GREY)
         self._warming = warming * np.float32(SEEN_DEEPER.get(role, USUALLY_SEEN_DEEPER))
         self._optics_share = limits["optics_share"]
+
+    @cached_property
+    def _lower_albedo(self) -> Field:
+        nodes = lower_cloud_nodes(cloud_optics.DEPTHS - 1)
+        opaque = cloud_optics.cloud_index(np.zeros((), bool), *nodes)
+        return self._fluxes.albedo.take(self._clouds["view_offset"] + opaque)
 
     def linearise(
         self, state: State, nodes: Nodes, level: Level, lower: Level | None
@@ -122,10 +141,6 @@ class ThermalChannel:
             gain, path = clouds[f"gain_{self._role}"], clouds[f"path_{self._role}"]
         else:
             air, above = lower.air_above(self._role)
-            opaque = cloud_optics.cloud_index(
-                np.zeros((), bool), *lower_cloud_nodes(cloud_optics.DEPTHS - 1)
-            )
-            albedo = self._fluxes.albedo.take(clouds["view_offset"] + opaque)
-            gain, path = above * (1 - albedo), air * (1 + albedo)
+            gain, path = above * (1 - self._lower_albedo), air * (1 + self._lower_albedo)
         emitted = gain * radiance(temperature, self._band)
         return emitted + path, emitted * self._steepness / np.square(temperature)

@@ -1,16 +1,13 @@
 """The odds of cloud that a pixel's own tests give."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
 
 from ceres_pge.physics.arrays import (
-    Array,
     Field,
     Fields,
     everywhere,
-    gather,
     is_one_value,
     zero_unless,
 )
@@ -27,33 +24,19 @@ OWN_TESTS: tuple[Test | Departure, ...] = (*PIXEL_TESTS, *DEPARTURES)
 INPUT_FIELDS = (*CONDITION_FIELDS, *(test.field for test in OWN_TESTS))
 
 
-@dataclass(frozen=True)
-class Uncertain:
-    """The pixels on which the neighbours may be heard."""
-
-    places: Array  # Flat indices.
-    inputs: Fields  # Theirs, for the combiner.
-
-
 @stage(
     needs=["z_window"],
     uses=INPUT_FIELDS,
     adds=[
         Quantity("pixel_log_odds", "1", "ln of the odds of cloud, before the neighbours are heard"),
         Quantity("unaided_log_odds", "1", "the same if the first guess may be grossly wrong"),
-        Table("uncertain", "the pixels whose odds are near even, and their inputs to the combiner"),
+        Table("combiner_inputs", "the conditions and scores, as the combiner was given them"),
     ],
 )
 def pixel_odds(pixels: MasterPixels) -> Results:
     inputs = combiner_inputs(pixels, OWN_TESTS)
     trusting, distrusting = log_odds_of(pixels, inputs)
-    surest = pixels.thresholds["release3.spatial"]["uncertain_range"][1]
-    places = np.flatnonzero(np.abs(trusting) < surest)
-    return {
-        "pixel_log_odds": trusting,
-        "unaided_log_odds": distrusting,
-        "uncertain": Uncertain(places, {name: gather(x, places) for name, x in inputs.items()}),
-    }
+    return {"pixel_log_odds": trusting, "unaided_log_odds": distrusting, "combiner_inputs": inputs}
 
 
 def log_odds_of(pixels: MasterPixels, inputs: Fields) -> tuple[Field, Field]:
