@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
-from ceres_pge.footprints.views import Views
+from ceres_pge.footprints.views import Views, angles
 from ceres_pge.footprints.windows import Windows
 from ceres_pge.physics.arrays import Array, Field, Flags, gather, only, positive_part
 from ceres_pge.physics.point_spread import REACH, point_spread
@@ -28,10 +29,20 @@ class Pairs:
 
 def weigh(views: Views, windows: Windows, ground: Field, usable: Flags) -> Iterator[Pairs]:
     """In batches. `ground` is (x y z, line, pixel)."""
+    table, integral = _table()
     known = ground if usable.all() else only(ground, usable)
+    windows = windows.only(np.lexsort(windows.size))
+    shape = np.array(usable.shape)[:, None]
+    size = np.minimum(windows.size, shape)
+    line, pixel = windows.corner.clip(0, shape - size)
+    corner, share = line * shape[1] + pixel, windows.pixel_area / integral
+    # To the table's cells, in place of degrees.
+    projection = views.projection.take(windows.footprint, axis=0)
+    projection[:, 1:] = projection[:, 1:] / TABLE_STEP + projection[:, :1] * (len(table) / 2)
     parts: list[Pairs] = []
-    for alike in _of_one_size(windows):
-        parts.append(_pairs(views, alike, known))
+    for some, offsets in _of_one_size(size, usable.shape[1]):
+        found = _weights(projection[some], known, corner[some, None] + offsets)
+        parts.append(Pairs(windows.footprint[some], share[some], *found))
         if sum(each.pixel.size for each in parts) >= BATCH_PAIRS:
             yield _joined(parts)
             parts = []
@@ -39,34 +50,31 @@ def weigh(views: Views, windows: Windows, ground: Field, usable: Flags) -> Itera
         yield _joined(parts)
 
 
-def _of_one_size(windows: Windows) -> Iterator[Windows]:
-    order = np.lexsort(windows.size)
-    changes = np.flatnonzero(np.diff(windows.size[:, order]).any(axis=0)) + 1
-    for group in np.split(order, changes) if order.size else ():
-        step = max(WEIGHED_AT_ONCE // int(windows.size[:, group[0]].prod()), 1)
-        for start in range(0, group.size, step):
-            yield windows.only(group[start : start + step])
+def _of_one_size(size: Array, width: int) -> Iterator[tuple[slice, Array]]:
+    """Short runs of windows, each with the flat offsets of its pixels from its corner."""
+    changes = np.flatnonzero(np.diff(size, prepend=0, append=0).any(axis=0))
+    for first, stop in pairwise(changes.tolist()):
+        offsets = (np.arange(size[0, first])[:, None] * width + np.arange(size[1, first])).ravel()
+        step = max(WEIGHED_AT_ONCE // offsets.size, 1)
+        for start in range(first, stop, step):
+            yield slice(start, min(start + step, stop)), offsets
 
 
-def _pairs(views: Views, windows: Windows, ground: Field) -> Pairs:
-    table, integral = _table()
-    shape, width = np.array(ground.shape[1:]), ground.shape[2]
-    size = np.minimum(windows.size[:, 0], shape)
-    corner = windows.corner.clip(0, (shape - size)[:, None])
-    offsets = (np.arange(size[0])[:, None] * width + np.arange(size[1])).ravel()
-    pixels = (corner[0] * width + corner[1])[:, None] + offsets
-    along, across = views.angles(windows.footprint, ground, pixels)
-    for node in (along, across):  # In place, since this is the innermost loop.
-        node *= 1 / TABLE_STEP
-        np.rint(node.clip(-(len(table) // 2), len(table) // 2, out=node), out=node)
+def _weights(projection: Field, ground: Field, pixels: Array) -> tuple[Array, Array, Field]:
+    """How many of each window's `pixels` have a weight; those pixels; and their weights."""
+    table, _ = _table()
+    along, across = angles(projection, ground, pixels)
+    for cell in (along, across):  # In place, since this is the innermost loop.
+        cell.clip(0, len(table) - 1, out=cell)
+    np.floor(along, out=along)
     along *= len(table)
     along += across
-    along += table.size // 2
-    weight = gather(table, positive_part(along).astype(np.intp))  # NaN finds the rim of zeros.
+    if np.isnan(along.max()):
+        along = positive_part(along)  # A missing pixel finds the rim of zeros.
+    weight = gather(table, along.astype(np.intp))
     inside = np.flatnonzero(weight > 0)
-    ends = inside.searchsorted(np.arange(len(pixels) + 1) * offsets.size)
-    share, count = windows.pixel_area / integral, ends[1:] - ends[:-1]
-    return Pairs(windows.footprint, share, count, gather(pixels, inside), gather(weight, inside))
+    ends = inside.searchsorted(np.arange(len(pixels) + 1) * pixels.shape[1])
+    return ends[1:] - ends[:-1], gather(pixels, inside), gather(weight, inside)
 
 
 def _joined(parts: list[Pairs]) -> Pairs:

@@ -10,7 +10,7 @@ from ceres_pge.ancillary.surfmap import WATER
 from ceres_pge.footprints.overlap import CATEGORIES, lower_category
 from ceres_pge.footprints.scenes import MAPPED_SNOW
 from ceres_pge.imagers.instruments import SOLAR_ROLES, Instrument
-from ceres_pge.physics.arrays import Array, Field, Fields, only, positive_part, zero_unless
+from ceres_pge.physics.arrays import Array, Field, Fields, either, only, positive_part, zero_unless
 from ceres_pge.physics.geometry import sun_distance
 from ceres_pge.physics.planck import radiance
 from ceres_pge.stages.clear_sky.thermal import skin_behind
@@ -21,7 +21,7 @@ KEPT_TYPES, KEPT_CHANNELS = 8, 5
 OVERCAST_EMISSIVITY = 0.95  # At 11 um, for a pixel to count as filled; our own choice.
 MOSTLY_WATER = 0.5  # Share of a map cell.
 SURFACES = WATER + 1
-LINES_PIXELS, CACHED_PIXELS = 2**15, 2000  # Worked on at once, and transposed at once.
+PART_PIXELS, CACHED_PIXELS = 2**15, 2000  # Worked on at once, and transposed at once.
 PER_MICROMETRE = 1e7  # mW per cm-1, times the wavenumber squared and over this, is W per um.
 # For percentiles: the lowest value, the width of a bin, and the bins. Depth goes by its logarithm.
 BINNING = {
@@ -95,7 +95,7 @@ class Features:
 
 def features_of(pixels: MasterPixels) -> Features:
     lines, width = pixels.shape
-    matrix, step = None, max(LINES_PIXELS // width, 1)
+    matrix, step = None, max(PART_PIXELS // width, 1)
     radiances = {role: _radiance(pixels, role) for role in channels_of(pixels.instrument)}
     for start in range(0, lines, step):
         part = {role: values[start : start + step] for role, values in radiances.items()}
@@ -162,7 +162,8 @@ def _summands(pixels: MasterPixels, radiances: Fields) -> tuple[list[Array], Col
     first_own = len(rows)
     _add_columns(cloud, rows, columns)
     for place in range(first_own, len(clear_rows)):
-        rows[place] = rows[place] * cloudy + clear_rows[place] * ~cloudy
+        own, others = (np.asarray(each[place], np.float32) for each in (rows, clear_rows))
+        rows[place] = either(cloudy, own, others)
     return rows, columns
 
 
@@ -172,15 +173,14 @@ def _add_columns(
     columns: Columns,
 ) -> None:
     """Each is a name, its values, whether a deviation is wanted, and the group with which it is
-    present or missing; "" for one that is never missing."""
+    present or missing; "" for one that no pixel of its kind, clear or cloudy, lacks."""
     presence = {"": 0}
     for name, values, with_square, group in quantities:
-        if values.dtype.kind == "f":
-            present = np.isfinite(values)
+        if group:
             if group not in presence:
                 presence[group] = len(rows)
-                rows.append(present)
-            values = zero_unless(values, present)
+                rows.append(np.isfinite(values))
+            values = zero_unless(values, rows[presence[group]])
         columns[name] = (len(rows), len(rows) + 1 if with_square else -1, presence[group])
         rows += [values, values * values] if with_square else [values]
 

@@ -80,7 +80,7 @@ def read_ies(paths: Sequence[Path], window: tuple[float, float]) -> Fields:
     for path in dict.fromkeys(paths):
         part = _read_netcdf(path) if is_netcdf(first_bytes(path)) else _read_vdata(path)
         chosen = (part["time"] >= window[0]) & (part["time"] < window[1])
-        parts.append({name: values[chosen] for name, values in part.items()})
+        parts.append(part if chosen.all() else {n: values[chosen] for n, values in part.items()})
         if sum(each["time"].size for each in parts) > MAX_FOOTPRINTS:
             cause = f"brings the footprints in the time window to over {MAX_FOOTPRINTS}"
             raise InputError(path, cause, "Split the job by the hour")

@@ -101,15 +101,12 @@ def parameters_of(sums: Sums, columns: Columns, channels: list[str]) -> Fields:
 
 def _surface_types(by_surface: Array) -> Fields:
     """The largest first. Most footprints have only a few."""
-    left, footprint = (
-        (100 * by_surface / by_surface.sum(axis=0)).T.copy(),
-        np.arange(by_surface.shape[1]),
-    )
+    left, footprint = 100 * by_surface / by_surface.sum(axis=0), np.arange(by_surface.shape[1])
     index, percent = np.full((2, KEPT_TYPES, footprint.size), np.nan, np.float32)
     for rank in range(KEPT_TYPES):
-        largest = left.argmax(axis=1)
-        share = left[np.arange(len(left)), largest]
-        left[np.arange(len(left)), largest] = 0
-        left, footprint, largest, share = (x[share > 0] for x in (left, footprint, largest, share))
-        index[rank, footprint], percent[rank, footprint] = largest, share
+        some = np.flatnonzero(left.max(axis=0) > 0)
+        left, footprint = left.take(some, axis=1), footprint[some]
+        largest = left.argmax(axis=0), np.arange(some.size)
+        index[rank, footprint], percent[rank, footprint] = largest[0], left[largest]
+        left[largest] = 0
     return {"surface_type_index": index, "surface_type_percent": percent}

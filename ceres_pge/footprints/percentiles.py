@@ -17,18 +17,24 @@ def of_histograms(histogram: Field) -> Array:
     """From (bin, layer, footprint) to (layer, percentile, footprint), in bins and linear within a
     bin; NaN for an empty layer."""
     columns = histogram.reshape(len(histogram), -1)
-    result = np.full((PERCENTILES.size, columns.shape[1]), np.nan, np.float32)
     chosen = np.flatnonzero(columns.max(axis=0) > 0)
+    result = np.full((PERCENTILES.size, chosen.size + 1), np.nan, np.float32)
     share = accumulate(columns.take(chosen, axis=1, mode="wrap"))
     share /= share[-1].copy()
     column = np.arange(chosen.size)
     levels = np.clip(PERCENTILES / 100, LEAST_SHARE, 1 - LEAST_SHARE).astype(np.float32)
     for values, wanted in zip(result, levels, strict=True):
-        above = (share < wanted).view(np.int8).sum(axis=0, dtype=np.int8)
-        place = above.astype(np.intp) * chosen.size + column
-        high, low = share.take(place), share.take(place - chosen.size)
-        values[chosen] = above - (high - wanted) / (high - low)
-    return result.reshape(PERCENTILES.size, *histogram.shape[1:]).transpose(1, 0, 2)
+        below = (share[1:] < wanted).view(np.int8).sum(axis=0, dtype=np.int8)
+        place = below.astype(np.intp) * chosen.size + column
+        high, low = gather(share[1:], place), gather(share, place)
+        values[:-1] = (wanted - low) / (high - low) + below
+    order = np.full(columns.shape[1], chosen.size)  # The last of the results is NaN.
+    order[chosen] = column
+    return (
+        result.take(order, axis=1, mode="wrap")
+        .reshape(PERCENTILES.size, *histogram.shape[1:])
+        .transpose(1, 0, 2)
+    )
 
 
 def of_radiances(pairs: Pairs, totals: Field, radiances: Field) -> Field:
@@ -44,13 +50,14 @@ def of_radiances(pairs: Pairs, totals: Field, radiances: Field) -> Field:
     if not (seen := np.flatnonzero(pairs.count)).size:
         return found
     drawn = _drawn(pairs, totals, seen)
+    where = seen if seen.size < pairs.count.size else slice(None)
     starts, levels = DRAWS * np.arange(seen.size), np.array(RADIANCE_PERCENTILES)[:, None]
     for channel, values in enumerate(radiances):
         sample = gather(values, drawn)
         if sample.flat[0] or sample.any():  # Sunlight by night needs no sorting.
             sample.sort(axis=1)  # Those that are missing go last.
         known = np.isfinite(sample).sum(axis=1) if np.isnan(sample[:, -1]).any() else DRAWS
-        found[:, channel, seen] = sample.take(starts + known * levels // 100)
+        found[:, channel, where] = sample.take(starts + known * levels // 100)
     return found
 
 

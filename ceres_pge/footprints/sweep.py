@@ -20,7 +20,7 @@ GAP = 10.0  # s between lines, beyond which they are not one image.
 MARGIN = 300.0  # km; no footprint reaches so far beyond the image.
 FEWEST_PIXELS = 2**15  # Gathered before a pass, however small the chunks.
 MOST_AT_ONCE = 2**15  # Footprints; bounds the memory, however densely they lie.
-FINISHED_AT_ONCE = 2**13  # Footprints; bounds the memory of their sums.
+FINISHED_AT_ONCE = 2**12  # Footprints; bounds the memory of their sums.
 FEWEST_KEPT = 24  # Lines.
 SPARE_LINES = 4  # Kept beyond what the footprints need.
 OUTLINE_STEPS = (4, 8)  # Lines and pixels between the points that outline an image.
@@ -178,7 +178,7 @@ class Sweep:
         if points.shape[1] < 3:
             return chosen
         axes = np.linalg.eigh(np.cov(points))[1].T.astype(np.float32)
-        extent, places = axes @ points, axes @ self._views.centre[:, chosen]
+        extent, places = axes @ points, axes @ self._views.centre.take(chosen, axis=1)
         low, high = (
             extent.min(axis=1, keepdims=True) - MARGIN,
             extent.max(axis=1, keepdims=True) + MARGIN,

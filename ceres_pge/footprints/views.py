@@ -42,20 +42,20 @@ class Views:
         projection = np.concatenate([axes, -origin], axis=1, dtype=np.float32)
         return cls(centre, np.ascontiguousarray(projection.transpose(2, 0, 1)))
 
-    def angles(self, chosen: Array, ground: Field, pixels: Array) -> tuple[Field, Field]:
-        """Along and across the scan, of `pixels` (footprint, any): flat indices into an image.
 
-        `ground` is its (x y z, line, pixel).
-        """
-        points = np.empty((4, *pixels.shape), np.float32)
-        for axis, out in zip(ground, points, strict=False):
-            axis.take(pixels, out=out, mode="wrap")
-        points[3] = 1
-        seen = np.empty((3, *pixels.shape), np.float32)
-        projection = self.projection.take(chosen, axis=0)
-        np.matmul(projection, points.transpose(1, 0, 2), out=seen.transpose(1, 0, 2))
-        depth, along, across = seen
-        return np.divide(along, depth, out=along), np.divide(across, depth, out=across)
+def angles(projection: Field, ground: Field, pixels: Array) -> tuple[Field, Field]:
+    """Along and across the scan, by the `Views.projection` of some footprints.
+
+    `pixels` (footprint, any) are flat indices into the image `ground` (x y z, line, pixel).
+    """
+    points = np.empty((4, *pixels.shape), np.float32)
+    for axis, out in zip(ground, points, strict=False):
+        axis.take(pixels, out=out, mode="wrap")
+    points[3] = 1
+    seen = np.empty((3, *pixels.shape), np.float32)
+    np.matmul(projection, points.transpose(1, 0, 2), out=seen.transpose(1, 0, 2))
+    depth, along, across = seen
+    return np.divide(along, depth, out=along), np.divide(across, depth, out=across)
 
 
 def _unit(vectors: Field) -> Field:

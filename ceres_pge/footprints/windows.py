@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ceres_pge.footprints.views import Views
+from ceres_pge.footprints.views import Views, angles
 from ceres_pge.physics.arrays import Array, Field, filled
 from ceres_pge.physics.geometry import EARTH_RADIUS
 from ceres_pge.physics.point_spread import REACH
@@ -43,13 +43,14 @@ def find_windows(views: Views, candidates: Array, ground: Field, overlap: int) -
     """
     near, centre = _near_seeds(views.centre.take(candidates, axis=1), ground)
     footprint, last = candidates[near], np.array(ground.shape[1:])[:, None] - 1
+    projection = views.projection.take(footprint, axis=0)
     # Two steps of Newton's method; the second starts within a pixel or so.
-    shift, _, _ = _linearised(views, footprint, ground, centre)
+    shift, _, _ = _linearised(projection, ground, centre)
     centre = _unless_missing(np.rint(centre + shift).clip(0, last).astype(np.intp), centre, ground)
-    shift, _, _ = _linearised(views, footprint, ground, centre)
-    nearest = _nearest_pixel(views, footprint, ground, centre + shift)
+    shift, _, _ = _linearised(projection, ground, centre)
+    nearest = _nearest_pixel(projection, ground, centre + shift)
     centre = _unless_missing(nearest, centre, ground)
-    shift, reach, area = _linearised(views, footprint, ground, centre)
+    shift, reach, area = _linearised(projection, ground, centre)
     touches = ((np.abs(shift) < reach + 1 + overlap) & (reach < LONGEST_REACH)).all(axis=0)
     reach = WINDOW_SLACK * np.fmin(reach, LONGEST_REACH)
     reach[0] += overlap
@@ -103,9 +104,7 @@ def _with_half_squares(points: Field) -> Field:
     )
 
 
-def _linearised(
-    views: Views, footprint: Array, ground: Field, centre: Array
-) -> tuple[Field, Field, Field]:
+def _linearised(projection: Field, ground: Field, centre: Array) -> tuple[Field, Field, Field]:
     """Lines and pixels from `centre` to the footprint's own, and from that to its edge; and the
     area of a pixel."""
     shape = np.array(ground.shape[1:])[:, None]
@@ -113,7 +112,7 @@ def _linearised(
     here = centre[0] * shape[1] + centre[1]
     first = here + ((centre - baseline // 2).clip(0, shape - 1 - baseline) - centre) * strides
     pixels = np.column_stack([here, *first, *(first + baseline * strides)])
-    along, across = (each.T.copy() for each in views.angles(footprint, ground, pixels))
+    along, across = (each.T.copy() for each in angles(projection, ground, pixels))
     # The Jacobian, in degrees: along by line and by pixel, then across by the same.
     (a, b), (c, d) = ((x[3:] - x[1:3]) / baseline.astype(np.float32) for x in (along, across))
     area = a * d - b * c
@@ -122,12 +121,12 @@ def _linearised(
     return filled(shift, 0), reach, np.abs(area)
 
 
-def _nearest_pixel(views: Views, footprint: Array, ground: Field, place: Array) -> Array:
+def _nearest_pixel(projection: Field, ground: Field, place: Array) -> Array:
     """Of the four round each place. Rounding would let the search's start decide a tie."""
     last = np.array(ground.shape[1:])[:, None] - 1
     first = np.floor(place).clip(0, np.maximum(last - 1, 0)).astype(np.intp)
     strides = np.array([ground.shape[2], 1])
-    along, across = views.angles(footprint, ground, (strides @ first)[:, None] + strides @ CORNERS)
+    along, across = angles(projection, ground, (strides @ first)[:, None] + strides @ CORNERS)
     return first + CORNERS[:, filled(along * along + across * across, np.inf).argmin(axis=1)]
 
 

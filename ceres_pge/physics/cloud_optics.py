@@ -95,7 +95,7 @@ def secant_offset(cosine: Field) -> Array:
 
 
 def cloud_index(ice: Flags, radius: Array, depth: Array) -> Array:
-    return (radius + ice * RADII if np.any(ice) else radius) * DEPTHS + depth
+    return (radius + ice * np.int8(RADII)) * DEPTHS + depth
 
 
 @dataclass(frozen=True)
@@ -203,19 +203,19 @@ class Reflector:
 
     def __call__(self, radius: Array, depth: Array, albedo: Field, reflectance: Field) -> Field:
         """At these nodes, over ground of that `albedo` and, for the direct beam, `reflectance`."""
-        return self.beyond(radius, depth, [(0, 0)], albedo, reflectance)[0]
+        cloud = cloud_index(self._angles.ice, radius, depth)
+        return self.beyond(radius, cloud, [(0, 0)], albedo, reflectance)[0]
 
     def beyond(
         self,
         radius: Array,
-        depth: Array,
+        cloud: Array,
         steps: Iterable[tuple[int, int]],
         albedo: Field,
         reflectance: Field,
     ) -> list[Field]:
-        """The same, at each of some `steps` of radius and of depth beyond these nodes."""
+        """The same, at each of some `steps` of radius and of depth beyond a `cloud_index`."""
         table, fluxes, angles = self._table, self.fluxes, self._angles
-        cloud = cloud_index(angles.ice, radius, depth)
         from_sun, to_view = angles.sun_offset + cloud, angles.view_offset + cloud
         scattering, excess = angles.scattering_offset + radius, reflectance - albedo
         found = []

@@ -159,7 +159,7 @@ class _Search:
             level += (gather(table[step:], index) <= value).view(np.int8) * np.int8(step)
             step //= 2
             if not step:
-                level = level.clip(0, self._last)
+                level = np.minimum(level, np.full_like(level, self._last))
             index = first + level
         above, below = gather(table, index), gather(table[1:], index)
         share = (value - above) / (below - above).clip(LEAST_RISE, np.inf)

@@ -73,19 +73,17 @@ class Estimate:
 class Nodes:
     """Where a state lies in the cloud tables."""
 
-    radius: Array  # The node below; then how far beyond it, from 0 to 1.
-    depth: Array
-    larger: Field
+    index: Array  # The `cloud_index` of the nodes below.
+    radius: Field  # That node of radius.
+    larger: Field  # How far beyond each node, from 0 to 1.
     thicker: Field
-    index: Array  # The `cloud_index` of those nodes.
 
     @classmethod
     def of(cls, ice: Flags, state: State) -> "Nodes":
         radius = np.floor(state.radius).clip(0, cloud_optics.RADII - 2)
         depth = np.floor(state.depth).clip(0, cloud_optics.DEPTHS - 2)
-        nodes = radius.astype(np.intp), depth.astype(np.intp)
-        index = cloud_optics.cloud_index(ice, *nodes)
-        return cls(*nodes, state.radius - radius, state.depth - depth, index)
+        index = cloud_optics.cloud_index(ice, radius, depth).astype(np.intp)
+        return cls(index, radius, state.radius - radius, state.depth - depth)
 
     def between(self, here: Field, larger: Field, thicker: Field) -> tuple[Field, Field, Field]:
         """From the values at the node and at the next of each: the value and its two slopes."""
