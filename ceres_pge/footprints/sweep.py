@@ -98,10 +98,9 @@ class Sweep:
             return [], [strip]
         line, reach = windows.line, windows.lines_needed
         inside = windows.only(np.flatnonzero((line - reach > 0) & (line + reach < lines - 1)))
-        return list(self._convolve(strip, inside)), [
-            strip.lines(0, edge),
-            strip.lines(lines - edge, lines),
-        ]
+        # Copies, since views would keep all of the strip while they wait their turn.
+        edges = [_joined([strip.lines(first, first + edge)]) for first in (0, lines - edge)]
+        return list(self._convolve(strip, inside)), edges
 
     def add(self, done: list[Convolved], edges: list[Strip]) -> Iterator[Convolved]:
         """Takes what `within` gave, in line order, and yields what is now complete."""
