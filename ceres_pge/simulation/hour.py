@@ -31,6 +31,41 @@ KEPT = ("refl_0p63", "bt_11")  # What the footprints' radiances are made from.
 KEPT_PIXELS = 409  # About this many to a line, and lines in proportion.
 
 
+class Observer:
+    """Simulates what an instrument sees of the sample's world, a block of lines at a time."""
+
+    def __init__(
+        self,
+        instrument: Instrument,
+        ancillaries: tuple[Surfmap, Meteorology],
+        texture: Texture,
+        random: np.random.Generator,
+    ) -> None:
+        self._instrument, self._texture, self._random = instrument, texture, random
+        self._surfmap, self._meteorology = ancillaries
+        self._thresholds = load_thresholds()
+        given, wanted = {*GEOMETRY, *instrument.bands}, ("clear_skin", "gain_0p63", "lit_3p7")
+        self._stages = plan(DEFAULT_EDITION, given, wanted).stages
+
+    def __call__(
+        self, geometry: Fields, time: Array, along: Array, across: Array
+    ) -> tuple[Fields, Fields]:
+        """The channels and the truth. `along` and `across` place the lines and pixels, in km."""
+        rectangle = bounding_rectangle(geometry["latitude"], geometry["longitude"])
+        tables = {
+            "surfmap": self._surfmap.read(rectangle),
+            "weather": self._meteorology.read(rectangle, time),
+        }
+        blank = dict.fromkeys(self._instrument.bands, np.full_like(geometry["latitude"], 250))
+        pixels = MasterPixels(
+            geometry | blank, time, self._instrument, self._thresholds, tables=tables
+        )
+        for stage in self._stages:
+            stage.run(pixels)
+        scene = true_scene(pixels, self._texture, along, across)
+        return channels_and_truth(pixels, scene, self._random)
+
+
 def write_hour(
     scanner: Scanner,
     times: Array,
@@ -41,10 +76,8 @@ def write_hour(
 ) -> Fields:
     """Writes the CID and the truth, and returns a coarse copy of the `KEPT` channels."""
     instrument = find_instrument(scanner.instrument, scanner.platform, scanner.roles)
-    steps = plan(
-        DEFAULT_EDITION, {*GEOMETRY, *instrument.bands}, ("clear_skin", "gain_0p63", "lit_3p7")
-    )
-    random, thresholds = np.random.default_rng([seed, int(times[0])]), load_thresholds()
+    random = np.random.default_rng([seed, int(times[0])])
+    observe = Observer(instrument, ancillaries, texture, random)
     across = scanner.arc(scanner.scan_angles()) * EARTH_RADIUS
     thinning = max(scanner.pixels // KEPT_PIXELS, 1)
     block = BLOCK_PIXELS // scanner.pixels // thinning * thinning
@@ -55,17 +88,7 @@ def write_hour(
         for start in range(0, times.size, block):
             time = times[start : start + block]
             geometry = scanner.observe(time, scanner.scan_angles()[None])
-            rectangle = bounding_rectangle(geometry["latitude"], geometry["longitude"])
-            tables = {
-                "surfmap": ancillaries[0].read(rectangle),
-                "weather": ancillaries[1].read(rectangle, time),
-            }
-            blank = dict.fromkeys(instrument.bands, np.full_like(geometry["latitude"], 250))
-            pixels = MasterPixels(geometry | blank, time, instrument, thresholds, tables=tables)
-            for stage in steps.stages:
-                stage.run(pixels)
-            scene = true_scene(pixels, texture, (time - START) * GROUND_SPEED, across)
-            channels, true = channels_and_truth(pixels, scene, random)
+            channels, true = observe(geometry, time, (time - START) * GROUND_SPEED, across)
             for dataset, path, fields in zip(
                 (cid, truth), paths, (geometry | channels, true), strict=True
             ):
