@@ -12,6 +12,7 @@ import numpy as np
 from ceres_pge.framework.chunk import Chunk, chunks
 from ceres_pge.framework.helpers import share_out
 from ceres_pge.framework.inputs import Inputs, Lines
+from ceres_pge.framework.space import leave_out_space, put_back_space
 from ceres_pge.products import tally
 from ceres_pge.products.product import Product, Run
 from ceres_pge.stages.registry import Plan, plan
@@ -60,21 +61,22 @@ def _work(
     item: tuple[Chunk, Lines],
 ) -> tuple[tally.Tally, list[Any], Counter[str]]:
     chunk, (fields, times, tables) = item
-    margin = chunk.start - chunk.halo_start
+    above = chunk.start - chunk.halo_start
     pixels = MasterPixels(
-        fields, times, run.instrument, run.thresholds, run.layout, chunk.row - margin, tables
+        fields, times, run.instrument, run.thresholds, run.layout, chunk.row - above, tables
     )
     seconds: Counter[str] = Counter()
     with np.errstate(all="ignore"):  # NaN stands for missing throughout.
-        for number, (stage, spent) in enumerate(
-            zip(steps.stages, steps.spent(kept), strict=True), 1
+        margins = leave_out_space(pixels)
+        for stage, spent, halo in zip(
+            steps.stages, steps.spent(kept), steps.halos_after, strict=True
         ):
             with timed(seconds, stage.name):
                 stage.run(pixels)
                 pixels.forget(spent)
-            if number == steps.trim_after:
-                pixels = pixels.lines(margin, chunk.stop - chunk.halo_start)
-                fields.clear()  # Or it would hold on to those that are spent from here on.
+            first = chunk.row - pixels.first_line
+            pixels.keep_lines(max(first - halo, 0), first + chunk.stop - chunk.start + halo)
+        put_back_space(pixels, margins)
         pixels = pixels.shown_to("an output", kept)
         with timed(seconds, "count"):
             counts = tally.count(pixels)

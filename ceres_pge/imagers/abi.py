@@ -14,7 +14,13 @@ from ceres_pge.imagers.band_files import (
     open_scene,
     require_band_size,
 )
-from ceres_pge.imagers.granule import Granule, attempt, block_mean, geometry_from_satellite
+from ceres_pge.imagers.granule import (
+    Granule,
+    attempt,
+    block_mean,
+    block_sum,
+    geometry_from_satellite,
+)
 from ceres_pge.imagers.instruments import SOLAR_ROLES, find_instrument, role_bit
 from ceres_pge.physics.arrays import Array, Field, Fields
 from ceres_pge.physics.geometry import wrap_longitude
@@ -59,6 +65,7 @@ ELLIPSOID_AND_ORBIT = (
 )  # fmt: skip
 SCENE = ("platform_ID", "scene_id", "time_coverage_start")
 WIDEST_SCAN = 0.2  # rad; the Earth's limb is at 0.152.
+STRIP_PIXELS = 2**16  # Decoded at a time. The 0.64 um band has 16 values for each.
 SAME_SCAN = 60.0  # s, by which time_bounds may differ from the coverage; our own choice.
 
 
@@ -77,8 +84,11 @@ def open_granules(paths: list[Path], notices: Notices) -> Iterator[Granule | Inp
 
 
 class AbiScene(BandScene):
+    kept_rows = 1  # No line is read twice.
+
     def __init__(self, path: Path, files: dict[str, BandFile], notices: Notices) -> None:
         super().__init__(path, files)
+        self._strips: dict[int, Fields] = {}  # By their first line.
         with reading(path):
             dataset, window = self.source["bt_11"], files["bt_11"]
             if _hot_share(dataset) == 1:
@@ -112,7 +122,22 @@ class AbiScene(BandScene):
             self.times = _line_times(dataset, path, self._y, notices)
 
     def read(self, start: int, stop: int) -> Fields:
-        lines = slice(start, stop)
+        step = max(STRIP_PIXELS // self.pixel_count, 1)
+        firsts = range(start - start % step, stop, step)
+        # The strips of the last chunk are kept, for its halo is this chunk's beginning.
+        self._strips = {n: self._strips[n] for n in firsts if n in self._strips}
+        for first in (first for first in firsts if first not in self._strips):
+            self._strips[first] = self._lines(slice(first, first + step))
+        parts = [(self._strips[n], slice(max(start - n, 0), stop - n)) for n in firsts]
+        return {
+            name: np.concatenate([x[name][lines] for x, lines in parts]) for name in parts[0][0]
+        }
+
+    def release(self) -> None:
+        self._strips = {}
+        super().release()
+
+    def _lines(self, lines: slice) -> Fields:
         position = navigate(self._x[None, :], self._y[lines, None], self._projection)
         fields = geometry_from_satellite(self.times[lines], *position, self._satellite)
         saturated = np.zeros(position[0].shape, np.int32)
@@ -121,13 +146,14 @@ class AbiScene(BandScene):
             with reading(self.files[role].path):
                 values = nesting.gather(partial(_read, dataset, "Rad"), lines)
                 quality = nesting.gather(partial(_read, dataset, "DQF"), lines)
-            values *= self._scales.get(role, 1)
-            if (flagged := ~(np.abs(quality) < USABLE + 0.5)).any():
-                too_bright = (np.rint(quality) == OUT_OF_RANGE) & (values > self._bright[role])
-                values[flagged & ~too_bright] = np.nan
-                share = block_mean(too_bright.astype(np.float32), nesting.factor)
-                saturated[share > 0] |= role_bit(role)
-            fields[f"raw_{role}"] = block_mean(values, nesting.factor)
+            # DQF is a float, and need not be whole, if a tool has repacked it.
+            usable = (quality > -0.5) & (quality < USABLE + 0.5)
+            if (beyond := (quality < OUT_OF_RANGE + 0.5) & (quality > USABLE + 0.5)).any():
+                too_bright = beyond & (values * self._scales.get(role, 1) > self._bright[role])
+                saturated[block_sum(too_bright, nesting.factor)] |= role_bit(role)
+                usable |= too_bright
+            mean = block_mean(values, nesting.factor, usable)
+            fields[f"raw_{role}"] = mean * self._scales[role] if role in self._scales else mean
         return fields | {"saturated": saturated}
 
 
@@ -162,7 +188,7 @@ def _describe(path: Path, dataset: Dataset) -> BandFile:
 def _read(dataset: Dataset, name: str, rows: slice) -> Field:
     # The counts have 14 bits at most, so a sign bit is the work of a tool that repacked them.
     attrs = without_count_range(dataset[name]) | {"_Unsigned": "false"}
-    return read_on(dataset[name], {"y": rows, "x": WHOLE}, attrs=attrs)
+    return read_on(dataset.variables[name], {"y": rows, "x": WHOLE}, attrs=attrs)
 
 
 def _projection(dataset: Dataset, path: Path) -> dict[str, float]:

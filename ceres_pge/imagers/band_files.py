@@ -10,7 +10,7 @@ import numpy as np
 from ceres_pge.imagers.granule import MAX_LINES, MAX_PIXELS, Granule, attempt
 from ceres_pge.physics.arrays import Array, Field
 from ceres_pge.toolkit.errors import InputError
-from ceres_pge.toolkit.inflating import open_by_lines
+from ceres_pge.toolkit.inflating import KEPT_ROWS, open_by_lines
 from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.netcdf import Dataset, open_netcdf, reading
 
@@ -57,6 +57,8 @@ class Nesting:
 class BandScene(Granule):
     """A scene on the grid of its 11 um band. `source` holds the datasets by role."""
 
+    kept_rows = KEPT_ROWS  # Of each file's storage blocks.
+
     def __init__(self, path: Path, files: dict[str, BandFile]) -> None:
         super().__init__(path)
         self._set_shape(*(axis.size for axis in files["bt_11"].centres))
@@ -66,7 +68,10 @@ class BandScene(Granule):
         }
 
     def _open(self, resources: ExitStack) -> dict[str, Dataset]:
-        return {r: resources.enter_context(open_by_lines(f.path)) for r, f in self.files.items()}
+        return {
+            r: resources.enter_context(open_by_lines(f.path, self.kept_rows))
+            for r, f in self.files.items()
+        }
 
 
 def require_band_size(path: Path, shape: tuple[int, int]) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ceres_pge.imagers.instruments import Instrument
-from ceres_pge.physics.arrays import Field, Fields
+from ceres_pge.physics.arrays import Array, Field, Fields, Flags, only, zero_unless
 from ceres_pge.physics.geometry import look_angles, relative_azimuth, solar_angles
 from ceres_pge.toolkit.errors import InputError
 
@@ -118,12 +118,16 @@ def refuse_packed(head: bytes, path: Path) -> None:
         raise InputError(path, f"is {found[0]}", "Unpack it, and name the imager files in it")
 
 
-def block_mean(values: Field, factor: int) -> Field:
-    """The mean of each square of `factor` pixels, over those that are present."""
+def block_mean(values: Field, factor: int, usable: Flags | None = None) -> Field:
+    """The mean of each square of `factor` pixels, over those that are present and `usable`."""
     if factor == 1:
-        return values
-    present = np.isfinite(values)
-    zeroed = np.where(present, values, 0)
-    offsets = [np.s_[i::factor, j::factor] for i in range(factor) for j in range(factor)]
-    count = np.sum([present[offset] for offset in offsets], axis=0, dtype=np.float32)
-    return np.sum([zeroed[offset] for offset in offsets], axis=0) / np.where(count, count, np.nan)
+        return values if usable is None else only(values, usable)
+    present = np.isfinite(values) if usable is None else np.isfinite(values) & usable
+    count = block_sum(present.view(np.uint8), factor).astype(np.float32)
+    return block_sum(zero_unless(values, present), factor) / only(count, count > 0)
+
+
+def block_sum(values: Array, factor: int) -> Array:
+    """Of each square of `factor` pixels. The lines go first, since they add without strides."""
+    by_line = sum((values[line::factor] for line in range(1, factor)), values[::factor])
+    return sum((by_line[:, pixel::factor] for pixel in range(1, factor)), by_line[:, ::factor])

@@ -56,11 +56,11 @@ class HistoryUpdate(Product):
         for name, totals in found.items():
             used |= (seen := totals[0] > 0)
             rows = np.flatnonzero(seen)
-            sums[name] = rows, totals.take(rows, axis=1)
+            sums[name] = rows, _compact(totals.take(rows, axis=1))
         mapped = visits.mapped
         keys = np.array([np.floor(visits.time / (SYNOPTIC_STEP / 2)), visits.cell], np.int32)
         classes = np.array([*classify(visits.place_and_time[0], mapped), mapped["igbp"]])
-        place, kept = np.cumsum(used) - 1, np.flatnonzero(used)
+        place, kept = np.cumsum(used, dtype=np.int32) - 1, np.flatnonzero(used)
         sums = {name: (place.take(rows), totals) for name, (rows, totals) in sums.items()}
         return keys.take(kept, axis=1), classes.take(kept, axis=1), sums
 
@@ -113,6 +113,11 @@ def _add_up(totals: Array, visit: Array, values: Field, known: Flags) -> None:
     steps = np.rint(values).astype(np.float64)
     for total, weights in zip(totals, (None, steps, steps * steps), strict=False):
         total += np.bincount(visit, weights, total.size)
+
+
+def _compact(sums: Array) -> Array:
+    """In half the memory, if they fit. A run keeps them all to its end."""
+    return sums.astype(np.int32) if np.abs(sums).max() < 2**31 else sums
 
 
 def _statistics(name: str, parts: list[tuple[Array, Array]], rank: Array, size: int) -> Fields:

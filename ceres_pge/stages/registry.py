@@ -40,6 +40,7 @@ def all_stages(edition: str) -> tuple[Stage, ...]:
     return (
         calibration,
         edit_checks,
+        texture,
         angles.angles,
         attach_surface,
         attach_weather,
@@ -54,7 +55,6 @@ def all_stages(edition: str) -> tuple[Stage, ...]:
         solar.surface_angles,
         solar.clear_reflectance,
         solar.clear_shortwave_infrared,
-        texture,
         microwave.match_microwave,
         *EDITIONS[edition].stages,
         neighbourhood.spatial_coherence,
@@ -71,7 +71,7 @@ def all_stages(edition: str) -> tuple[Stage, ...]:
 class Plan:
     stages: tuple[Stage, ...]
     halo: int  # Lines to read on each side of a chunk.
-    trim_after: int  # How many stages run before the halo can go.
+    halos_after: tuple[int, ...]  # Those that are still needed after each stage.
 
     def spent(self, kept: frozenset[str]) -> list[frozenset[str]]:
         """For each stage, what it is the last to touch, unless that is to be `kept`."""
@@ -91,10 +91,11 @@ def plan(edition: str, given: Iterable[str], wanted: Iterable[str]) -> Plan:
             available.update(stage.adds)
     reach = dict.fromkeys(wanted, 0)  # How far beyond the chunk each field must be right.
     chosen: list[Stage] = []
+    halos = [0]
     for stage in reversed(possible):
         if reaches := [reach[name] for name in (*stage.adds, *stage.revises) if name in reach]:
             chosen.insert(0, stage)
             for name in stage.reads:
                 reach[name] = max(reach.get(name, 0), max(reaches) + stage.halo)
-    with_halo = [number for number, stage in enumerate(chosen, start=1) if stage.halo]
-    return Plan(tuple(chosen), max(reach.values(), default=0), max(with_halo, default=0))
+            halos.insert(0, max(halos[0], max(reaches) + stage.halo))
+    return Plan(tuple(chosen), halos[0], tuple(halos[1:]))

@@ -50,6 +50,13 @@ class MasterPixels:
             shape=(),
         )
 
+    def keep_lines(self, start: int, stop: int) -> None:
+        """In place, so that whoever else holds `fields` keeps nothing that is forgotten later."""
+        if start > 0 or stop < self.shape[0]:
+            kept = self.lines(start, stop)
+            self.fields.update(kept.fields)
+            self.time, self.first_line, self.shape = kept.time, kept.first_line, kept.shape
+
     def at(self, chosen: NDArray[np.intp]) -> "MasterPixels":
         """The pixels at these flat indices, in one dimension; gathered when first used."""
         return replace(self, fields=_Gathered(self, chosen), shape=chosen.shape)

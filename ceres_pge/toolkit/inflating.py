@@ -6,7 +6,7 @@ costs a tenth as much to slice again. Whatever is unusual is left to the library
 
 import math
 from collections import OrderedDict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import product
 from pathlib import Path
@@ -25,47 +25,63 @@ KEPT_ROWS = 2  # Of blocks: the lines that two chunks share may lie across an ed
 _LINE_AXES = ("line", "y", "yc", "nscn")
 _DEFLATE, _SHUFFLE = 1, 2  # HDF5's numbers for its filters.
 
+Shape = tuple[int, ...]
+
 
 @contextmanager
-def open_by_lines(path: Path) -> Iterator[Dataset]:
+def open_by_lines(path: Path, rows: int = KEPT_ROWS) -> Iterator[Dataset]:
     """For reading images from top to bottom. The library would keep 64 MB of every variable."""
     with ExitStack() as resources:
         dataset = resources.enter_context(open_netcdf(path))
         with reading(path):
-            row_bytes = {name: _row_bytes(each) for name, each in dataset.variables.items()}
-        rows = min(KEPT_ROWS, MAX_KEPT_BYTES / (sum(row_bytes.values()) + 1))
-        room = {name: int(size * rows) for name, size in row_bytes.items() if size}
-        keep_blocks(dataset, path, room, resources)
+            shapes = {name: _row_shape(each) for name, each in dataset.variables.items()}
+            sizes = {n: math.prod(x) * _itemsize(dataset[n]) for n, x in shapes.items() if x}
+        share = min(rows, MAX_KEPT_BYTES / (sum(sizes.values()) + 1))
+        room = {name: int(size * share) for name, size in sizes.items()}
+        keep_blocks(dataset, path, room, resources, shapes if share >= 1 else {})
         yield dataset
 
 
 def keep_blocks(
-    dataset: Dataset, path: Path, room: Mapping[str, int], resources: ExitStack
+    dataset: Dataset,
+    path: Path,
+    room: Mapping[str, int],
+    resources: ExitStack,
+    slabs: Mapping[str, Shape] | None = None,
 ) -> None:
-    """From now on these variables of `dataset` keep so many bytes of blocks, and read quickly."""
+    """From now on these variables of `dataset` keep so many bytes of blocks, and read quickly.
+
+    Where `slabs` gives a shape, the blocks that fill it are inflated and kept as one.
+    """
     import h5py
 
     # Setting the cache of a variable that is named after a dimension breaks the library.
     names = [name for name in room if name not in dataset.dimensions]
     if not (names and dataset.data_model.startswith("NETCDF4")):
         return
+    variables: dict[str, Any] = dataset.variables
     with reading(path):
         file = resources.enter_context(h5py.File(path, locking=False))
         for name in names:
-            variable, stored = dataset[name], file.get(name)
-            variable.set_var_chunk_cache(room[name])
-            if stored is not None and _is_plain(stored, variable):
-                dataset.variables[name] = _Inflating(variable, stored, room[name])  # type: ignore[assignment]
+            variables[name].set_var_chunk_cache(room[name])
+            if (stored := file.get(name)) is not None and _is_plain(stored, variables[name]):
+                slab = (slabs or {}).get(name, stored.chunks)
+                variables[name] = _Inflating(variables[name], stored, slab, room[name])
 
 
-def _row_bytes(variable: Variable) -> int:
-    """Of one row of an image's blocks; 0 for anything else."""
+def _row_shape(variable: Variable) -> Shape:
+    """Of one row of an image's blocks; empty for anything else."""
     if variable.ndim < 2 or not isinstance(block := variable.chunking(), list):
-        return 0
+        return ()
     named = [i for i, name in enumerate(variable.dimensions) if name in _LINE_AXES]
-    counts = [-(-size // n) for size, n in zip(variable.shape, block, strict=True)]
-    counts[named[0] if named else -2] = 1
-    return math.prod(counts + block) * np.dtype(variable.dtype).itemsize
+    shape = [-(-size // n) * n for size, n in zip(variable.shape, block, strict=True)]
+    axis = named[0] if named else -2
+    shape[axis] = block[axis]
+    return tuple(shape)
+
+
+def _itemsize(variable: Variable) -> int:
+    return np.dtype(variable.dtype).itemsize
 
 
 def _filters(stored: Any) -> list[int]:
@@ -86,43 +102,60 @@ def _is_plain(stored: Any, variable: Variable) -> bool:
 class _Inflating:
     """Stands in for a netCDF variable whose values are read raw."""
 
-    def __init__(self, variable: Variable, stored: Any, room: int) -> None:
+    def __init__(self, variable: Variable, stored: Any, slab_shape: Shape, room: int) -> None:
         self._variable, self._stored = variable, stored.id
         self.shape, self.dimensions, self.dtype = stored.shape, variable.dimensions, stored.dtype
         self._block_shape, self._is_shuffled = stored.chunks, _SHUFFLE in _filters(stored)
-        self._block_bytes = math.prod(stored.chunks) * self.dtype.itemsize
-        self._most_kept = room // self._block_bytes
-        self._kept: OrderedDict[tuple[int, ...], NDArray[Any]] = OrderedDict()
+        self._slab_shape = slab_shape
+        self._most_kept = max(room // (math.prod(slab_shape) * self.dtype.itemsize or 1), 1)
+        self._kept: OrderedDict[Shape, NDArray[Any]] = OrderedDict()
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._variable, name)
 
     def __getitem__(self, index: Any) -> NDArray[Any]:
+        """It may be a view of what is kept, and then cannot be changed."""
         if not (spans := _spans(index, self.shape)):
             return self._variable[index]
-        ranges = [span if isinstance(span, range) else range(span, span + 1) for span in spans]
-        values = np.empty([len(each) for each in ranges], self.dtype)
-        for pieces in product(*map(_pieces, ranges, self._block_shape)):
-            corner, source, target = zip(*pieces, strict=True)
-            values[target] = self._block(corner)[source]
+        box = [span if isinstance(span, range) else range(span, span + 1) for span in spans]
+        values = _assembled(box, self._slab_shape, self._slab, self.dtype)
         return values.reshape([len(span) for span in spans if isinstance(span, range)])
 
-    def _block(self, corner: tuple[int, ...]) -> NDArray[Any]:
-        block = self._kept.pop(corner, None)
-        self._kept[corner] = block = self._inflated(corner) if block is None else block
-        if len(self._kept) > self._most_kept:
-            self._kept.popitem(last=False)
-        return block
+    def _slab(self, corner: Shape) -> NDArray[Any]:
+        if (slab := self._kept.pop(corner, None)) is None:
+            if len(self._kept) == self._most_kept:
+                self._kept.popitem(last=False)
+            ends = np.minimum(np.add(corner, self._slab_shape), self.shape).tolist()
+            box = list(map(range, corner, ends))
+            slab = _assembled(box, self._block_shape, self._block, self.dtype)
+            slab.flags.writeable = False
+        self._kept[corner] = slab
+        return slab
 
-    def _inflated(self, corner: tuple[int, ...]) -> NDArray[Any]:
+    def _block(self, corner: Shape) -> NDArray[Any]:
         with suppress(RuntimeError, OSError, ValueError, deflate.DeflateError):
             skipped_filters, packed = self._stored.read_direct_chunk(corner)
             if not skipped_filters:
-                data = np.frombuffer(deflate.zlib_decompress(packed, self._block_bytes), np.uint8)
+                size = math.prod(self._block_shape) * self.dtype.itemsize
+                data = np.frombuffer(deflate.zlib_decompress(packed, size), np.uint8)
                 data = _unshuffled(data, self.dtype.itemsize) if self._is_shuffled else data
                 return data.view(self.dtype).reshape(self._block_shape)
         # It was never written, or is damaged: the library gives its fill, or its own error.
         return self._variable[tuple(map(slice, corner, np.add(corner, self._block_shape)))]
+
+
+def _assembled(
+    box: list[range], tile_shape: Shape, tile_at: Callable[[Shape], NDArray[Any]], dtype: Any
+) -> NDArray[Any]:
+    """The values in `box`, from the tiles that begin at multiples of their shape."""
+    tiles = [zip(*each, strict=True) for each in product(*map(_pieces, box, tile_shape))]
+    if len(tiles) == 1:
+        corner, source, _ = tiles[0]
+        return tile_at(corner)[source]
+    values = np.empty([len(span) for span in box], dtype)
+    for corner, source, target in tiles:
+        values[target] = tile_at(corner)[source]
+    return values
 
 
 def _spans(index: Any, shape: tuple[int, ...]) -> list[range | int]:

@@ -18,7 +18,8 @@ STAGES = (
     evidence.cloud_evidence,
     microwave.microwave_odds,
     fire.fire,
-    shadow.shadow,
     verdict.release3_mask,
+    shadow.shadow,
+    verdict.release3_classes,
 )
 TEST_NAMES = tuple(verdict.SCORE_OF_TEST)

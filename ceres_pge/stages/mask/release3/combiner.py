@@ -61,14 +61,18 @@ def log_likelihood_ratios(inputs: Fields) -> tuple[Field, Field]:
     size = math.prod(shape)
     # What all pixels share is added once, which leaves the sums exactly as they would be.
     shared = {name: values.flat[0] for name, values in inputs.items() if _is_even(values)}
-    varying = {name: values.ravel() for name, values in inputs.items() if name not in shared}
-    layers = _layers(list(varying), shared)
+    # Inputs that are one and the same array share a row, and the sum of their weights.
+    names_of: dict[int, list[str]] = {}
+    for name in (name for name in inputs if name not in shared):
+        names_of.setdefault(id(inputs[name]), []).append(name)
+    varying = [inputs[names[0]].ravel() for names in names_of.values()]
+    layers = _layers(list(names_of.values()), shared)
     width = min(-(-size // TILE) * TILE, BLOCK)
     block = np.ones((len(varying) + 1, width + ROW_SLACK), np.float32)
     ratios = np.empty((len(layers[-1]), size + TILE), np.float32)
     for start in range(0, size, BLOCK):
         count = min(size - start, BLOCK)
-        for row, values in zip(block[:, :count], varying.values(), strict=False):
+        for row, values in zip(block[:, :count], varying, strict=False):
             np.multiply(values[start : start + count], VALUE_STEPS, out=row)
         end = -(-count // TILE) * TILE
         _rounded(block if end == width else block[:, :end], -LARGEST_INPUT, LARGEST_INPUT)
@@ -90,14 +94,15 @@ def _feed(layers: list[Field], tiles: Field, out: Field) -> None:
         np.matmul(layers[-1], values, out=out[first : first + TILES_AT_ONCE])
 
 
-def _layers(varying: list[str], shared: dict[str, Any]) -> list[Field]:
+def _layers(varying: list[list[str]], shared: dict[str, Any]) -> list[Field]:
     """The weights, with the biases as a last column, for values whose last row is 1."""
     net = network()
-    for_varying, for_shared = (
-        net.weights[0][:, [net.inputs[name] for name in names]] for names in (varying, shared)
-    )
-    constant = for_shared @ in_steps(np.array(list(shared.values()), np.float32))
-    weights, biases = (for_varying, *net.weights[1:]), (net.biases[0] + constant, *net.biases[1:])
+    columns = dict(zip(net.inputs, net.weights[0].T, strict=True))
+    steps = in_steps(np.array(list(shared.values()), np.float32))
+    constant = sum(columns[name] * step for name, step in zip(shared, steps, strict=True))
+    first = [sum(columns[name] for name in names) for names in varying]
+    weights = (np.array(first, np.float32).reshape(-1, len(net.biases[0])).T, *net.weights[1:])
+    biases = (net.biases[0] + constant, *net.biases[1:])
     *hidden, last = (np.column_stack(each) for each in zip(weights, biases, strict=True))
     passing_one = [
         np.vstack([w, np.eye(1, w.shape[1], w.shape[1] - 1, np.float32)]) for w in hidden

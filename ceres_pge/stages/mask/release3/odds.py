@@ -7,8 +7,10 @@ import numpy as np
 from ceres_pge.physics.arrays import (
     Field,
     Fields,
+    Flags,
     everywhere,
     is_one_value,
+    only,
     zero_unless,
 )
 from ceres_pge.stages.mask.release3.cloud_tests import PIXEL_TESTS, Test
@@ -25,7 +27,7 @@ INPUT_FIELDS = (*CONDITION_FIELDS, *(test.field for test in OWN_TESTS))
 
 
 @stage(
-    needs=["z_window"],
+    needs=["z_window", "usable"],
     uses=INPUT_FIELDS,
     adds=[
         Quantity("pixel_log_odds", "1", "ln of the odds of cloud, before the neighbours are heard"),
@@ -36,6 +38,8 @@ INPUT_FIELDS = (*CONDITION_FIELDS, *(test.field for test in OWN_TESTS))
 def pixel_odds(pixels: MasterPixels) -> Results:
     inputs = combiner_inputs(pixels, OWN_TESTS)
     trusting, distrusting = log_odds_of(pixels, inputs)
+    if not (usable := pixels["usable"]).all():
+        trusting, distrusting = only(trusting, usable), only(distrusting, usable)
     return {"pixel_log_odds": trusting, "unaided_log_odds": distrusting, "combiner_inputs": inputs}
 
 
@@ -53,22 +57,25 @@ def prior_log_odds(pixels: MasterPixels) -> np.float32:
 
 def combiner_inputs(pixels: MasterPixels, tests: Iterable[Test | Departure]) -> Fields:
     fading = weights(pixels)
-    return conditions(pixels, fading["daylight"]) | score_inputs(pixels.fields, tests, fading)
+    scores = score_inputs(pixels.fields, tests, fading, pixels["usable"])
+    return conditions(pixels, fading["daylight"]) | scores
 
 
-def score_inputs(scores: Fields, tests: Iterable[Test | Departure], fading: Fields) -> Fields:
+def score_inputs(
+    scores: Fields, tests: Iterable[Test | Departure], fading: Fields, usable: Flags
+) -> Fields:
     """For each test that ran anywhere, its score and how fully it ran."""
-    partial = {name for name, weight in fading.items() if weight.min() != 1}
-    inputs = {}
+    partial = {name: weight for name, weight in fading.items() if (usable & (weight != 1)).any()}
+    inputs, fully = {}, everywhere(1, usable.shape)
     for test in (test for test in tests if not is_one_value(scores[test.field])):
-        score = _compressed(scores[test.field])
-        weight = everywhere(1, score.shape)
+        score, weight = _compressed(scores[test.field]), partial.get(test.weight, fully)
+        if weight is not fully:
+            score *= weight
         if np.isnan(score.max()):
             ran = ~np.isnan(score)
-            weight, score = ran.astype(np.float32), zero_unless(score, ran)
-        if test.weight in partial:
-            weight = weight * fading[test.weight]
-            score *= weight
+            score = zero_unless(score, ran)
+            if (usable & ~ran & (weight is fully or weight != 0)).any():
+                weight = zero_unless(weight, ran)
         inputs[test.field] = score
         if isinstance(test, Test):
             inputs[f"ran_{test.name}"] = weight

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ceres_pge.physics.arrays import Fields, Flags, first_match, is_one_value, pack_bits
-from ceres_pge.stages.mask.classes import MASK_FIELDS, MISSING, Route, SceneClass
+from ceres_pge.physics.arrays import Fields, Flags, first_match, is_one_value, only, pack_bits
+from ceres_pge.stages.mask.classes import MISSING, Route, SceneClass
 from ceres_pge.stages.mask.release3 import microwave
 from ceres_pge.stages.mask.release3.cloud_tests import TESTS
 from ceres_pge.stages.mask.release3.scene import SCENE_FIELDS, clear_classes
@@ -17,9 +17,9 @@ SCORE_OF_TEST = dict(_SCORES)
 
 
 @stage(
-    needs=["log_odds", "shadow", "usable"],
-    uses=["fire", *SCENE_FIELDS, *SCORE_OF_TEST.values()],
-    adds=["cloud_probability", *MASK_FIELDS],
+    needs=["log_odds", "usable"],
+    uses=["fire"],
+    adds=["cloud_probability", "cloud_mask", "cloud_confidence"],
 )
 def release3_mask(pixels: MasterPixels) -> Fields:
     limits, usable = pixels.thresholds["release3.evidence"], pixels["usable"]
@@ -27,37 +27,48 @@ def release3_mask(pixels: MasterPixels) -> Fields:
     exact = 100 / (1 + np.exp(-pixels["log_odds"]))
     percent = np.rint(exact)
     percent[(percent == 50) & (exact < 50)] = 49
-    # A fire trips the 3.7 um tests, and is not seen through cloud.
-    burning = pixels["fire"] if "fire" in pixels else np.zeros(pixels.shape, bool)
-    percent[burning] = np.minimum(percent[burning], np.ceil(100 * limits["clear_below"]))
+    if "fire" in pixels:  # It trips the 3.7 um tests, and is not seen through cloud.
+        burning = pixels["fire"]
+        percent[burning] = np.minimum(percent[burning], np.ceil(100 * limits["clear_below"]))
     probability = percent / 100
-    cloudy = probability >= limits["cloudy_from"]
-    confidence = cloudy.astype(np.int8) + (probability >= limits["clear_below"])
+    cloudy = (probability >= limits["cloudy_from"]).astype(np.int8)
+    confidence = cloudy + (probability >= limits["clear_below"])
     confidence += probability >= limits["surely_cloudy_from"]
+    classes = _where_usable({"cloud_mask": cloudy, "cloud_confidence": confidence}, usable)
+    return classes | {"cloud_probability": only(probability, usable)}
+
+
+@stage(
+    needs=["cloud_mask", "shadow", "usable"],
+    uses=["fire", *SCENE_FIELDS, *SCORE_OF_TEST.values()],
+    adds=["scene_class", "mask_route", "tests_run", "tests_fired"],
+)
+def release3_classes(pixels: MasterPixels) -> Fields:
+    """Apart from the mask, so that what needs only the mask need not look as far as a shadow."""
+    scene: dict[int, Flags] = {SceneClass.CLOUD: pixels["cloud_mask"] == 1}
+    if "fire" in pixels:
+        scene[SceneClass.FIRE] = pixels["fire"]
+    scene[SceneClass.SHADOW] = pixels["shadow"]
+    scene |= clear_classes(pixels, pixels["cloud_mask"] == 0)
     sun = pixels["solar_zenith"]
-    scene: dict[int, Flags] = {
-        SceneClass.CLOUD: cloudy,
-        SceneClass.FIRE: burning,
-        SceneClass.SHADOW: pixels["shadow"],
-    }
-    route: dict[int, Flags] = {Route.NIGHT: sun >= NIGHT, Route.TWILIGHT: sun >= TWILIGHT}
+    route = {Route.NIGHT: sun >= NIGHT, Route.TWILIGHT: sun >= TWILIGHT}
     classes = {
-        "cloud_mask": cloudy.astype(np.int8),
-        "cloud_confidence": confidence,
-        "scene_class": first_match({**scene, **clear_classes(pixels, ~cloudy)}, SceneClass.CLEAR),
+        "scene_class": first_match(scene, SceneClass.CLEAR),
         "mask_route": first_match(route, Route.BASIC),
     }
-    if not usable.all():
-        probability[~usable] = np.nan
-        for values in classes.values():
-            values[~usable] = MISSING
     names = enumerate(SCORE_OF_TEST.values())
     scores = {1 << bit: pixels[name] for bit, name in names if name in pixels}
     scores = {mask: z for mask, z in scores.items() if not is_one_value(z)}  # NaN throughout.
-    ran = {mask: np.isfinite(z) for mask, z in scores.items()}
-    fired = {mask: z > limits["fired_z"] for mask, z in scores.items()}
-    return classes | {
-        "cloud_probability": probability,
-        "tests_run": pack_bits(ran, pixels.shape),
-        "tests_fired": pack_bits(fired, pixels.shape),
+    fired_z = pixels.thresholds["release3.evidence"]["fired_z"]
+    return _where_usable(classes, pixels["usable"]) | {
+        "tests_run": pack_bits({mask: np.isfinite(z) for mask, z in scores.items()}, pixels.shape),
+        "tests_fired": pack_bits({mask: z > fired_z for mask, z in scores.items()}, pixels.shape),
     }
+
+
+def _where_usable(classes: Fields, usable: Flags) -> Fields:
+    """In place."""
+    if not usable.all():
+        for values in classes.values():
+            values[~usable] = MISSING
+    return classes

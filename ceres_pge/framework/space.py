@@ -1,0 +1,36 @@
+"""Passing over the space to either side of a geostationary disk, which is a fifth of its image."""
+
+import numpy as np
+
+from ceres_pge.stages.stage import MasterPixels
+
+# Pixels. At least so many of space stay, for the neighbours of the limb. Those that go are a
+# multiple of it, which keeps in step whatever takes every second, third or fourth pixel of a line.
+STEP = 12
+
+
+def leave_out_space(pixels: MasterPixels) -> tuple[int, int]:
+    """Narrows the fields, and returns by how many pixels on the left and on the right."""
+    if pixels.layout != "image" or np.isfinite(pixels["latitude"][:, 0]).any():
+        return 0, 0
+    is_empty = np.ones(pixels.shape[1], bool)
+    for values in pixels.fields.values():
+        alike = np.isnan(values) if values.dtype.kind == "f" else values == values[:, :1]
+        is_empty &= alike.all(axis=0)
+    held = np.flatnonzero(~is_empty)
+    first, last = (held[0], held[-1]) if held.size else (0, 0)
+    left, right = (
+        max(int(count) // STEP - 1, 0) * STEP for count in (first, is_empty.size - 1 - last)
+    )
+    for name, values in pixels.fields.items():
+        pixels.fields[name] = np.ascontiguousarray(values[:, left : is_empty.size - right])
+    pixels.shape = pixels["latitude"].shape
+    return left, right
+
+
+def put_back_space(pixels: MasterPixels, margins: tuple[int, int]) -> None:
+    """What was left out gets the results of the space that stayed."""
+    if any(margins):
+        for name, values in pixels.fields.items():
+            pixels.fields[name] = np.pad(values, ((0, 0), margins), mode="edge")
+        pixels.shape = (pixels.shape[0], pixels.shape[1] + sum(margins))
