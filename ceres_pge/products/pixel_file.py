@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ceres_pge.physics.arrays import Fields
+from ceres_pge.physics.arrays import Array, Fields
 from ceres_pge.products.product import Product, Run
 from ceres_pge.stages.stage import MasterPixels
 from ceres_pge.toolkit.blocks import BlockWriter, compress, open_blocks
@@ -48,16 +48,19 @@ class PixelFile(Product):
     def definition(self, name: str) -> Definition:
         return definition(name)
 
+    def packed(self, pixels: MasterPixels, name: str) -> Array:
+        return self.definition(name).pack(pixels[name])
+
     def digest(self, pixels: MasterPixels) -> Block | Fields:
         """Compressed, if the chunk is just one block; else only packed."""
         names = [name for name in (*POSITION, *self.needs) if name in pixels]
         first = pixels.first_line
         if first % self._block_lines or pixels.shape[0] != self._lines_from(first):
-            return {name: self.definition(name).pack(pixels[name]) for name in names}
+            return {name: self.packed(pixels, name) for name in names}
         # The chunk keeps its blocks, because the other products hold the same position and mask.
         blocks = pixels.tables.setdefault("compressed_blocks", {})
         for name in (name for name in names if name not in blocks):
-            blocks[name] = compress(self.definition(name).pack(pixels[name]), self._block_lines)
+            blocks[name] = compress(self.packed(pixels, name), self._block_lines)
         return Block({name: blocks[name] for name in names})
 
     def append(self, digest: Block | Fields) -> None:

@@ -2,15 +2,25 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from ceres_pge.imagers.instruments import ROLES
+from ceres_pge.physics.arrays import Array
 from ceres_pge.products.pixel_file import PixelFile
 from ceres_pge.stages.mask.release3 import microwave
 from ceres_pge.stages.mask.release3.cloud_tests import TESTS
 from ceres_pge.stages.mask.release3.evidence import EVIDENCE
 from ceres_pge.stages.registry import EDITIONS
+from ceres_pge.stages.stage import MasterPixels
 from ceres_pge.toolkit.variables import Definition, definition
 
 TEST_BITS = ("tests_run", "tests_fired")
+BY_PLACE = (
+    "clear_bt_11", "clear_bt_11_uncertainty", "clear_refl_0p63", "clear_refl_0p63_uncertainty",
+    "igbp", "water_fraction", "shore", "elevation", "roughness", "snow_fraction",
+    "skin_temperature", "skin_source", "air_temperature", "surface_pressure",
+    "precipitable_water", "wind_speed",
+)  # fmt: skip
 SCORES = (*(test.quantity for test in TESTS), microwave.SCORE)
 EXPLANATION = {each.name: each for each in (*SCORES, *EVIDENCE, microwave.EVIDENCE)}
 
@@ -20,12 +30,15 @@ class ValidationProduct(PixelFile):
     title = "Cloud mask validation product"
     needs = (
         *ROLES, "solar_zenith", "sensor_zenith", "relative_azimuth", "refl_3p7",
-        "clear_bt_11", "clear_bt_11_uncertainty", "clear_refl_0p63", "clear_refl_0p63_uncertainty",
-        "igbp", "water_fraction", "shore", "elevation", "roughness", "snow_fraction",
-        "skin_temperature", "skin_source", "air_temperature", "surface_pressure",
-        "precipitable_water", "wind_speed", "glint_probability", "mask_route", *TEST_BITS,
-        *EXPLANATION,
+        *BY_PLACE, "glint_probability", "mask_route", *TEST_BITS, *EXPLANATION,
     )  # fmt: skip
+
+    def packed(self, pixels: MasterPixels, name: str) -> Array:
+        """The stages give a pixel without a place the maps of some other."""
+        values = super().packed(pixels, name)
+        if name in BY_PLACE and (lost := np.isnan(pixels["latitude"] + pixels["longitude"])).any():
+            return np.where(lost, self.definition(name).fill, values)
+        return values
 
     def definition(self, name: str) -> Definition:
         if name in EXPLANATION:
