@@ -21,7 +21,7 @@ from ceres_pge.simulation.orbit import START
 from ceres_pge.toolkit.messages import Notices
 from ceres_pge.toolkit.times import format_time
 
-SIDE, STEP = 5424, 56e-6  # Pixels of 2 km, and radians from one to the next.
+SIDE, SPAN = 5424, 5424 * 56e-6  # Pixels of 2 km, and radians.
 BLOCK = 226  # Pixels along a side of a storage block, in every band (as satpy 0.60 records).
 SCAN_SECONDS = 570
 LONGITUDE, ALTITUDE = -137.0, 35786.023  # Degrees east, km.
@@ -45,7 +45,7 @@ FINE_TEXTURE = 0.03  # Share by which the fine pixels differ, so that they compr
 
 
 def write_disk(folder: Path, surfmap: Path, moa: list[Path], side: int = SIDE) -> list[Path]:
-    """A smaller `side` gives the middle of the disk."""
+    """A smaller `side` gives the same disk in coarser pixels."""
     instrument, random = find_instrument("ABI", "GOES-17"), np.random.default_rng(0)
     paths = [folder / f"ABI-L1b-RadF-C{number:02}.nc" for number in BANDS]
     times, angles = np.linspace(START, START + SCAN_SECONDS, side), _scan_angles(side, 1)
@@ -80,7 +80,7 @@ def write_disk(folder: Path, surfmap: Path, moa: list[Path], side: int = SIDE) -
 
 
 def _scan_angles(side: int, fineness: int) -> np.ndarray:
-    return (np.arange(side * fineness) - (side * fineness - 1) / 2) * STEP / fineness
+    return (np.arange(side * fineness) - (side * fineness - 1) / 2) * SPAN / (side * fineness)
 
 
 def _lay_out(

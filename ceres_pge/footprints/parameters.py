@@ -1,5 +1,7 @@
 """From a footprint's sums to the parameters of the SSF."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from ceres_pge.footprints.features import (
@@ -12,8 +14,10 @@ from ceres_pge.footprints.features import (
 )
 from ceres_pge.footprints.percentiles import RADIANCE_PERCENTILES, of_histograms
 from ceres_pge.footprints.scenes import MAPPED_SNOW
-from ceres_pge.footprints.statistics import Sums
 from ceres_pge.physics.arrays import Array, Field, Fields, at_least
+
+if TYPE_CHECKING:  # It loads scipy, which `invert` does not need.
+    from ceres_pge.footprints.statistics import Sums
 
 LAYER_PROPERTIES = (
     "optical_depth", "log_optical_depth", "emissivity", "liquid_water_path", "ice_water_path",
@@ -40,7 +44,7 @@ def axes_of(name: str) -> tuple[str, ...]:
     return AXES.get(name, ("layer",) if name.startswith("layer_") else ())
 
 
-def parameters_of(sums: Sums, columns: Columns, channels: list[str]) -> Fields:
+def parameters_of(sums: "Sums", columns: Columns, channels: list[str]) -> Fields:
     """Means are sum(w x) / sum(w) over the pixels, with w the point spread function; deviations
     are the root of mean(x^2) - mean(x)^2. Each has the footprints along its last axis."""
     totals = sums.totals

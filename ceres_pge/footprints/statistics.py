@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from scipy.sparse import coo_array
 
 from ceres_pge.footprints import percentiles
 from ceres_pge.footprints.convolution import Pairs
@@ -32,8 +33,6 @@ class Sums:
 
 
 def add_up(pairs: Pairs, features: Features) -> Sums:
-    from scipy.sparse import coo_array
-
     size = pairs.footprint.size
     row, kind = np.arange(size).repeat(pairs.count), gather(features.kind, pairs.pixel)
     key = np.multiply(kind, size, dtype=np.intp)

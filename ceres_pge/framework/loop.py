@@ -37,6 +37,9 @@ def process(
         with timed(seconds, "read"):
             return chunk, inputs.read(chunk.halo_start, chunk.halo_stop)
 
+    for stage in steps.stages:
+        with timed(seconds, stage.name):
+            stage.preload(run.instrument)
     kept = frozenset({*wanted, *tally.USES, *(name for each in products for name in each.uses)})
     work = partial(_work, run, steps, products, kept)
     report = partial(run.notices.add, Message.HELPER_LOST)

@@ -100,7 +100,7 @@ def quadrature(*parts: Field | float) -> Field:
     return np.sqrt(sum(others, first))
 
 
-def first_match(conditions: Mapping[Any, Flags], otherwise: int) -> NDArray[np.int8]:
+def first_match(conditions: dict[Any, Flags], otherwise: int) -> NDArray[np.int8]:
     """For each pixel, the key of the first condition that holds. Keys are small whole numbers."""
     found = np.full(next(iter(conditions.values())).shape, otherwise, np.int8)
     for key, holds in reversed(conditions.items()):

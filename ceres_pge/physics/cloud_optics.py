@@ -95,7 +95,7 @@ def secant_offset(cosine: Field) -> Array:
 
 
 def cloud_index(ice: Flags, radius: Array, depth: Array) -> Array:
-    return (radius + ice * np.int8(RADII)) * DEPTHS + depth
+    return (radius + ice * np.int16(RADII)) * DEPTHS + depth
 
 
 @dataclass(frozen=True)

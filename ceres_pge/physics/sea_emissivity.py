@@ -29,7 +29,8 @@ def sea_emissivity(wavelength: float, cos_view: Field) -> Field:
     table = _by_cosine(wavelength).astype(np.float32)
     position = ramp(cos_view, float(COSINES[0]), 1) * (COSINES.size - 1)
     node = at_most(np.floor(position), COSINES.size - 2)
-    return blend(*(table[step:].take(node.astype(np.intp)) for step in (0, 1)), position - node)
+    below, above = (table[step:].take(node.astype(np.intp)) for step in (0, 1))
+    return blend(below, above, position - node)
 
 
 @cache

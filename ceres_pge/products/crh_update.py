@@ -52,7 +52,8 @@ class HistoryUpdate(Product):
                     _add_up(
                         found.setdefault(name, blank), samples.visit, values / _step(name), known
                     )
-        used, sums = np.zeros(visits.cell.size, bool), {}
+        used = np.zeros(visits.cell.size, bool)
+        sums: dict[str, tuple[Array, Array]] = {}
         for name, totals in found.items():
             used |= (seen := totals[0] > 0)
             rows = np.flatnonzero(seen)

@@ -129,7 +129,7 @@ class FootprintProduct(Product):
         given = {name: values[block] for name, values in self._ies.items()}
         given |= unfiltered_radiances(given, self.run.thresholds["ssf.response"])
         stored = {name: definition(name).pack(values) for name, values in given.items()}
-        stored |= self._convolved.pop(block.start, None) or self._blank_block(block.start)
+        stored |= self._convolved.pop(block.start, {}) or self._blank_block(block.start)
         # From the stored values, so that `ceres-pge invert` finds exactly the same fluxes.
         ssf = {name: definition(name).unpack(stored[name]) for name in ("time", *FROM_OUR_SSF)}
         fluxes = invert(scenes_of(ssf), self._models)

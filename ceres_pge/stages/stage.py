@@ -151,6 +151,8 @@ class Stage:
     revises: tuple[str, ...]  # Taken where present, and replaced.
     outputs: tuple[Output, ...]  # It may leave out one that the instrument's channels cannot give.
     halo: int  # Lines on each side that a pixel's result depends on.
+    # Loads the large tables that it needs for an instrument, before the helpers, who share them.
+    preload: Callable[[Instrument], None]
 
     @property
     def name(self) -> str:
@@ -180,8 +182,9 @@ def stage(
     uses: Iterable[str] = (),
     revises: Iterable[str] = (),
     halo: int = 0,
+    preload: Callable[[Instrument], None] = lambda _: None,
 ) -> Callable[[Callable[[MasterPixels], Results]], Stage]:
     """Declare a function as a stage."""
     return lambda function: Stage(
-        function, tuple(needs), tuple(uses), tuple(revises), tuple(adds), halo
+        function, tuple(needs), tuple(uses), tuple(revises), tuple(adds), halo, preload
     )

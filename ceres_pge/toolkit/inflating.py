@@ -8,6 +8,7 @@ import math
 from collections import OrderedDict
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cached_property
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -60,8 +61,10 @@ def keep_blocks(
     if not (names and dataset.data_model.startswith("NETCDF4")):
         return
     variables: dict[str, Any] = dataset.variables
+    file: Any = {}
+    with suppress(OSError):  # h5py refuses a file that this process has open with other settings.
+        file = resources.enter_context(h5py.File(path))
     with reading(path):
-        file = resources.enter_context(h5py.File(path, locking=False))
         for name in names:
             variables[name].set_var_chunk_cache(room[name])
             if (stored := file.get(name)) is not None and _is_plain(stored, variables[name]):
@@ -133,15 +136,26 @@ class _Inflating:
         return slab
 
     def _block(self, corner: Shape) -> NDArray[Any]:
-        with suppress(RuntimeError, OSError, ValueError, deflate.DeflateError):
-            skipped_filters, packed = self._stored.read_direct_chunk(corner)
-            if not skipped_filters:
+        with suppress(RuntimeError, OSError, ValueError, MemoryError, deflate.DeflateError):
+            if packed := self._packed(corner):
                 size = math.prod(self._block_shape) * self.dtype.itemsize
                 data = np.frombuffer(deflate.zlib_decompress(packed, size), np.uint8)
                 data = _unshuffled(data, self.dtype.itemsize) if self._is_shuffled else data
                 return data.view(self.dtype).reshape(self._block_shape)
         # It was never written, or is damaged: the library gives its fill, or its own error.
         return self._variable[tuple(map(slice, corner, np.add(corner, self._block_shape)))]
+
+    def _packed(self, corner: Shape) -> bytes:
+        """Empty for a block that was never written, to which h5py would give any size."""
+        if not (self._is_complete or self._stored.get_chunk_info_by_coord(corner).size):
+            return b""
+        skipped_filters, packed = self._stored.read_direct_chunk(corner)
+        return b"" if skipped_filters else packed
+
+    @cached_property
+    def _is_complete(self) -> bool:
+        counts = (-(-size // n) for size, n in zip(self.shape, self._block_shape, strict=True))
+        return bool(self._stored.get_num_chunks() == math.prod(counts))
 
 
 def _assembled(

@@ -9,6 +9,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from multiprocessing.connection import Connection
 
 import numpy as np
@@ -49,7 +50,7 @@ def die_in_mid_reply():
         os.write(pipe.fileno(), b"\0\0\1\0half")
         die()
 
-    Connection.send = send_half
+    Connection._send_bytes = send_half
 
 
 @pytest.mark.parametrize("fault", [die, die_in_mid_reply])
@@ -59,6 +60,17 @@ def test_the_chunks_of_a_lost_helper_are_done_again(fault):
 
 def test_so_are_those_for_which_a_helper_has_no_memory():
     assert shared_out(in_helpers(lambda: bytearray(2**60))) == []
+
+
+def test_chunks_that_a_slow_helper_has_not_begun_are_taken_back():
+    parent = os.getpid()
+
+    def work(number):
+        time.sleep(0.2 * (os.getpid() != parent))
+        return number, os.getpid() == parent
+
+    numbers, by_parent = zip(*helpers.share_out(work, int, range(5), 2, print), strict=True)
+    assert numbers == (0, 1, 2, 3, 4) and by_parent == (False, True, True, True, True)
 
 
 @pytest.mark.parametrize("slot_bytes", [4096, 40_000])

@@ -1,11 +1,13 @@
 """Neither chunks nor cores change a value: on real scenes, and with all of MODIS's bands."""
 
+import numpy as np
 import pytest
 
+from benchmarks.abi_disk import write_disk
 from ceres_pge.framework.pcf_commands import FILE_NAMES
 from ceres_pge.simulation.sample import write_sample
 from ceres_pge.toolkit.logical_ids import Id
-from tests.support.jobs import assert_same_values, run
+from tests.support.jobs import assert_same_values, read, run
 
 PIXELS = (Id.MASK, Id.PROPERTIES, Id.VALIDATION, Id.CRH_UPDATE)
 
@@ -40,3 +42,13 @@ def test_simulated_modis(tmp_path):
         surfmap=given / "SURFMAP.nc",
         ies=given / "IES_2010100100.nc",
     )
+
+
+def test_a_disk_with_space_beside_it(sample, tmp_path):
+    """Short chunks near the poles pass over the space, and the whole image cannot."""
+    files = write_disk(tmp_path, sample["surfmap"], sample["moa"], side=180)
+    assert_invariant(tmp_path, PIXELS, 11, imager=files, moa=sample["moa"])
+    mask = read(tmp_path / "parts/cloud_mask.nc")
+    assert np.isnan(mask["cloud_mask"][5, :50]).all() and np.isfinite(mask["cloud_mask"][5, 90])
+    assert np.isnan(read(tmp_path / "parts/validation.nc", "igbp")["igbp"][5, :50]).all()
+    assert np.isfinite(mask["latitude"]).mean() == pytest.approx(np.pi / 4, abs=0.01)

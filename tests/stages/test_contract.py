@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ceres_pge.stages.registry import EDITIONS, all_stages
+from ceres_pge.stages.registry import EDITIONS, all_stages, plan
 from ceres_pge.stages.stage import ContractError, Quantity, Table, stage
 from ceres_pge.toolkit.variables import is_defined
 from scripts import make_glossary
@@ -78,6 +78,19 @@ def test_whatever_a_stage_reads_is_defined_once_and_made_before(edition):
                 assert output.name not in known and not is_defined(output.name), output
                 assert output.meaning and getattr(output, "unit", "none")
         known.update(each.adds)
+
+
+def test_a_plan_sheds_its_halo_and_its_fields_once_nothing_needs_them():
+    steps = plan("release3", Scene().fields, ["scene_class", "cloud_phase"])
+    halo_after = dict(zip((each.name for each in steps.stages), steps.halos_after, strict=True))
+    assert (steps.halo, halo_after["texture"], halo_after["cloud_properties"]) == (9, 8, 0)
+    pixels, kept = Scene().start(), frozenset(["scene_class", "cloud_phase"])
+    with np.errstate(all="ignore"):
+        for each, spent in zip(steps.stages, steps.spent(kept), strict=True):
+            each.run(pixels)
+            pixels.forget(spent)
+    assert set(pixels.fields) - {"line_repaired"} == kept  # No stage of this plan reads it.
+    assert (pixels["scene_class"] == Scene().run()["scene_class"]).all()
 
 
 def test_the_glossary_is_the_codes():

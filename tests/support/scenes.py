@@ -11,6 +11,7 @@ from ceres_pge.ancillary.weather import Meteorology
 from ceres_pge.imagers.instruments import SOLAR_ROLES, find_instrument, nominal_wavelength
 from ceres_pge.physics.planck import brightness_temperature, noise_radiance
 from ceres_pge.simulation.radiances import observe
+from ceres_pge.stages.mask.classes import MASK_FIELDS
 from ceres_pge.stages.registry import plan
 from ceres_pge.stages.stage import MasterPixels
 from ceres_pge.toolkit.messages import Notices
@@ -120,7 +121,7 @@ class Scene:
         """`before` maps a stage's name to the fields to force just ahead of it."""
         pixels = self.start()
         with np.errstate(all="ignore"):
-            for stage in plan("release3", self.fields, wanted or ["cloud_mask"]).stages:
+            for stage in plan("release3", self.fields, wanted or MASK_FIELDS).stages:
                 pixels.fields |= (before or {}).get(stage.name, {})
                 stage.run(pixels)
         return pixels

@@ -101,7 +101,7 @@ def _normal_equations(channels: Sequence[Linearised], robust: bool) -> tuple[Tri
     for misfit, variance, slopes in channels:
         if robust:
             variance = (TAIL_FREEDOM * variance + misfit**2) / (TAIL_FREEDOM + 1)
-        weight = 1 / variance
+        weight: Field = 1 / variance
         given = {i: slope for i, slope in enumerate((*slopes, misfit)) if slope is not None}
         if not (present := ~np.isnan(misfit)).all():
             weight = zero_unless(weight, present)
@@ -125,8 +125,8 @@ def _data_cost(channels: Sequence[Linearised]) -> tuple[Field, Field]:
     """The sum of the squared misfits, and -2 ln of the channels' densities under Student's t."""
     misfit, cost = np.zeros((2, *channels[0].misfit.shape), np.float32)
     for channel in channels:
-        squares = channel.misfit**2 / channel.variance
-        costs = _student_cost(squares, TAIL_FREEDOM) + np.log(channel.variance)
+        squares: Field = channel.misfit**2 / channel.variance
+        costs: Field = _student_cost(squares, TAIL_FREEDOM) + np.log(channel.variance)
         if not (present := np.isfinite(costs)).all():
             squares, costs = zero_unless(squares, present), zero_unless(costs, present)
         misfit += squares

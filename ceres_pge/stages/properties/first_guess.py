@@ -26,7 +26,7 @@ def prior_of(clouds: MasterPixels, kind: Kind) -> Prior:
     phase = int(kind != Kind.WATER)
     coldest = np.minimum(clouds["tropopause_temperature"], opaque - COLDEST_EXCESS)
     coldest = at_least(coldest, COLDEST_TOP)
-    warmest = np.maximum(clouds["bt_11"], clouds["air_temperature"]) + WARMEST_EXCESS
+    warmest: Field = np.maximum(clouds["bt_11"], clouds["air_temperature"]) + WARMEST_EXCESS
     mean, deviation = _temperature_prior(clouds, kind)
     first, step = cloud_optics.radius_scale(np.array(bool(phase)))
     radius = (np.log(clouds.thresholds["properties.day"]["radius"][phase]) - first) / step

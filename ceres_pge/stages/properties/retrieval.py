@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ceres_pge.ancillary.analysis import SkinSource
-from ceres_pge.imagers.instruments import ROLES
+from ceres_pge.imagers.instruments import ROLES, Instrument
 from ceres_pge.physics import cloud_optics
 from ceres_pge.physics.arrays import Fields, blend, filled
 from ceres_pge.stages.angles import SUN_AND_VIEW
@@ -30,7 +30,12 @@ MEASURES = (
 )  # fmt: skip
 CLASSES = ("cloud_phase", "height_category", "multilayer", "height_method", "optics_method")
 PROPERTIES = (*MEASURES, *CLASSES, "retrieval_flags")
-MOST_AT_ONCE = 2**17  # Pixels; a longer chunk is done in parts, to bound the memory.
+MOST_AT_ONCE = 80_000  # Pixels; a longer chunk is done in parts, to bound the memory.
+
+
+def _load_thermal_tables(instrument: Instrument) -> None:
+    for role in (role for role in THERMAL if role in instrument.bands):
+        cloud_optics.fluxes(instrument.bands[role].wavelength)
 
 
 @stage(
@@ -46,6 +51,7 @@ MOST_AT_ONCE = 2**17  # Pixels; a longer chunk is done in parts, to bound the me
         "sun_3p7", "lit_3p7", "reflected_3p7", "both_ways_3p7", "noise_3p7",
     ],
     adds=PROPERTIES,
+    preload=_load_thermal_tables,
 )  # fmt: skip
 def cloud_properties(pixels: MasterPixels) -> Fields:
     fields: Fields = {name: np.full(pixels.shape, np.nan, np.float32) for name in MEASURES}

@@ -13,16 +13,16 @@ from ceres_pge.physics.arrays import (
     only,
     zero_unless,
 )
-from ceres_pge.stages.mask.release3.cloud_tests import PIXEL_TESTS, Test
+from ceres_pge.stages.mask.release3.cloud_tests import Test
 from ceres_pge.stages.mask.release3.combiner import log_likelihood_ratios
 from ceres_pge.stages.mask.release3.conditions import CONDITION_FIELDS, conditions, weights
-from ceres_pge.stages.mask.release3.departures import DEPARTURES, Departure
+from ceres_pge.stages.mask.release3.departures import Departure
+from ceres_pge.stages.mask.release3.scores import OWN_TESTS
 from ceres_pge.stages.stage import MasterPixels, Quantity, Results, Table, stage
 
 # The network knows nothing of channels that contradict each other. Whatever they say, ground is not
 # this many deviations colder than predicted; our own choice.
 COLDEST_CLEAR_Z = np.float32(15)
-OWN_TESTS: tuple[Test | Departure, ...] = (*PIXEL_TESTS, *DEPARTURES)
 INPUT_FIELDS = (*CONDITION_FIELDS, *(test.field for test in OWN_TESTS))
 
 

@@ -21,6 +21,7 @@ from ceres_pge.stages.mask.release3.conditions import (
 from ceres_pge.stages.mask.release3.departures import DEPARTURES, Departure
 from ceres_pge.stages.stage import MasterPixels, Quantity, stage
 
+OWN_TESTS: tuple[Test | Departure, ...] = (*PIXEL_TESTS, *DEPARTURES)  # Of a pixel alone.
 SHARED = (
     Quantity("clear_texture", "K", "the usual texture_bt_11 of this ground under a clear sky"),
     Quantity("matched_bt_3p7", "K", "bt_3p7 of clear ground that matches the observed bt_11"),
@@ -41,7 +42,7 @@ SHARED = (
         *history_fields("bt_3p7", "texture"), "emissivity_8p5", "emissivity_11", "sun_3p7",
         "lit_3p7", "reflected_3p7", "reflected_4", "snow_model_3p7",
     ],
-    adds=[*(test.quantity for test in (*PIXEL_TESTS, *DEPARTURES)), *SHARED],
+    adds=[*(test.quantity for test in OWN_TESTS), *SHARED],
 )  # fmt: skip
 def test_scores(pixels: MasterPixels) -> Fields:
     terms = expectations.infrared_terms(pixels)
@@ -58,7 +59,7 @@ def test_scores(pixels: MasterPixels) -> Fields:
         terms["seen_sunlight_3p7"] = at_least(seen, 0)
     local = replace(pixels, fields={**pixels.fields, **shared})
     values = {**pixels.thresholds["release3.solar"], **local.fields, **terms}
-    return shared | run_tests((*PIXEL_TESTS, *DEPARTURES), values, weights(local), pixels["usable"])
+    return shared | run_tests(OWN_TESTS, values, weights(local), pixels["usable"])
 
 
 def run_tests(
