@@ -48,12 +48,13 @@ _REMEDY = "Make it again with 'ceres-pge moa'"
 
 
 class MoaFile:
-    """Opened when first read, so that naming a month of files costs no handles."""
+    """Unless it `stays_open`, it is opened anew when first read; a month takes no handles."""
 
-    def __init__(self, path: Path, resources: ExitStack) -> None:
+    def __init__(self, path: Path, resources: ExitStack, stays_open: bool = False) -> None:
         self.path = path
         self._resources = resources
-        with reading(path), open_netcdf(path) as dataset:
+        with reading(path), ExitStack() as checking:
+            dataset = self._dataset if stays_open else checking.enter_context(open_netcdf(path))
             require_version(dataset, path, "moa_version", MOA_VERSION, "MOA")
             if missing := {"time", "pressure", *GRID_AXES, *FIELDS} - set(dataset.variables):
                 raise InputError(path, f"lacks {', '.join(sorted(missing))}", _REMEDY)

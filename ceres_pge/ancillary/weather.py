@@ -18,6 +18,7 @@ from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.times import HOUR, format_time
 
+MOST_OPEN = 4  # MOA files that stay open from their check to their use.
 TIME_STEP = 300.0  # s; ancillaries are sampled at the middle of each step.
 # Our own choices: how far in time from the nearest MOA file a line may be.
 HELD_QUIETLY = 1 * HOUR  # Outside the files' times, without a notice.
@@ -105,7 +106,8 @@ class Meteorology:
     ) -> None:
         """`times` are those of the run's scan lines."""
         by_time: dict[float, MoaFile] = {}
-        for file in (MoaFile(path, resources) for path in dict.fromkeys(paths)):
+        stay_open = len(paths) <= MOST_OPEN
+        for file in (MoaFile(path, resources, stay_open) for path in dict.fromkeys(paths)):
             if (other := by_time.setdefault(file.time, file)) is not file:
                 cause = f"is valid at the same time as {other.path}"
                 raise InputError(file.path, cause, "Name one MOA file for each time")

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ceres_pge.ancillary.history.classes import bounds, class_number, classify
+from ceres_pge.ancillary.history.classes import EMITTANCE_LIFE, bounds, class_number, classify
 from ceres_pge.ancillary.history.file import SLOTS, SYNOPTIC_STEP, HistoryPatch
-from ceres_pge.ancillary.history.learning import EMITTANCE_LIFE
 from ceres_pge.physics.arrays import Array, Field, Fields, at_least, blend, filled, zero_unless
 from ceres_pge.stages.stage import MasterPixels, Quantity, stage
 from ceres_pge.stages.surface_map import Visits

@@ -57,7 +57,7 @@ def keep_blocks(
     import h5py
 
     # Setting the cache of a variable that is named after a dimension breaks the library.
-    names = [name for name in room if name not in dataset.dimensions]
+    names = [n for n in room if n in dataset.variables and n not in dataset.dimensions]
     if not (names and dataset.data_model.startswith("NETCDF4")):
         return
     variables: dict[str, Any] = dataset.variables
@@ -128,8 +128,8 @@ class _Inflating:
         if (slab := self._kept.pop(corner, None)) is None:
             if len(self._kept) == self._most_kept:
                 self._kept.popitem(last=False)
-            ends = np.minimum(np.add(corner, self._slab_shape), self.shape).tolist()
-            box = list(map(range, corner, ends))
+            sides = zip(corner, self._slab_shape, self.shape, strict=True)
+            box = [range(first, min(first + length, size)) for first, length, size in sides]
             slab = _assembled(box, self._block_shape, self._block, self.dtype)
             slab.flags.writeable = False
         self._kept[corner] = slab

@@ -1,9 +1,10 @@
 """The data files that ship inside the package."""
 
-import tomllib
 from functools import cache
 from pathlib import Path
 from typing import Any
+
+import tomli  # The compiled tomllib; every run parses 2,500 lines.
 
 TABLES = Path(__file__).parents[1] / "tables"
 
@@ -13,4 +14,4 @@ def load_toml(name: str) -> dict[str, Any]:
     """`tables/<name>.toml`, or all the TOML files in the folder `tables/<name>` as one table."""
     folder = TABLES / name
     paths = sorted(folder.glob("*.toml")) if folder.is_dir() else [TABLES / f"{name}.toml"]
-    return tomllib.loads("\n".join(path.read_text(encoding="utf-8") for path in paths))
+    return tomli.loads("\n".join(path.read_text(encoding="utf-8") for path in paths))

@@ -1,7 +1,6 @@
 """The built-in thresholds (`tables/thresholds`) and an operator's overrides of them."""
 
 import re
-import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from itertools import cycle
 from pathlib import Path
@@ -82,6 +81,8 @@ def _format(value: Any) -> str:
 
 
 def _parse(text: str, path: Path) -> dict[str, Any]:
+    import tomllib
+
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -11,6 +11,7 @@ from ceres_pge.toolkit.tables import load_toml
 POLAR = 66.5  # Degrees of latitude.
 HIGH, ROUGH = 1750.0, 250.0  # m of elevation and of roughness.
 LAST_WOODY_TYPE = 9  # IGBP's forests, shrublands and savannas come first.
+EMITTANCE_LIFE = 60  # Days, whatever the class.
 LEAST_LAND = 0.25  # Share of a cell.
 
 

@@ -68,7 +68,8 @@ def log_likelihood_ratios(inputs: Fields) -> tuple[Field, Field]:
     varying = [inputs[names[0]].ravel() for names in names_of.values()]
     layers = _layers(list(names_of.values()), shared)
     width = min(-(-size // TILE) * TILE, BLOCK)
-    block = np.ones((len(varying) + 1, width + ROW_SLACK), np.float32)
+    block = np.empty((len(varying) + 1, width + ROW_SLACK), np.float32)
+    block[:, width - TILE :], block[-1] = 0, 1  # Nothing is written beyond the last pixel.
     ratios = np.empty((len(layers[-1]), size + TILE), np.float32)
     for start in range(0, size, BLOCK):
         count = min(size - start, BLOCK)
@@ -95,19 +96,21 @@ def _feed(layers: list[Field], tiles: Field, out: Field) -> None:
 
 
 def _layers(varying: list[list[str]], shared: dict[str, Any]) -> list[Field]:
-    """The weights, with the biases as a last column, for values whose last row is 1."""
+    """The weights for a block, whose rows are the `varying` inputs and then a row of ones.
+
+    Each layer has its biases as a last column, and the hidden ones pass the row of ones on.
+    """
     net = network()
-    columns = dict(zip(net.inputs, net.weights[0].T, strict=True))
+    inputs_of_rows = np.zeros((len(net.inputs), len(varying) + 1), np.float32)
+    for row, names in enumerate(varying):
+        inputs_of_rows[[net.inputs[name] for name in names], row] = 1
     steps = in_steps(np.array(list(shared.values()), np.float32))
-    constant = sum(columns[name] * step for name, step in zip(shared, steps, strict=True))
-    first = [sum(columns[name] for name in names) for names in varying]
-    weights = (np.array(first, np.float32).reshape(-1, len(net.biases[0])).T, *net.weights[1:])
-    biases = (net.biases[0] + constant, *net.biases[1:])
-    *hidden, last = (np.column_stack(each) for each in zip(weights, biases, strict=True))
-    passing_one = [
-        np.vstack([w, np.eye(1, w.shape[1], w.shape[1] - 1, np.float32)]) for w in hidden
-    ]
-    return [np.ascontiguousarray(w) for w in (*passing_one, last / VALUE_STEPS)]
+    inputs_of_rows[[net.inputs[name] for name in shared], -1] = steps
+    first = net.weights[0] @ inputs_of_rows
+    first[:, -1] += net.biases[0]
+    *hidden, last = first, *map(np.column_stack, zip(net.weights[1:], net.biases[1:], strict=True))
+    ones = (np.eye(1, each.shape[1], each.shape[1] - 1, np.float32) for each in hidden)
+    return [*map(np.vstack, zip(hidden, ones, strict=True)), last / VALUE_STEPS]
 
 
 def _is_even(values: Array) -> bool:
