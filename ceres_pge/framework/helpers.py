@@ -22,6 +22,7 @@ SLOT_BYTES = 2**28  # Of address space for each; only what is touched takes memo
 # Where address space is capped, all slots together take half of what a process does not need.
 OWN_BYTES = 2**30
 ALIGNMENT = 64
+TOUCHED_BYTES, PIECE_BYTES = 80 << 20, 2 << 20  # What an AVHRR chunk takes, and a step of that.
 Places = list[tuple[int, int]]  # In a slot: a pickle's buffers, then the pickle.
 Work = Callable[[Any], Any]
 
@@ -147,9 +148,17 @@ def share_out(
 
 
 def _serve(pipe: Connection, work: Work, slots: list[mmap.mmap]) -> None:
+    _touch_memory_while_idle(pipe)
     while True:
         slot, places = pipe.recv()
         pipe.send(_answer(work, places, slots[slot]))
+
+
+def _touch_memory_while_idle(pipe: Connection) -> None:
+    """Its page faults would otherwise double the time of the first chunk."""
+    pieces: list[bytes] = []
+    while len(pieces) * PIECE_BYTES < TOUCHED_BYTES and not pipe.poll():
+        pieces.append(b"\1" * PIECE_BYTES)
 
 
 def _answer(work: Work, places: Places, memory: mmap.mmap) -> tuple[Places, list[Any]]:
