@@ -35,7 +35,8 @@ SOLAR_IRRADIANCE = {
     "refl_1p6": 243.0,
 }  # W m-2 um-1, ASTM E-490, rounded.
 CLEAR_SHARES = {
-    name: SceneClass[name.upper()] for name in ("sunglint", "snow_ice", "smoke", "fire", "shadow")
+    name: SceneClass[name.upper()].value
+    for name in ("sunglint", "snow_ice", "smoke", "fire", "shadow")
 }
 EVERYWHERE = {
     "elevation": "elevation", "precipitable_water": "precipitable_water",

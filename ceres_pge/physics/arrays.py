@@ -116,6 +116,6 @@ def pack_bits(flags: Mapping[int, Flags], shape: tuple[int, ...]) -> NDArray[np.
         byte = np.zeros(shape, np.uint8)
         for bit, flag in bits.items():
             byte |= flag.view(np.uint8) * np.uint8(bit)
-        if byte.any():
-            packed |= byte.astype(np.int32) << shift
+        if bits and byte.max(initial=0):
+            packed |= np.multiply(byte, 1 << shift, dtype=np.int32)
     return packed

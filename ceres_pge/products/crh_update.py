@@ -1,5 +1,6 @@
 """Output 2010."""
 
+from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -8,9 +9,10 @@ import numpy as np
 from ceres_pge.ancillary.history.classes import classify
 from ceres_pge.ancillary.history.file import SYNOPTIC_STEP
 from ceres_pge.ancillary.history.update import QUANTITIES, SEA_QUANTITIES, lay_out_update
-from ceres_pge.physics.arrays import Array, Field, Fields, Flags
+from ceres_pge.physics.arrays import Array, Fields, gather
 from ceres_pge.physics.grouping import distinct
 from ceres_pge.products.product import Product, Run
+from ceres_pge.stages.composite import Samples
 from ceres_pge.stages.stage import MasterPixels
 from ceres_pge.toolkit.blocks import open_blocks
 from ceres_pge.toolkit.netcdf import create_netcdf
@@ -43,15 +45,8 @@ class HistoryUpdate(Product):
         visits = pixels.tables["visits"]
         found: dict[str, Array] = {}
         for samples in pixels.tables["samples"]:
-            for name, values in samples.values.items():
-                known = np.isfinite(values)
-                if name in OFFSETS:
-                    known &= samples.skin_source == self.run.skin_source
-                if known.any():
-                    blank = np.zeros((3 if name in QUANTITIES else 2, visits.cell.size))
-                    _add_up(
-                        found.setdefault(name, blank), samples.visit, values / _step(name), known
-                    )
+            for name, totals in self._summed(samples, visits.cell.size):
+                found[name] = found[name] + totals if name in found else totals
         used = np.zeros(visits.cell.size, bool)
         sums: dict[str, tuple[Array, Array]] = {}
         for name, totals in found.items():
@@ -64,6 +59,23 @@ class HistoryUpdate(Product):
         place, kept = np.cumsum(used, dtype=np.int32) - 1, np.flatnonzero(used)
         sums = {name: (place.take(rows), totals) for name, (rows, totals) in sums.items()}
         return keys.take(kept, axis=1), classes.take(kept, axis=1), sums
+
+    def _summed(self, samples: Samples, visits: int) -> Iterator[tuple[str, Array]]:
+        """By visit, a quantity's count, its sum in whole steps, and perhaps its sum of squares."""
+        count_of_all = np.bincount(samples.visit, minlength=visits)
+        for name, values in samples.values.items():
+            known, visit, count = np.isfinite(values), samples.visit, count_of_all
+            if name in OFFSETS:
+                known &= samples.skin_source == self.run.skin_source.value
+            if not known.any():
+                continue
+            if not known.all():
+                present = np.flatnonzero(known)
+                visit, values = gather(visit, present), gather(values, present)
+                count = np.bincount(visit, minlength=visits)
+            steps = np.rint(values / _step(name)).astype(np.float64)
+            powers = (steps, steps * steps) if name in QUANTITIES else (steps,)
+            yield name, np.array([count, *(np.bincount(visit, each, visits) for each in powers)])
 
     def append(self, digest: tuple[Array, Array, dict[str, tuple[Array, Array]]]) -> None:
         keys, classes, sums = digest
@@ -104,16 +116,6 @@ class HistoryUpdate(Product):
 
 def _step(name: str) -> float:
     return float(definition(f"{name}_mean").attributes["scale_factor"])
-
-
-def _add_up(totals: Array, visit: Array, values: Field, known: Flags) -> None:
-    """To each visit's count, its sum in whole steps, and perhaps its sum of squares."""
-    if not known.all():
-        present = np.flatnonzero(known)
-        visit, values = visit.take(present), values.take(present)
-    steps = np.rint(values).astype(np.float64)
-    for total, weights in zip(totals, (None, steps, steps * steps), strict=False):
-        total += np.bincount(visit, weights, total.size)
 
 
 def _compact(sums: Array) -> Array:

@@ -26,7 +26,7 @@ def count(pixels: MasterPixels) -> Array:
     if "sun_3p7" not in pixels or not (polar := np.abs(pixels["latitude"]) > POLAR).any():
         return sums
     scene = pixels["scene_class"]
-    is_snow = (scene == SceneClass.SNOW_ICE) | (scene == SceneClass.ARCTIC_HAZE)
+    is_snow = (scene == SceneClass.SNOW_ICE.value) | (scene == SceneClass.ARCTIC_HAZE.value)
     is_snow &= polar & (pixels["snow_fraction"] >= LEAST_COVER) & (pixels["sun_3p7"] > 0)
     chosen = np.flatnonzero(is_snow)
     channels = (pixels[name].take(chosen) for name in ("bt_3p7", "bt_11", "sun_3p7"))

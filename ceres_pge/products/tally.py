@@ -83,7 +83,7 @@ def count(pixels: MasterPixels) -> Tally:
     for name in (name for name in CLASS_FIELDS if name in pixels):
         counts[name] = np.bincount(pixels[name].ravel() + 1, minlength=16)[1:]
     clear = np.flatnonzero(
-        (pixels["scene_class"] == SceneClass.CLEAR) & (pixels["cloud_confidence"] == 0)
+        (pixels["scene_class"] == SceneClass.CLEAR.value) & (pixels["cloud_confidence"] == 0)
     )
     for name, (observed, predicted, step) in DEPARTURES.items():
         if observed in pixels:
@@ -107,5 +107,5 @@ def _count_bits(sets: Array) -> Array:
 
 
 def _histogram(steps: Field) -> Array:
-    bins = np.clip(np.rint(steps[np.isfinite(steps)]), -DEPARTURE_BINS, DEPARTURE_BINS)
+    bins = np.rint(steps[np.isfinite(steps)]).clip(-DEPARTURE_BINS, DEPARTURE_BINS)
     return np.bincount(bins.astype(np.intp) + DEPARTURE_BINS, minlength=2 * DEPARTURE_BINS + 1)

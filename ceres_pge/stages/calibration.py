@@ -35,6 +35,7 @@ def calibration(pixels: MasterPixels) -> Fields:
             # One chunk may join lines of a CID file to lines of a native one.
             values = calibrated if values is None else filled(values, calibrated)
         fields[role] = pixels[role] if values is None else values
-        saturated[role_bit(role)] = fields[role] >= band.saturation
+        if np.isfinite(band.saturation):
+            saturated[role_bit(role)] = fields[role] >= band.saturation
     fields["saturated"] = pack_bits(saturated, pixels.shape) | pixels.fields.get("saturated", 0)
     return fields

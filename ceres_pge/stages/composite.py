@@ -47,21 +47,21 @@ def composite(pixels: MasterPixels) -> Results:
     fit = pixels.tables["visits"].is_cell_kind.take(pixels["visit"]) & pixels["usable"]
     fit &= pixels["shore"] < MOST_SHORE
     colder = pixels["clear_bt_11"] - pixels["bt_11"]
-    clear = fit & (pixels["cloud_confidence"] == Confidence.CLEAR)
+    clear = fit & (pixels["cloud_confidence"] == Confidence.CLEAR.value)
     clear &= colder < limits["screen"] * pixels["clear_bt_11_uncertainty"]  # Eq. 4.1-21.
-    bare = (scene == SceneClass.CLEAR) | (scene == SceneClass.SUNGLINT)
+    bare = (scene == SceneClass.CLEAR.value) | (scene == SceneClass.SUNGLINT.value)
     if "refl_0p63" in pixels:  # Eq. 4.1-20. New snow is rightly brighter than predicted.
         brighter = pixels["refl_0p63"] - pixels["clear_refl_0p63"]
         bare &= ~(brighter >= limits["screen"] * pixels["clear_refl_0p63_uncertainty"])
-    clear &= bare | (scene == SceneClass.SNOW_ICE)
+    clear &= bare | (scene == SceneClass.SNOW_ICE.value)
     ground = pixels.at(np.flatnonzero(clear))
-    samples = [_samples(ground, _infrared(ground) | _visible(ground))]
+    samples = [_samples(ground, _infrared(ground) | _visible(ground)), *_of_open_sea(ground)]
     if "unaided_log_odds" in pixels:
         # These look like ground in everything but the first guess, which may be what is wrong.
         most = np.log(limits["candidate_below"] / (1 - limits["candidate_below"]))
-        unsure = pixels["cloud_confidence"] == Confidence.PROBABLY_CLEAR
+        unsure = pixels["cloud_confidence"] == Confidence.PROBABLY_CLEAR.value
         plausible = fit & ~clear & (unsure | (pixels["unaided_log_odds"] < most))
-        plausible &= (scene != SceneClass.FIRE) & (scene != SceneClass.SHADOW)
+        plausible &= (scene != SceneClass.FIRE.value) & (scene != SceneClass.SHADOW.value)
         some = pixels.at(np.flatnonzero(plausible))
         values = {"candidate_11": some["bt_11"] - some["forecast_bt_11"]}
         if "refl_0p63" in pixels:
@@ -75,23 +75,13 @@ def _samples(some: MasterPixels, values: Fields) -> Samples:
     return Samples(some["visit"], some["skin_source"], values | {"log_texture": texture})
 
 
-def _is_open_sea(some: MasterPixels) -> Array:
-    return (some["water_fraction"] == 1) & (some["snow_fraction"] == 0)
-
-
 def _is_snowy(some: MasterPixels) -> Array:
-    return (some["scene_class"] == SceneClass.SNOW_ICE) | (some["snow_fraction"] > MOST_SNOW)
+    return (some["scene_class"] == SceneClass.SNOW_ICE.value) | (some["snow_fraction"] > MOST_SNOW)
 
 
 def _infrared(clear: MasterPixels) -> Fields:
     bands, limits = clear.instrument.bands, clear.thresholds["history"]
-    seen, emitted = (radiance(clear[n], bands["bt_11"]) for n in ("bt_11", "skin_temperature"))
-    sea = _is_open_sea(clear)
-    values = {
-        "offset_11": clear["bt_11"] - clear["forecast_bt_11"],
-        "sea_radiance": only(seen - emitted, sea),
-        "sea_secant": only(1 / clear["cos_view"], sea),
-    }
+    values = {"offset_11": clear["bt_11"] - clear["forecast_bt_11"]}
     if "bt_3p7" in bands:
         skin, band = skin_behind(clear, clear["bt_11"]), bands["bt_3p7"]
         observed = only(clear["bt_3p7"], clear["saturated"] == 0)
@@ -100,28 +90,40 @@ def _infrared(clear: MasterPixels) -> Fields:
         glinting = clear["glint"] > limits["most_glint"]
         values["offset_3p7"] = only(observed - default, ~glinting)
         # B3(T3s) / B3(T4s), both at the surface; cold ground gives too little signal.
-        path = clear["path_bt_3p7"]
-        ratio = (radiance(observed, band) - path) / (predicted - path)
         dark = (clear["sun_3p7"] == 0) & (skin > limits["coldest_emittance"])
-        dark &= clear["snow_fraction"] == 0
-        values["emittance"] = only(at_most(ratio * clear["emissivity_3p7"], 1), dark)
+        if (dark := dark & (clear["snow_fraction"] == 0)).any():
+            path = clear["path_bt_3p7"]
+            ratio = (radiance(observed, band) - path) / (predicted - path)
+            values["emittance"] = only(at_most(ratio * clear["emissivity_3p7"], 1), dark)
     return values
 
 
 def _visible(clear: MasterPixels) -> Fields:
-    if "refl_0p63" not in clear:
+    if "refl_0p63" not in clear or not np.isfinite(clear["refl_0p63"]).any():
         return {}
-    albedo, snow = _albedo(clear), clear["scene_class"] == SceneClass.SNOW_ICE
-    sea = _is_open_sea(clear) & ~snow & np.isfinite(clear["refl_0p63"])
-    sea &= clear["solar_zenith"] < clear.thresholds["history"]["lowest_sun"]
-    glint_angle = np.arccos(at_most(clear["cos_glint"], 1)) / RADIANS
-    return {
-        "albedo": only(albedo, ~_is_snowy(clear)),
-        "snow_albedo": only(albedo, snow),
-        "sea_reflectance": only(clear["refl_0p63"], sea),
-        "sea_air_mass": only(1 / (clear["cos_sun"] * clear["cos_view"]), sea),
-        "sea_glint": only(np.exp(-np.square(glint_angle / GLINT_WIDTH)), sea),
-    }
+    albedo, snow = _albedo(clear), clear["scene_class"] == SceneClass.SNOW_ICE.value
+    return {"albedo": only(albedo, ~_is_snowy(clear)), "snow_albedo": only(albedo, snow)}
+
+
+def _of_open_sea(clear: MasterPixels) -> list[Samples]:
+    """The terms of the history's fits to the sea's limb darkening and to its reflectance."""
+    sea = clear.at(np.flatnonzero((clear["water_fraction"] == 1) & (clear["snow_fraction"] == 0)))
+    band = sea.instrument.bands["bt_11"]
+    seen, emitted = (radiance(sea[name], band) for name in ("bt_11", "skin_temperature"))
+    thermal = {"sea_radiance": seen - emitted, "sea_secant": 1 / sea["cos_view"]}
+    found = [Samples(sea["visit"], sea["skin_source"], thermal)]
+    if "refl_0p63" in sea:
+        is_lit = sea["solar_zenith"] < sea.thresholds["history"]["lowest_sun"]
+        is_lit &= np.isfinite(sea["refl_0p63"]) & (sea["scene_class"] != SceneClass.SNOW_ICE.value)
+        lit = sea if is_lit.all() else sea.at(np.flatnonzero(is_lit))
+        glint_angle = np.arccos(at_most(lit["cos_glint"], 1)) / RADIANS
+        solar = {
+            "sea_reflectance": lit["refl_0p63"],
+            "sea_air_mass": 1 / (lit["cos_sun"] * lit["cos_view"]),
+            "sea_glint": np.exp(-np.square(glint_angle / GLINT_WIDTH)),
+        }
+        found.append(Samples(lit["visit"], lit["skin_source"], solar))
+    return found
 
 
 def _albedo(some: MasterPixels) -> Field:

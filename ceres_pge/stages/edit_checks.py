@@ -40,8 +40,10 @@ def edit_checks(pixels: MasterPixels) -> Fields:
             values = values if sunlit.all() else only(values, sunlit)
             judged = values * pixels["sunlight"]
         lowest, highest = pixels.thresholds["edit_checks"][LIMITS_OF.get(name, name)]
-        outside = excluded[1 << bit] = (judged < lowest) | (judged > highest)
-        fields[name] = only(values, ~outside) if outside.any() else values
+        fields[name] = values
+        if not lowest <= judged.min() <= judged.max() <= highest:  # Or some value is missing.
+            outside = excluded[1 << bit] = (judged < lowest) | (judged > highest)
+            fields[name] = only(values, ~outside) if outside.any() else values
     fields["longitude"] = wrap_longitude(fields["longitude"])
     fields["relative_azimuth"] = np.abs(wrap_longitude(fields["relative_azimuth"]))
     usable = np.logical_and.reduce([np.isfinite(fields[name]) for name in ESSENTIAL])

@@ -60,7 +60,7 @@ def attach_history(pixels: MasterPixels) -> Fields:
         parts = (value, deviation, weight * visits.is_cell_kind)
         for field, values in zip(history_fields(name), parts, strict=True):
             fields[field] = values.take(pixels["visit"])
-    same_source = (pixels["skin_source"] == patch.source) & patch.corrects_temperature
+    same_source = (pixels["skin_source"] == patch.source.value) & patch.corrects_temperature
     fields["history_bt_11_weight"] *= same_source
     return fields
 

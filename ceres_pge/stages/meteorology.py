@@ -61,7 +61,7 @@ def attach_weather(pixels: MasterPixels) -> Fields:
     if "air_temperature" in pixels:
         # Over open water, any sea temperature is a better guess than the air's.
         use = np.isfinite(pixels["air_temperature"]) & (water < 0.5)
-        use &= fields["skin_source"] != SkinSource.ANALYSIS
+        use &= fields["skin_source"] != SkinSource.ANALYSIS.value
         land_skin = np.where(use, pixels["air_temperature"], land_skin)
         fields["skin_source"][use] = SkinSource.AIR_TEMPERATURE
     if fields["skin_source"].any():
@@ -89,6 +89,6 @@ def _aridity(ground: Fields) -> Field:
 def _skin_over_air(pixels: MasterPixels, source: Array, heating: Field, aridity: Field) -> Field:
     """K by which clear land departs from the air, or from the air's monthly mean."""
     limits = pixels.thresholds["clear_sky"]
-    over_air = zero_unless(heating - limits["night_cooling"], source != SkinSource.ANALYSIS)
+    over_air = zero_unless(heating - limits["night_cooling"], source != SkinSource.ANALYSIS.value)
     over_mean = limits["diurnal_swing"] * (positive_part(pixels["cos_sun"]) - limits["mean_sun"])
-    return over_air + zero_unless(aridity * over_mean, source == SkinSource.CLIMATOLOGY)
+    return over_air + zero_unless(aridity * over_mean, source == SkinSource.CLIMATOLOGY.value)

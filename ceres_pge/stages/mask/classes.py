@@ -1,4 +1,7 @@
-"""The classes of the mask product. Their numbers are stored in users' files and never change."""
+"""The classes of the mask product. Their numbers are stored in users' files and never change.
+
+Pixel code compares a field with a member's `value`: numpy would widen it to 64 bits for the member.
+"""
 
 from enum import IntEnum
 

@@ -36,7 +36,7 @@ def aerosol(pixels: MasterPixels) -> Fields:
     limits = pixels.thresholds["properties.aerosol"]
     depth = np.full(pixels.shape, np.nan, np.float32)
     role = visible_role(pixels)
-    suitable = (pixels["cloud_confidence"] == Confidence.CLEAR) & (
+    suitable = (pixels["cloud_confidence"] == Confidence.CLEAR.value) & (
         pixels["solar_zenith"] < limits["lowest_sun"]
     )
     suitable &= (pixels["water_fraction"] == 1) & (pixels["snow_fraction"] == 0)

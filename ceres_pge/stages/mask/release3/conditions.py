@@ -66,7 +66,7 @@ def conditions(pixels: MasterPixels, daylight: np.ndarray) -> Fields:
         "sun": 2 * at_least(pixels["cos_sun"], -0.1),
         "daylight": daylight,
         "view": 2 * np.log(pixels["cos_view"]) + 1,
-        "climatology": (pixels["skin_source"] == SkinSource.CLIMATOLOGY).astype(np.float32),
+        "climatology": (pixels["skin_source"] == SkinSource.CLIMATOLOGY.value).astype(np.float32),
         "moa_absent": pixels["moa_absent"].astype(np.float32),
         "bands_guessed": everywhere(not pixels.instrument.known, pixels.shape),
         "clear_bt_11": (pixels["clear_bt_11"] - 275) / 15,
