@@ -10,7 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measure import COMMAND, WORK, job, medians, megabytes, sample, seconds
+from benchmarks.abi_disk import write_disk
+from benchmarks.measure import COMMAND, WORK, job, medians, memory, sample, seconds
 from ceres_pge.ancillary.analysis import SkinSource
 from ceres_pge.ancillary.history.file import WholeHistory
 from ceres_pge.ancillary.surfmap import read_built_in
@@ -27,7 +28,7 @@ PROPERTIES = [*MASK, Id.PROPERTIES]
 
 def hour() -> None:
     """A full AVHRR hour against its I/O floor, and the time of each stage."""
-    folder = sample("day", "--hours", 24)
+    folder = sample("hour")
     outputs = {"mask": MASK, "properties": PROPERTIES}
     outputs |= {"html": [*PROPERTIES, Id.QC_HTML], "ssf": [*PROPERTIES, Id.SSF]}
     jobs = {name: job(folder, name, wanted) for name, wanted in outputs.items()}
@@ -41,29 +42,39 @@ def hour() -> None:
         )
         print(
             f"{name}: {wall[name]:.2f} s = {wall[name] / least:.2f} x the floor of {least:.2f} s; "
-            f"{megabytes(*jobs[name]):.0f} MB"
+            f"{memory(*jobs[name])}"
         )
     print(f"the HTML report adds {wall['html'] - wall['properties']:.2f} s")
     added = wall["ssf"] / wall["properties"] - 1
-    print(f"the SSF adds {added:.2f} x the properties job; {megabytes(*jobs['ssf']):.0f} MB")
+    print(f"the SSF adds {added:.2f} x the properties job; {memory(*jobs['ssf'])}")
     print(f"--help: {wall['help']:.2f} s")
     spent = json.loads((folder / "ssf/qc_report.json").read_text())["timing"]["cpu_seconds"]
     for name in sorted(spent, key=spent.get, reverse=True):
         print(f"  {name:26}{spent[name]:6.2f} s CPU {spent[name] / sum(spent.values()):6.1%}")
 
 
-def modis() -> None:
-    """A MODIS-size hour against its first tenth, and its memory."""
+def large() -> None:
+    """A MODIS hour and a full ABI disk: the time of a pixel, and the memory."""
     folder = sample("modis", "--imager", "modis")
+    disk = folder / "abi"
+    if not disk.exists():  # Made once and kept.
+        given = folder / "input"
+        write_disk(folder / "abi.partial", given / "SURFMAP.nc", sorted(given.glob("MOA*")))
+        (folder / "abi.partial").rename(disk)
     for name, outputs in (("mask", MASK), ("properties", PROPERTIES)):
-        jobs = {"whole": job(folder, name, outputs)}
-        jobs["tenth"] = job(folder, "tenth", outputs, "2010-10-01T00:06")
-        wall = medians(jobs, 1)
-        ratio = wall["whole"] / wall["tenth"] / 10
-        print(
-            f"{name}: {wall['whole']:.1f} s; a pixel takes {ratio:.2f} "
-            f"x as long as in the first tenth; {megabytes(*jobs['whole']):.0f} MB"
-        )
+        imagers = {"MODIS": [], "ABI": sorted(disk.glob("*.nc"))}
+        jobs = {key: job(folder, f"{key}_{name}", outputs, files) for key, files in imagers.items()}
+        each = {}
+        for imager, wall in medians(jobs, 1).items():
+            report = json.loads((folder / f"{imager}_{name}/qc_report.json").read_text())
+            each[imager] = wall / report["pixels"]["total"]
+            products = sum(path.stat().st_size for path in folder.glob(f"{imager}_{name}/*.nc"))
+            print(
+                f"{imager} {name}: {wall:.1f} s, {1e6 * each[imager]:.2f} us a pixel, "
+                f"{sum(report['timing']['cpu_seconds'].values()):.0f} s CPU; "
+                f"{memory(*jobs[imager])}; products of {products / 1e6:.0f} MB"
+            )
+        print(f"{name}: an ABI pixel takes {each['ABI'] / each['MODIS']:.2f} x a MODIS pixel")
 
 
 def readers() -> None:
@@ -94,7 +105,7 @@ def workers() -> None:
     print(f"a history that is full everywhere: {full_history(folder / 'full.nc'):.0f} MB")
     merge = [*COMMAND, "crh", "merge", *folder.glob("month/*/CER_CRHU*.nc")]
     merge += ["--previous", folder / "full.nc", "--out", folder / "merged.nc"]
-    print(f"merging the day into it: {seconds(*merge):.1f} s, {megabytes(*merge):.0f} MB")
+    print(f"merging the day into it: {seconds(*merge):.1f} s, {memory(*merge)}")
 
 
 def full_history(path: Path) -> float:
@@ -115,7 +126,7 @@ def full_history(path: Path) -> float:
     return path.stat().st_size / 1e6
 
 
-BENCHMARKS = {each.__name__: each for each in (hour, modis, readers, workers)}
+BENCHMARKS = {each.__name__: each for each in (hour, large, readers, workers)}
 if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
     raise SystemExit(f"{', '.join(unknown)}: choose from {', '.join(BENCHMARKS)}")
 for chosen in sys.argv[1:] or BENCHMARKS:

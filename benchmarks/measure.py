@@ -5,6 +5,7 @@ import statistics
 import subprocess
 import sys
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -29,17 +30,18 @@ def medians(commands: dict[str, list], rounds: int) -> dict[str, float]:
     return dict(zip(commands, map(statistics.median, zip(*times, strict=True)), strict=True))
 
 
-def megabytes(*command: object) -> float:
-    """The peak of a process and its helpers together, shared pages counted once."""
-    process, peak = psutil.Popen([*map(str, command)]), 0
+def memory(*command: object) -> str:
+    """The peak of a process and its helpers together, shared pages counted once; and of one."""
+    process, together, largest = psutil.Popen([*map(str, command)]), 0, 0
     while process.poll() is None:
         with suppress(psutil.Error):
-            family = [process, *process.children(recursive=True)]
-            peak = max(peak, sum(each.memory_full_info().pss for each in family))
+            family = [each.memory_full_info() for each in (process, *process.children(True))]
+            together = max(together, sum(each.pss for each in family))
+            largest = max(largest, *(each.rss for each in family))
         time.sleep(0.02)
     if process.returncode:
         raise SystemExit(f"{command} failed")
-    return peak / 2**20
+    return f"{together / 2**20:.0f} MB in all, {largest / 2**20:.0f} MB in the largest process"
 
 
 def sample(name: str, *options: object) -> Path:
@@ -49,15 +51,15 @@ def sample(name: str, *options: object) -> Path:
     return WORK / name
 
 
-def job(folder: Path, name: str, outputs: list[Id], stop: str = "") -> list:
-    """The command that runs the sample's first hour into `folder / name`."""
+def job(folder: Path, name: str, outputs: list[Id], imager: Sequence[Path] = ()) -> list:
+    """The command that runs the sample's first hour, or `imager` in its place, into `folder / name`."""
     inputs = {
-        Id.IMAGER: [folder / "input/CID_2010100100.nc"],
+        Id.IMAGER: [*imager] or [folder / "input/CID_2010100100.nc"],
         Id.MOA: sorted(folder.glob("input/MOA*"))[:2],
         Id.SURFMAP: [folder / "input/SURFMAP.nc"],
         Id.IES: [folder / "input/IES_2010100100.nc"] * (Id.SSF in outputs),
     }
     shutil.rmtree(folder / name, ignore_errors=True)
     pcf = folder / f"{name}.job"
-    pcf.write_text(new_pcf(inputs, folder / name, outputs, {Id.WINDOW_STOP: stop}))
+    pcf.write_text(new_pcf(inputs, folder / name, outputs, {}))
     return [*COMMAND, "run", pcf]
