@@ -52,7 +52,7 @@ def sample(name: str, *options: object) -> Path:
 
 
 def job(folder: Path, name: str, outputs: list[Id], imager: Sequence[Path] = ()) -> list:
-    """The command that runs the sample's first hour, or `imager` in its place, into `folder / name`."""
+    """The command that runs `imager`, or the sample's first hour, into `folder / name`."""
     inputs = {
         Id.IMAGER: [*imager] or [folder / "input/CID_2010100100.nc"],
         Id.MOA: sorted(folder.glob("input/MOA*"))[:2],
