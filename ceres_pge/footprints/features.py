@@ -44,6 +44,7 @@ EVERYWHERE = {
     "surface_pressure": "surface_pressure", "lw_surface_emissivity": "emissivity_11",
     "imager_sensor_zenith": "sensor_zenith", "imager_relative_azimuth": "relative_azimuth",
 }  # fmt: skip
+MAY_BE_MISSING = ("relative_azimuth",)  # Of these, in a usable pixel.
 # What `features_of` reads, besides the cloud properties.
 SOURCES = (
     *EVERYWHERE.values(), *PREFERRED_CHANNELS, "cloud_mask", "scene_class", "igbp",
@@ -125,7 +126,9 @@ def _classes(pixels: MasterPixels) -> tuple[Array, Array]:
 def _summands(pixels: MasterPixels, radiances: Fields) -> tuple[list[Array], Columns]:
     cloudy, ice = pixels["cloud_mask"] == 1, pixels["cloud_phase"] == 2
     depth, radius = pixels["cloud_optical_depth"], pixels["particle_radius"]
-    shared = [(n, pixels[source], False, "") for n, source in EVERYWHERE.items()]
+    shared = [
+        (n, pixels[x], False, x if x in MAY_BE_MISSING else "") for n, x in EVERYWHERE.items()
+    ]
     shared += [(MAPPED_SNOW, 100 * pixels["snow_fraction"], False, "")]
     shared += [(role, x, True, "" if role == "bt_11" else role) for role, x in radiances.items()]
     clear = [

@@ -14,7 +14,9 @@ PATCH_SEEDS = 5  # Along each side of a patch.
 SEARCHED_AT_ONCE = 2**18  # Pairs of footprint and patch.
 FARTHEST_SEED = 0.025 * EARTH_RADIUS  # km from a footprint that may touch the image.
 CORNERS = np.array([[0, 0, 1, 1], [0, 1, 0, 1]])
-BASELINE = 10  # Lines over which their spacing is measured: one MODIS scan, whose edges overlap.
+# Lines, and pixels, over which their spacing is measured. Ten lines are one MODIS scan, whose edges
+# overlap.
+BASELINES = (10, 2)
 LONGEST_REACH = 160  # Lines or pixels; far beyond any real footprint.
 WINDOW_SLACK = 1.1  # Pixels shrink across a footprint towards nadir.
 
@@ -30,7 +32,7 @@ class Windows:
     @property
     def lines_needed(self) -> Array:
         """To either side: those under the footprint, and those that gave its pixels' size."""
-        return np.maximum(self.size[0] // 2 + 2, BASELINE // 2 + 1)
+        return np.maximum(self.size[0] // 2 + 2, BASELINES[0] + 1)
 
     def only(self, chosen: Array) -> "Windows":
         return Windows(*(each.take(chosen, axis=-1) for each in vars(self).values()))
@@ -46,17 +48,17 @@ def find_windows(views: Views, candidates: Array, ground: Field, overlap: int) -
     projection = views.projection.take(footprint, axis=0)
     # Two steps of Newton's method; the second starts within a pixel or so.
     shift, _, _ = _linearised(projection, ground, centre)
-    centre = _unless_missing(np.rint(centre + shift).clip(0, last).astype(np.intp), centre, ground)
+    centre = _moved(centre, np.rint(centre + shift).clip(0, last).astype(np.intp), ground)
     shift, _, _ = _linearised(projection, ground, centre)
-    nearest = _nearest_pixel(projection, ground, centre + shift)
-    centre = _unless_missing(nearest, centre, ground)
+    centre = _moved(centre, _nearest_pixel(projection, ground, centre + shift), ground)
     shift, reach, area = _linearised(projection, ground, centre)
-    touches = ((np.abs(shift) < reach + 1 + overlap) & (reach < LONGEST_REACH)).all(axis=0)
+    place, slack = centre + shift, reach + 1 + overlap
+    touches = ((place > -slack) & (place < last + slack) & (reach < LONGEST_REACH)).all(axis=0)
     reach = WINDOW_SLACK * np.fmin(reach, LONGEST_REACH)
     reach[0] += overlap
-    corner = centre + np.ceil(shift.clip(-1, 1) - reach).astype(np.intp)
-    size = (2 * reach).astype(np.intp) + 1
-    return Windows(footprint, centre[0], corner, size, area).only(np.flatnonzero(touches))
+    line = np.rint(place[0]).clip(0, last[0]).astype(np.intp)
+    corner, size = centre + np.ceil(shift - reach).astype(np.intp), (2 * reach).astype(np.intp) + 1
+    return Windows(footprint, line, corner, size, area).only(np.flatnonzero(touches))
 
 
 def _near_seeds(centres: Field, ground: Field) -> tuple[Array, Array]:
@@ -107,18 +109,32 @@ def _with_half_squares(points: Field) -> Field:
 def _linearised(projection: Field, ground: Field, centre: Array) -> tuple[Field, Field, Field]:
     """Lines and pixels from `centre` to the footprint's own, and from that to its edge; and the
     area of a pixel."""
-    shape = np.array(ground.shape[1:])[:, None]
-    baseline, strides = np.minimum([[BASELINE], [2]], shape - 1), np.array([[shape[1, 0]], [1]])
-    here = centre[0] * shape[1] + centre[1]
-    first = here + ((centre - baseline // 2).clip(0, shape - 1 - baseline) - centre) * strides
-    pixels = np.column_stack([here, *first, *(first + baseline * strides)])
+    (*by_line, lines), (*by_pixel, steps) = (_baseline(ground, centre, axis) for axis in (0, 1))
+    pixels = np.column_stack([centre[0] * ground.shape[2] + centre[1], *by_line, *by_pixel])
     along, across = (each.T.copy() for each in angles(projection, ground, pixels))
     # The Jacobian, in degrees: along by line and by pixel, then across by the same.
-    (a, b), (c, d) = ((x[3:] - x[1:3]) / baseline.astype(np.float32) for x in (along, across))
+    (a, b), (c, d) = (((x[2] - x[1]) / lines, (x[4] - x[3]) / steps) for x in (along, across))
     area = a * d - b * c
     shift = np.array([b * across[0] - d * along[0], c * along[0] - a * across[0]]) / area
     reach = REACH * np.array([np.abs(d) + np.abs(b), np.abs(c) + np.abs(a)]) / np.abs(area)
     return filled(shift, 0), reach, np.abs(area)
+
+
+def _baseline(ground: Field, centre: Array, axis: int) -> tuple[Array, Array, Field]:
+    """The flat indices of two pixels that give the spacing along an axis, and the steps between.
+
+    Beside pixels that have no place, the two lie to one side of `centre`, or closer together.
+    """
+    size, stride = ground.shape[1 + axis], (ground.shape[2], 1)[axis]
+    origin = centre[0] * ground.shape[2] + centre[1] - centre[axis] * stride
+    first, last = np.zeros((2, origin.size), np.intp)
+    lacking, usual = np.arange(origin.size), min(BASELINES[axis], size - 1)
+    for back, length in ((usual // 2, usual), (0, usual), (usual, usual), (0, 1), (1, 1)):
+        start = origin[lacking] + (centre[axis][lacking] - back).clip(0, size - 1 - length) * stride
+        first[lacking], last[lacking] = start, (end := start + length * stride)
+        if not (lacking := lacking[np.isnan(ground[0].take(start) + ground[0].take(end))]).size:
+            break
+    return first, last, ((last - first) // stride).astype(np.float32)
 
 
 def _nearest_pixel(projection: Field, ground: Field, place: Array) -> Array:
@@ -130,5 +146,8 @@ def _nearest_pixel(projection: Field, ground: Field, place: Array) -> Array:
     return first + CORNERS[:, filled(along * along + across * across, np.inf).argmin(axis=1)]
 
 
-def _unless_missing(moved: Array, before: Array, ground: Field) -> Array:
-    return np.where(np.isfinite(ground[0][moved[0], moved[1]]), moved, before)
+def _moved(centre: Array, wanted: Array, ground: Field) -> Array:
+    """To `wanted`; or, if that pixel has no place, along one axis only, or not at all."""
+    for line, pixel in ((wanted[0], centre[1]), (centre[0], wanted[1]), wanted):
+        centre = np.where(np.isfinite(ground[0][line, pixel]), (line, pixel), centre)
+    return centre

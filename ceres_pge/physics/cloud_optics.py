@@ -12,7 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from ceres_pge.physics.arrays import RADIANS, Array, Field, Flags, at_most, gather
+from ceres_pge.physics.arrays import (
+    RADIANS,
+    Array,
+    Field,
+    Flags,
+    at_most,
+    filled,
+    gather,
+    positive_part,
+)
 from ceres_pge.toolkit.tables import TABLES
 
 PHASES = ("water", "ice")
@@ -161,7 +170,10 @@ def _reflection(wavelength: float) -> _Reflection:
 
 
 class Angles:
-    """The Sun and view of some pixels, located in the tables. Degrees; valid to 84."""
+    """The Sun and view of some pixels, located in the tables. Degrees; valid to 84.
+
+    Without an azimuth, the reflectance is NaN.
+    """
 
     def __init__(
         self, ice: Flags, sun: Field, view: Field, azimuth: Field, cos_scattering: Field
@@ -172,16 +184,18 @@ class Angles:
         self.sun_offset, self.view_offset = secant_offset(cos_sun), secant_offset(cos_view)
         last = _stored("water_0.64_once_scattered").shape[0] - 1
         scattering = np.rint(np.arccos(np.clip(cos_scattering, -1, 1)) * (last / np.pi))
-        self.scattering_offset = scattering.astype(np.intp) * (2 * RADII) + ice * RADII
+        self.scattering_offset = (
+            positive_part(scattering).astype(np.intp) * (2 * RADII) + ice * RADII
+        )
         # The nearest node and one neighbour along each axis: half the work of trilinear weights.
         nearest, neighbours, weights = ice.astype(np.intp), [], []
         axes = (_stored("zeniths"), _stored("zeniths"), _stored("azimuths"))
         for number, (angle, axis) in enumerate(zip((sun, view, azimuth), axes, strict=True)):
             position = at_most(angle / axis[1], axis.size - 1)
-            node = np.rint(position)
+            node = np.rint(positive_part(position))
             nearest = nearest * axis.size + node.astype(np.intp)
             stride = int(np.prod([later.size for later in axes[number + 1 :]]))
-            neighbours.append((np.sign(position - node) * stride).astype(np.intp))
+            neighbours.append((np.sign(filled(position - node, 0)) * stride).astype(np.intp))
             weights.append(np.abs(position - node))
         self.corners = [nearest, *(nearest + step for step in neighbours)]
         self.weights = [1 - weights[0] - weights[1] - weights[2], *weights]

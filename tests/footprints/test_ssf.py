@@ -1,3 +1,5 @@
+import shutil
+
 import netCDF4
 import numpy as np
 import pytest
@@ -144,3 +146,26 @@ def test_real_footprints_are_inverted_better_than_by_isotropy(shared, tmp_path):
         isotropic = flux * ours[f"{band}_anisotropy"]
         lit = np.isfinite(isotropic + true)
         assert np.mean((flux - true)[lit] ** 2) < np.mean((isotropic - true)[lit] ** 2) / 2
+
+
+def test_footprints_beside_pixels_without_a_place_or_an_azimuth(sample, tmp_path):
+    cid = shutil.copy(sample["imager"], tmp_path / "cid.nc")
+    with netCDF4.Dataset(cid, "a") as dataset:
+        for hole in (np.s_[:22], np.s_[45:49], np.s_[:, :30], np.s_[::7, ::11]):
+            dataset["latitude"][hole] = np.ma.masked
+        dataset["relative_azimuth"][60], dataset["relative_azimuth"][::5, ::3] = (np.ma.masked,) * 2
+    inputs = sample | {"imager": cid, "window_stop": "2010-10-01T00:00:40"}
+    result = run(tmp_path, outputs=(*OUTPUTS, Id.VALIDATION), **inputs, chunk_lines=25)
+    ssf, pixels = read(tmp_path / "ssf.nc"), read(tmp_path / "validation.nc")
+    cloudy = result["cloud_mask"] == 1
+    assert np.isnan(pixels["relative_azimuth"][cloudy]).any()
+    assert np.isfinite(result["cloud_top_pressure"][cloudy]).all()
+    checked = 0
+    for number in np.random.default_rng(0).choice(np.flatnonzero(ssf["sensor_zenith"] > 1), 120):
+        weights = np.nan_to_num(brute_force_weights(ssf, number, pixels))
+        assert ssf["imager_pixels"][number] == approx((weights > 0).sum(), rel=0.08, abs=12)
+        if (weights > 0).sum() > 50:
+            azimuth = np.ma.average(np.ma.masked_invalid(pixels["relative_azimuth"]), None, weights)
+            assert ssf["imager_relative_azimuth"][number] == approx(azimuth, abs=1)
+            checked += 1
+    assert checked > 40
