@@ -149,18 +149,24 @@ class Grid:
         first = min(max(first, 0), period - 2)
         return Window(span, first, min(width, period - first), period)
 
-    def covers(self, latitude: Array, longitude: Array) -> Array:
-        """Within half a step of the outermost points; a global grid also covers the poles."""
+    def covers(self, latitude: Array, longitude: Array, boxes: bool = False) -> Array:
+        """Within half a step of the outermost points; a global grid also covers the poles.
+
+        If the places are the centres of `boxes`, it is enough to cover some of each.
+        """
         reach = (self.latitude[1] - self.latitude[0]) / 2
         south, north = self.latitude[0] - reach, self.latitude[-1] + reach
         if self.is_global:
             south, north = (
                 x if abs(x) + 2 * reach < 90 else np.sign(x) * 90 for x in (south, north)
             )
-        inside = (latitude >= south) & (latitude <= north)
-        return (
-            inside if self.is_global else inside & (self._column(longitude) <= self.shape[1] - 0.5)
-        )
+        half = BOX_DEGREES / 2 if boxes else 0
+        inside = (latitude >= south - half) & (latitude <= north + half)
+        if self.is_global:
+            return inside
+        from_middle = np.abs(self._column(longitude) - (self.shape[1] - 1) / 2)
+        slack = half * boxes_abreast(latitude) / self.step if boxes else 0
+        return inside & (from_middle <= self.shape[1] / 2 + slack)
 
     def stencil(self, window: Window, latitude: Array, longitude: Array) -> Stencil:
         """For bilinear interpolation of values read through `window`."""
@@ -185,9 +191,10 @@ class Grid:
         return self.stencil(window, latitude, longitude)(values)
 
     def _column(self, longitude: Array) -> Array:
-        """As a fraction, from -0.5 upwards."""
-        east = longitude - self.longitude[0] + self.step / 2
-        return (east - 360 * np.floor(east / 360)) / self.step - 0.5
+        """As a fraction; outside a regional grid, counted from its nearer edge."""
+        margin = 0.5 if self.is_global else (360 / self.step - self.shape[1] + 1) / 2  # Columns.
+        east = longitude - self.longitude[0] + margin * self.step
+        return (east - 360 * np.floor(east / 360)) / self.step - margin
 
 
 MAP_GRID = Grid(

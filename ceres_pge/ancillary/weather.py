@@ -50,6 +50,7 @@ class Weather:
     def sample(
         self, latitude: Array, longitude: Array, time: Array, profiles: bool = False
     ) -> Sample:
+        """`profiles` are for the centres of boxes, and a grid need cover only some of each."""
         surface = np.zeros((len(SURFACE_ROWS), time.size), np.float32)
         aloft = np.zeros((2 * LEVELS.size if profiles else 0, time.size), np.float32)
         source, total = np.zeros(time.size, np.int8), np.zeros(time.size, np.float32)
@@ -60,7 +61,7 @@ class Weather:
         for number, (analysis, weight) in enumerate(zip(self.analyses, weights, strict=True)):
             if not number or not analysis.grid.is_same_as(self.analyses[number - 1].grid):
                 stencil = analysis.grid.stencil(analysis.window, latitude, longitude)
-                covered = analysis.grid.covers(latitude, longitude)
+                covered = analysis.grid.covers(latitude, longitude, boxes=profiles)
             weight *= covered
             weighted = replace(stencil, weights=stencil.weights * weight)
             surface += weighted(analysis.surface)

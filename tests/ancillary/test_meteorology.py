@@ -4,10 +4,12 @@ import pytest
 from pytest import approx
 
 from ceres_pge.ancillary.analysis import LEVELS
-from ceres_pge.ancillary.grid import map_cell
+from ceres_pge.ancillary.grid import Grid, map_cell
 from ceres_pge.ancillary.importing.moa import import_moa
 from ceres_pge.ancillary.importing.surfmap import make_surfmap
+from ceres_pge.ancillary.moa import FIELDS, write_moa
 from ceres_pge.toolkit.errors import InputError
+from ceres_pge.toolkit.logical_ids import Id
 from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.times import parse_time
 from tests.support.analyses import write_analysis
@@ -131,3 +133,23 @@ def test_real_snow_and_ice(shared, tmp_path, cover, pattern, covered, bare):
     assert there > 80 and elsewhere == 0
     stale = run(tmp_path, write_cid(tmp_path / "cid.nc"), surfmap=tmp_path / "map.nc")
     assert "SURFMAP_STALE" in stale.messages
+
+
+@pytest.mark.parametrize("latitude", [45.2, 65.2, 84.2])
+def test_a_regional_moa_gives_the_profiles_up_to_its_edges(sample, tmp_path, latitude):
+    """The centres of the edges' boxes lie outside it, and near the pole far outside."""
+    given, grid = read(sample["moa"][0]), Grid(np.arange(40, 88, 0.1), np.arange(11.4, 16.2, 0.1))
+    fields = {
+        n: np.float32(given[n][..., 70, 90, None, None] * np.ones(grid.shape)) for n in FIELDS
+    }
+    write_moa(tmp_path / "moa.nc", NOON, grid, fields, {})
+    place = {"latitude": np.full((3, 30), latitude), "longitude": np.linspace(11.4, 16.1, 30)}
+    cloud = {"refl_0p63": 0.7, "refl_0p86": 0.7, "bt_3p7": 265, "bt_11": 250, "bt_12": 249.5}
+    cid = write_cid(tmp_path / "cid.nc", (3, 30), **place, **cloud, solar_zenith=70)
+    result = run(tmp_path, cid, [Id.PROPERTIES], moa=tmp_path / "moa.nc")
+    temperature, pressure = (
+        result["cloud_effective_temperature"],
+        result["cloud_effective_pressure"],
+    )
+    expected = np.interp(pressure, LEVELS, fields["temperature"][:, 0, 0])
+    assert temperature == approx(expected, abs=1)

@@ -108,9 +108,13 @@ def _layers(varying: list[list[str]], shared: dict[str, Any]) -> list[Field]:
     inputs_of_rows[[net.inputs[name] for name in shared], -1] = steps
     first = net.weights[0] @ inputs_of_rows
     first[:, -1] += net.biases[0]
-    *hidden, last = first, *map(np.column_stack, zip(net.weights[1:], net.biases[1:], strict=True))
-    ones = (np.eye(1, each.shape[1], each.shape[1] - 1, np.float32) for each in hidden)
-    return [*map(np.vstack, zip(hidden, ones, strict=True)), last / VALUE_STEPS]
+    later = zip(net.weights[1:], net.biases[1:], strict=True)
+    *hidden, last = first, *(np.column_stack([weights, biases]) for weights, biases in later)
+    layers: list[Field] = []
+    for weights in hidden:
+        one = np.eye(1, weights.shape[1], weights.shape[1] - 1, np.float32)
+        layers.append(np.vstack([weights, one]))
+    return [*layers, last / VALUE_STEPS]
 
 
 def _is_even(values: Array) -> bool:
