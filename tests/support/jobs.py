@@ -5,6 +5,7 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+import h5py
 import netCDF4
 import numpy as np
 from click.testing import CliRunner
@@ -84,12 +85,24 @@ def stored(path):
         return {name: variable[...] for name, variable in dataset.variables.items()}
 
 
+def stored_blocks(variable):
+    """Those that were written, compressed as they are; None if it is not stored in blocks."""
+    if not variable.chunks:
+        return None
+    corners = []
+    variable.id.chunk_iter(lambda block: corners.append(block.chunk_offset))
+    blocks = {corner: variable.id.read_direct_chunk(corner) for corner in corners}
+    return variable.shape, variable.dtype, variable.chunks, variable.fillvalue, blocks
+
+
 def assert_same_values(first, second):
-    ours, theirs = stored(first), stored(second)
-    assert ours.keys() == theirs.keys()
-    for name, values in ours.items():
-        if not np.array_equal(values, theirs[name]):  # Far quicker on a whole history.
-            np.testing.assert_array_equal(values, theirs[name], err_msg=f"{first.name}: {name}")
+    """Equal blocks need not be inflated, which saves a second on a whole history."""
+    with h5py.File(first) as ours, h5py.File(second) as theirs:
+        assert ours.keys() == theirs.keys()
+        for name, variable in ours.items():
+            if (blocks := stored_blocks(variable)) is None or blocks != stored_blocks(theirs[name]):
+                values, others = variable[...], theirs[name][...]
+                np.testing.assert_array_equal(values, others, err_msg=f"{first.name}: {name}")
 
 
 def litter(folder):
