@@ -79,12 +79,6 @@ def read(path, *names):
         }
 
 
-def stored(path):
-    with netCDF4.Dataset(path) as dataset:
-        dataset.set_auto_maskandscale(False)
-        return {name: variable[...] for name, variable in dataset.variables.items()}
-
-
 def stored_blocks(variable):
     """Those that were written, compressed as they are; None if it is not stored in blocks."""
     if not variable.chunks:
