@@ -13,9 +13,10 @@ demo: $(VENV)/.installed-all
 	@echo "The products of a simulated hour are in demo/output/2010100100"
 	@echo "Open the report: demo/output/2010100100/qc_report.html"
 
+# Huge pages slow the tests, whose global maps are nearly empty.
 test: $(VENV)/.installed-test
 	$(BIN)/python -m compileall -q ceres_pge  # Many tests start the command anew.
-	$(BIN)/pytest -n 2 --dist loadfile
+	NUMPY_MADVISE_HUGEPAGE=0 $(BIN)/pytest -n 2 --dist loadfile
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -33,7 +34,9 @@ reprocess: $(VENV)/.installed-all
 	$(if $(MONTH),,$(error Give the month, as in: make reprocess MONTH=2019-01 TEMPLATE=my.template))
 	$(BIN)/ceres-pge reprocess "$(TEMPLATE)" --month "$(MONTH)" $(OPTIONS)
 
+# pip would compile every library on one core, their own tests included.
 $(VENV)/.installed-%: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --editable ".[$*]"
+	-$(BIN)/python -m compileall -qq -j 0 -x '/site-packages/.*/tests/' "$(VENV)/lib"
 	touch $@

@@ -47,11 +47,14 @@ def merge(folder, name, updates, previous=None):
 
 @pytest.fixture(scope="module")
 def month(tmp_path_factory):
-    folder, results, history = tmp_path_factory.mktemp("month"), [], {}
+    """A merge takes a second, so once the sites have settled several days share one."""
+    folder, results, history, updates = tmp_path_factory.mktemp("month"), [], {}, []
     for day in range(DAYS):
         results.append(run(folder / str(day), write_day(folder, day), OUTPUTS, **history))
-        merge(folder, f"crh{day}.nc", [results[-1].folder / "crh_update.nc"], history.get("crh"))
-        history = {"crh": folder / f"crh{day}.nc"}
+        updates.append(results[-1].folder / "crh_update.nc")
+        if day < 12 or (day + 1) % 6 == 0:
+            merge(folder, f"crh{day}.nc", updates, history.get("crh"))
+            history, updates = {"crh": folder / f"crh{day}.nc"}, []
     return results
 
 

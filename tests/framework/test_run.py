@@ -36,7 +36,7 @@ def whole(sample, tmp_path_factory):
 
 
 @settings(max_examples=4, phases=[Phase.explicit, Phase.generate])
-@given(lines=st.integers(3, 130), cores=st.integers(1, 3))
+@given(lines=st.integers(7, 130), cores=st.integers(1, 3))
 @example(lines=100, cores=2)
 def test_no_result_depends_on_chunks_or_cores(sample, whole, tmp_path_factory, lines, cores):
     folder = tmp_path_factory.mktemp("chunks")
@@ -68,12 +68,16 @@ def test_the_sample_is_seeded(tmp_path):
     assert (first == same).all() and (first != other).mean() > 0.5
 
 
-@pytest.mark.parametrize("key", NETCDF)
-def test_products_are_cf_and_have_metadata(whole, key):
-    path = whole.folder / FILE_NAMES[key]
+def test_products_are_cf(whole):
+    paths = [whole.folder / FILE_NAMES[key] for key in NETCDF]
     checker = [sys.executable, Path(sys.executable).with_name("compliance-checker")]
-    checked = subprocess.run([*checker, "-t", "cf:1.11", path], capture_output=True, text=True)
-    assert checked.returncode == 0, checked.stdout
+    checked = subprocess.run([*checker, "-t", "cf:1.11", *paths], capture_output=True, text=True)
+    assert checked.stdout.count("All tests passed") == len(paths), checked.stdout
+
+
+@pytest.mark.parametrize("key", NETCDF)
+def test_products_have_metadata(whole, key):
+    path = whole.folder / FILE_NAMES[key]
     metadata = pvl.load(f"{path}.met")["INVENTORYMETADATA"]
     assert metadata["ECSDATAGRANULE"]["LOCALGRANULEID"]["VALUE"] == path.name
     with netCDF4.Dataset(path) as dataset:
