@@ -112,14 +112,14 @@ def full_history(path: Path) -> float:
     """Every cell at every synoptic time, with no likeness between neighbours to compress."""
     history, random = WholeHistory.empty(14882, SkinSource.ANALYSIS), np.random.default_rng(0)
     water = read_built_in()[0]["water_percent"].ravel() > 75
-    spreads = {"offset": 2.0, "albedo": 0.05, "snow": 0.1, "emittance": 0.03, "candidate": 0.05}
     for name, values in history.maps.items():
         if name.endswith(("_count", "_age")):
             drawn = random.integers(1, 6, values.shape)
         else:
-            spread = spreads[name.partition("_")[0]] * np.where(water, 0.3, 1)
+            steps = 10**values.itemsize  # Of the packing: 2 K, or an albedo of 0.05.
+            spread = steps * definition(name).attributes["scale_factor"] * np.where(water, 0.3, 1)
             spread /= 3 if name.endswith("_deviation") else 1
-            is_signed = name in ("offset_11", "offset_3p7")
+            is_signed = name.startswith(("offset", "warmest")) and not name.endswith("_deviation")
             drawn = spread * random.normal(0 if is_signed else 3, 1, values.shape)
         values[...] = definition(name).pack(drawn)
     history.write(path)
