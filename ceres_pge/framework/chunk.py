@@ -9,7 +9,7 @@ from ceres_pge.imagers.swath import Swath
 
 CHUNK_PIXELS = 164_000  # Large enough to hide Python's overhead, small enough to stay in cache.
 FEWEST_LINES = 64  # Or the halo would be much of the work.
-MOST_WIDE_PIXELS = 196_000  # But a very wide swath has fewer: ABI's disk then fits in 1 GB.
+MOST_WIDE_PIXELS = 175_000  # But a very wide swath has fewer: ABI's disk then fits in 1 GB.
 MOST_POINT_PIXELS = 2**14  # Scattered points each need a column of their own.
 MOST_PIXELS = 2**22  # Whatever the PCF asks for; chunk size changes no result.
 
