@@ -32,7 +32,7 @@ def count(pixels: MasterPixels) -> Array:
     channels = (pixels[name].take(chosen) for name in ("bt_3p7", "bt_11", "sun_3p7"))
     bt_3p7, bt_11, sunlight = channels
     observed = snow.observed_reflectance(bt_3p7, bt_11, sunlight, pixels.instrument.bands["bt_3p7"])
-    known = np.abs(observed) < 1
+    known = (np.abs(observed) < 1) & np.isfinite(pixels["relative_azimuth"].take(chosen))
     sun, view, azimuth = (
         pixels[name].take(chosen[known])
         for name in ("solar_zenith", "sensor_zenith", "relative_azimuth")

@@ -50,6 +50,8 @@ def test_only_clear_polar_snow_is_compared():
     pixels["scene_class"][0, 0], pixels["latitude"][0, 1] = SceneClass.CLOUD, 50
     pixels["snow_fraction"][0, 2] = 0.6
     assert polar_snow.count(pixels)[0].sum() == 2
+    pixels["relative_azimuth"][0, 3] = np.nan
+    assert polar_snow.count(pixels)[0].sum() == 1
 
 
 def test_the_signs_of_false_cloud_are_counted_and_judged():
