@@ -170,10 +170,7 @@ def _reflection(wavelength: float) -> _Reflection:
 
 
 class Angles:
-    """The Sun and view of some pixels, located in the tables. Degrees; valid to 84.
-
-    Without an azimuth, the reflectance is NaN.
-    """
+    """The Sun and view of some pixels, located in the tables. Degrees; valid to 84."""
 
     def __init__(
         self, ice: Flags, sun: Field, view: Field, azimuth: Field, cos_scattering: Field

@@ -11,6 +11,7 @@ from ceres_pge.imagers.instruments import SOLAR_ROLES
 from ceres_pge.physics.arrays import Array, Fields
 from ceres_pge.products import false_cloud, polar_snow, tally
 from ceres_pge.products.product import Run
+from ceres_pge.stages.angles import ASSUMED_AZIMUTH
 from ceres_pge.stages.edit_checks import CHECKED
 from ceres_pge.stages.mask.classes import Confidence, Route, SceneClass
 from ceres_pge.stages.registry import EDITIONS
@@ -88,6 +89,9 @@ def summarise(total: tally.Tally, run: Run) -> dict[str, Any]:
         share = flags["moa_absent"] / usable
         text = f"MOA does not cover {share:.1%} of the pixels; climatology stands in"
         run.notices.add(Message.MOA_NOT_COVERING, text)
+    if assumed := flags["azimuth_assumed"]:
+        text = f"{assumed} sunlit pixels have no relative_azimuth; {ASSUMED_AZIMUTH} stands in"
+        run.notices.add(Message.FIELD_SUBSTITUTED, f"{text}, so Sun glint may be called cloud")
     return sections
 
 

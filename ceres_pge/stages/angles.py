@@ -7,11 +7,14 @@ from ceres_pge.physics.arrays import RADIANS, Field, Fields, filled
 from ceres_pge.stages.stage import MasterPixels, Quantity, stage
 
 SUN_AND_VIEW = ("sunlight", "cos_view", "cos_scattering")
+ASSUMED_AZIMUTH = 90  # Degrees. Its cosine is the mean over all azimuths.
 
 
 @stage(
     needs=["solar_zenith", "sensor_zenith", "relative_azimuth", "cos_sun"],
     adds=[
+        Quantity("azimuth", "degree", "relative_azimuth, or 90 where it is missing"),
+        Quantity("azimuth_assumed", "flag", "it is missing, and matters: by day and off nadir"),
         Quantity("cos_view", "1", "cosine of the sensor zenith"),
         Quantity("cos_scattering", "1", "cosine of the scattering angle; -1 is backscatter"),
         Quantity("cos_glint", "1", "cosine of the angle from the Sun's mirror image"),
@@ -22,8 +25,12 @@ def angles(pixels: MasterPixels) -> Fields:
     view = filled(pixels["sensor_zenith"], 0) * RADIANS
     cos_sun, cos_view = pixels["cos_sun"], np.cos(view)
     sines = np.sin(pixels["solar_zenith"] * RADIANS) * np.sin(view)
-    across = sines * np.cos(pixels["relative_azimuth"] * RADIANS)
+    given = pixels["relative_azimuth"]
+    azimuth = filled(given, ASSUMED_AZIMUTH)
+    across = sines * np.cos(azimuth * RADIANS)
     return {
+        "azimuth": azimuth,
+        "azimuth_assumed": np.isnan(given) & (cos_sun > 0) & (view > 0),
         "cos_view": cos_view,
         "cos_scattering": across - cos_sun * cos_view,
         "cos_glint": across + cos_sun * cos_view,

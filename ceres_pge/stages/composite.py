@@ -34,7 +34,7 @@ class Samples:
         "water_fraction", "snow_fraction", "skin_temperature", "skin_source", "solar_zenith",
         "cos_sun", "cos_view", "cos_glint", "glint", "bt_11", "texture_bt_11", "forecast_bt_11",
         "clear_bt_11", "clear_bt_11_uncertainty", "clear_refl_0p63", "clear_refl_0p63_uncertainty",
-        "albedo_0p63", "gain_0p63",
+        "albedo_0p63", "gain_0p63", "azimuth_assumed",
     ],
     uses=[
         *CLEAR_TERMS, *LEARNED_SHARE_FIELDS, "refl_0p63", "bt_3p7", "reflected_3p7", "sun_3p7",
@@ -45,7 +45,7 @@ class Samples:
 def composite(pixels: MasterPixels) -> Results:
     limits, scene = pixels.thresholds["history"], pixels["scene_class"]
     fit = pixels.tables["visits"].is_cell_kind.take(pixels["visit"]) & pixels["usable"]
-    fit &= pixels["shore"] < MOST_SHORE
+    fit &= (pixels["shore"] < MOST_SHORE) & ~pixels["azimuth_assumed"]
     colder = pixels["clear_bt_11"] - pixels["bt_11"]
     clear = fit & (pixels["cloud_confidence"] == Confidence.CLEAR.value)
     clear &= colder < limits["screen"] * pixels["clear_bt_11_uncertainty"]  # Eq. 4.1-21.

@@ -16,7 +16,7 @@ COASTAL_SHORE = 0.1  # Our own choice.
 @stage(
     needs=[
         "usable", "excluded", "saturated", "solar_zenith", "water_fraction", "snow_fraction",
-        "shore", "moa_absent", "cos_glint",
+        "shore", "moa_absent", "cos_glint", "azimuth_assumed",
     ],
     uses=[*ROLES, "line_repaired", "history_bt_11_weight", "history_albedo_weight"],
     adds=["quality_flags"],
@@ -38,6 +38,7 @@ def quality_flags(pixels: MasterPixels) -> Fields:
         "snow_or_ice_mapped": pixels["snow_fraction"] >= 0.5,
         "glint_geometry": (pixels["cos_glint"] > COS_GLINT) & (water >= 0.5) & (sun < NIGHT),
         "moa_absent": pixels["moa_absent"],
+        "azimuth_assumed": pixels["azimuth_assumed"],
     }
     if "history_bt_11_weight" in pixels:
         conditions["history_used"] = (

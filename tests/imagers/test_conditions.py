@@ -13,7 +13,7 @@ from ceres_pge.toolkit.logical_ids import Id
 from ceres_pge.toolkit.times import format_time
 from ceres_pge.toolkit.variables import bit
 from tests.support.jobs import run
-from tests.support.scenes import CLEAR_SEA, GRASS, NOON, write_cid
+from tests.support.scenes import CLEAR_SEA, DESERT, GRASS, ICE_SHEET, NOON, Scene, write_cid
 
 MIDNIGHT = NOON + 43200
 
@@ -44,6 +44,28 @@ def test_corrupt_line_times_are_repaired_flagged_and_counted(tmp_path):
     assert result["time"] == approx(true, abs=0.01)
     assert np.flatnonzero(flagged(result, "line_time_repaired")[:, 0]).tolist() == [7, 20, 30]
     assert result.report["quality_flags"]["line_time_repaired"] == 12
+
+
+@pytest.mark.parametrize("place", [DESERT, ICE_SHEET])
+def test_a_missing_azimuth_is_assumed_and_flagged_and_teaches_the_history_nothing(tmp_path, place):
+    scene = Scene(**place, relative_azimuth=90)
+    scene.change(np.s_[:5], refl_0p63=0.3, refl_0p86=0.3, bt_11=-25, bt_12=-25)
+    outputs = (Id.MASK, Id.PROPERTIES, Id.VALIDATION, Id.CRH_UPDATE)
+    known = run(tmp_path / "known", scene.write(tmp_path / "known.nc"), outputs)
+    scene.change(relative_azimuth=np.nan)
+    lost = run(tmp_path / "lost", scene.write(tmp_path / "lost.nc"), outputs)
+    assert lost["cloud_mask"][:5].all() and not lost["cloud_mask"][7:].any()
+    for name in ("cloud_probability", "scene_class", "cloud_optical_depth", "clear_refl_0p63"):
+        np.testing.assert_array_equal(lost[name], known[name])
+    assert flagged(lost, "azimuth_assumed").all() and not flagged(known, "azimuth_assumed").any()
+    assert "FIELD_SUBSTITUTED" in lost.messages - known.messages
+    assert lost.report["history_update"]["cells"] == 0 < known.report["history_update"]["cells"]
+
+
+@pytest.mark.parametrize("angles", [{"solar_zenith": 120}, {"sensor_zenith": 0}])
+def test_no_azimuth_is_needed_by_night_or_at_nadir(tmp_path, angles):
+    result = run(tmp_path, Scene(**angles).change(relative_azimuth=np.nan).write(tmp_path / "a.nc"))
+    assert not result["cloud_mask"].any() and not flagged(result, "azimuth_assumed").any()
 
 
 def test_saturation_serves_the_mask_but_not_the_retrieval(tmp_path):

@@ -31,7 +31,7 @@ def _preload(instrument: Instrument) -> None:
 @stage(
     needs=[
         "cloud_mask", "column", "columns", "saturated", *SUN_AND_VIEW, "cos_sun", "air_mass",
-        "solar_zenith", "sensor_zenith", "relative_azimuth", "water_fraction", "snow_fraction",
+        "solar_zenith", "sensor_zenith", "azimuth", "water_fraction", "snow_fraction",
         "elevation", "air_temperature", "surface_pressure", "precipitable_water", "skin_source",
         "moa_absent", "clear_skin", "clear_bt_11", "clear_bt_11_uncertainty", "layer_bt_11",
         "texture_bt_11",

@@ -18,7 +18,7 @@ CLOSED_ICE = 0.9  # Share of the sea; in more open ice a dark pixel is a lead.
 @stage(
     needs=[
         "pixel_log_odds", "usable", "water_fraction", "snow_fraction", "cos_sun", "bt_11",
-        "latitude", "longitude", "solar_zenith", "sensor_zenith", "relative_azimuth",
+        "latitude", "longitude", "solar_zenith", "sensor_zenith", "azimuth",
     ],
     uses=VISIBLE_FIELDS,
     adds=[Quantity("shadow", "flag", "the pixel is clear, and lies in a cloud's shadow")],
@@ -45,7 +45,7 @@ def _under_cloud(pixels: MasterPixels, dark: Array) -> Flags:
     some = pixels.at(dark)
     down, across, metres = _sunward_step(pixels, line, column)
     # A cloud is also seen displaced, away from the sensor.
-    parallax = np.tan(some["sensor_zenith"] * RADIANS) * np.cos(some["relative_azimuth"] * RADIANS)
+    parallax = np.tan(some["sensor_zenith"] * RADIANS) * np.cos(some["azimuth"] * RADIANS)
     lean = np.tan(some["solar_zenith"] * RADIANS) + parallax
     lowest = pixels.thresholds["release3.scene"]["shadow_lowest_cloud"]
     shaded = np.zeros(dark.size, bool)
