@@ -22,10 +22,11 @@ def compress(values: NDArray[Any], lines: int) -> bytes:
     """One block of `lines`, for a variable made by `Definition.create`. The last may be short."""
     if len(values) < lines:
         values = np.pad(values, [(0, lines - len(values))] + [(0, 0)] * (values.ndim - 1))
-    planes = np.ascontiguousarray(values).view(np.uint8).reshape(-1, values.itemsize).T
+    bits = np.ravel(values).view(f"<u{values.itemsize}")
     stream, parts = isal_zlib.compressobj(LEVEL), []
-    for plane in planes:  # The flush gives each byte of a value a code table of its own.
-        parts += [stream.compress(plane.copy().data), stream.flush(isal_zlib.Z_SYNC_FLUSH)]
+    for byte in range(values.itemsize):  # The flush gives each a code table of its own.
+        plane = (bits >> 8 * byte if byte else bits).astype(np.uint8, copy=False)
+        parts += [stream.compress(plane.data), stream.flush(isal_zlib.Z_SYNC_FLUSH)]
     return b"".join([*parts, stream.flush()])
 
 
@@ -38,7 +39,7 @@ class BlockWriter:
 
     def write(self, name: str, start: int, block: bytes, axis: int = 0) -> None:
         """The block that begins at `start` along `axis`, and spans the other axes."""
-        variable = self._variable(name).id
+        variable = self._variable(name)
         corner = [0] * variable.rank
         corner[axis] = start
         variable.write_direct_chunk(tuple(corner), block)
@@ -46,14 +47,17 @@ class BlockWriter:
     def write_whole(self, name: str, values: NDArray[Any]) -> None:
         """Packed values, to a variable that may have to grow along an unlimited dimension."""
         variable = self._variable(name)
-        variable.resize(values.shape)
-        lines = variable.chunks[0]
+        variable.set_extent(values.shape)
+        lines = variable.get_create_plist().get_chunk()[0]
         for first in range(0, len(values), lines):
             self.write(name, first, compress(values[first : first + lines], lines))
 
     def _variable(self, name: str) -> Any:
+        """h5py's low-level handle, which is several times as quick to get as its Dataset."""
+        import h5py
+
         if name not in self._variables:
-            self._variables[name] = self._file[name]
+            self._variables[name] = h5py.h5d.open(self._file.id, name.encode())
         return self._variables[name]
 
 

@@ -93,7 +93,7 @@ def conversion(
     values = telling(sample)
     if values.size:
         low, high = quantity.typical
-        median = np.sort(values)[values.size // 2]
+        median = np.partition(values, values.size // 2)[values.size // 2]
         fitting = [
             names.partition("|")[0]
             for names, numbers in quantity.spellings.items()

@@ -17,7 +17,7 @@ from ceres_pge.physics.arrays import Array, Fields
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.netcdf import Dataset, attributes, open_netcdf, reading, require_version
 from ceres_pge.toolkit.times import DAY
-from ceres_pge.toolkit.variables import definition, store
+from ceres_pge.toolkit.variables import definition
 
 UPDATE_VERSION = 2
 LABELS = ("cell", "step", "day", "infrared_class", "visible_class", "igbp")
@@ -132,19 +132,17 @@ def lay_out_update(
     identity: tuple[str, float, float, list[float]],
     source: SkinSource,
 ) -> Fields:
-    """`identity` is an `Hour` without its digest. Returns the packed columns that are left to fill.
-
-    Only the first is written here, which sets the length of the dimension.
-    """
+    """`identity` is an `Hour` without its digest. Returns the packed columns, for filling in."""
     digest, columns = hashlib.sha256(), {}
     for name in COLUMN_NAMES:
         columns[name] = definition(name).pack(rows[name])
         digest.update(np.ascontiguousarray(columns[name]).data)
     block = (min(max(rows["cell"].size, 1), ROWS_PER_BLOCK),)
     dataset.createDimension("row", None)
-    store(dataset, "cell", ("row",), columns.pop("cell"), block)
     for name in columns:
         definition(name).create(dataset, ("row",), block)
+    if size := rows["cell"].size:  # This sets the length of the dimension.
+        dataset["cell"][size - 1] = columns["cell"][-1]
     dataset.setncatts({
         "crh_update_version": np.int32(UPDATE_VERSION),
         "hour": json.dumps(asdict(Hour(*identity, digest.hexdigest()[:16]))),
