@@ -33,6 +33,7 @@ from ceres_pge.toolkit.cf import (
     require_axes,
     require_names,
     stated_coverage,
+    stored_on,
     text_of,
     without_count_range,
 )
@@ -42,6 +43,7 @@ from ceres_pge.toolkit.netcdf import (
     Dataset,
     attributes,
     open_netcdf,
+    packing,
     read_floats,
     read_times,
     reading,
@@ -55,6 +57,7 @@ ROLE_OF_BAND = {
 WINDOW, STAND_IN = 14, 13  # GOES-17's failed cooling spoils the first long before the second.
 STAND_IN_WAVELENGTH = 10.33  # um
 USABLE, OUT_OF_RANGE, HOT = 1, 2, 4  # Of DQF. 0 and 1 are usable; 4 is a hot focal plane.
+NO_FLAG = 255  # DQF's own fill.
 HOT_SCENE = 0.1  # This share of hot pixels calls for the stand-in; our own choice.
 # Out of range above these is saturation, and below them useless; any value in mid-scale would do.
 BRIGHT_REFLECTANCE, BRIGHT_TEMPERATURE = 0.25, np.array(250, np.float32)
@@ -145,10 +148,9 @@ class AbiScene(BandScene):
             nesting = self.nestings[role]
             with reading(self.files[role].path):
                 values = nesting.gather(partial(_read, dataset, "Rad"), lines)
-                quality = nesting.gather(partial(_read, dataset, "DQF"), lines)
-            # DQF is a float, and need not be whole, if a tool has repacked it.
-            usable = (quality > -0.5) & (quality < USABLE + 0.5)
-            if (beyond := (quality < OUT_OF_RANGE + 0.5) & (quality > USABLE + 0.5)).any():
+                quality = nesting.gather(partial(_read_quality, dataset), lines, NO_FLAG)
+            usable = quality <= USABLE
+            if (beyond := quality == OUT_OF_RANGE).any():
                 too_bright = beyond & (values * self._scales.get(role, 1) > self._bright[role])
                 saturated[block_sum(too_bright, nesting.factor)] |= role_bit(role)
                 usable |= too_bright
@@ -189,6 +191,17 @@ def _read(dataset: Dataset, name: str, rows: slice) -> Field:
     # The counts have 14 bits at most, so a sign bit is the work of a tool that repacked them.
     attrs = without_count_range(dataset[name]) | {"_Unsigned": "false"}
     return read_on(dataset.variables[name], {"y": rows, "x": WHOLE}, attrs=attrs)
+
+
+def _read_quality(dataset: Dataset, rows: slice) -> Array:
+    """DQF as unsigned bytes. A tool that repacks it makes floats, which need not be whole."""
+    variable = dataset.variables["DQF"]
+    stated = packing(variable)
+    is_as_issued = variable.dtype.itemsize == 1 and stated.get("_FillValue") in (-1, NO_FLAG)
+    if is_as_issued and stated.keys().isdisjoint(("scale_factor", "add_offset")):
+        return stored_on(variable, {"y": rows, "x": WHOLE}).view(np.uint8)
+    quality = np.rint(_read(dataset, "DQF", rows))
+    return np.where((quality >= 0) & (quality < NO_FLAG), quality, NO_FLAG).astype(np.uint8)
 
 
 def _projection(dataset: Dataset, path: Path) -> dict[str, float]:
@@ -238,7 +251,7 @@ def _hot_share(dataset: Dataset) -> float:
     """Of the pixels on three lines; the flag changes far more slowly than a scan."""
     count = len(dataset.dimensions["y"])
     rows = (slice(count * n // 4, count * n // 4 + 1) for n in (1, 2, 3))
-    quality = np.rint([_read(dataset, "DQF", row) for row in rows])
+    quality = np.array([_read_quality(dataset, row) for row in rows])
     return float((quality == HOT).sum() / max(np.isin(quality, (0, USABLE, HOT)).sum(), 1))
 
 

@@ -84,6 +84,14 @@ def read_on(
 
     Its other dimensions are read at `place`, or at their first step. `attrs` replace its own.
     """
+    raw = stored_on(variable, axes, place)
+    return unpack(raw, packing(variable) if attrs is None else attrs, dtype)
+
+
+def stored_on(
+    variable: Variable, axes: Mapping[str, slice], place: Mapping[str, int] | None = None
+) -> NDArray[Any]:
+    """What `read_on` unpacks."""
     own, shape = variable.dimensions, variable.shape
     index = tuple(axes[name] if name in axes else (place or {}).get(name, 0) for name in own)
     sizes = {n: len(range(size)[axes[n]]) for n, size in zip(own, shape, strict=True) if n in axes}
@@ -91,8 +99,7 @@ def read_on(
         require_size(Path(variable.group().filepath()), variable.name, list(sizes.values()))
     raw = np.asarray(variable[index or ...]).reshape(list(sizes.values()))
     raw = raw.transpose([list(sizes).index(name) for name in axes if name in sizes])
-    raw = np.ascontiguousarray(raw).reshape([sizes.get(name, 1) for name in axes])
-    return unpack(raw, packing(variable) if attrs is None else attrs, dtype)
+    return np.ascontiguousarray(raw).reshape([sizes.get(name, 1) for name in axes])
 
 
 def without_count_range(variable: Variable) -> dict[str, Any]:
