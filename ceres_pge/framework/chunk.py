@@ -8,6 +8,7 @@ import numpy as np
 from ceres_pge.imagers.swath import Swath
 
 CHUNK_PIXELS = 164_000  # Large enough to hide Python's overhead, small enough to stay in cache.
+SSF_CHUNK_PIXELS = 110_000  # The footprints' sums take half as much memory again.
 FEWEST_LINES = 64  # Or the halo would be much of the work.
 MOST_WIDE_PIXELS = 175_000  # But a very wide swath has fewer: ABI's disk then fits in 1 GB.
 MOST_POINT_PIXELS = 2**14  # Scattered points each need a column of their own.
@@ -25,13 +26,13 @@ class Chunk:
     row: int  # Of the products, for the line `start`.
 
 
-def chunk_lines(swath: Swath, asked: int | None) -> int:
+def chunk_lines(swath: Swath, asked: int | None, with_ssf: bool = False) -> int:
     if asked:
         return min(asked, max(MOST_PIXELS // swath.pixel_count, 1))
     if swath.layout == "points":
         return max(MOST_POINT_PIXELS // swath.pixel_count, 1)
     fewest = min(FEWEST_LINES, MOST_WIDE_PIXELS // swath.pixel_count)
-    return max(CHUNK_PIXELS // swath.pixel_count, fewest)
+    return max((SSF_CHUNK_PIXELS if with_ssf else CHUNK_PIXELS) // swath.pixel_count, fewest)
 
 
 def chunks(swath: Swath, lines: int, halo: int) -> Iterator[Chunk]:
