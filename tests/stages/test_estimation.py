@@ -52,8 +52,27 @@ def layer(random, ice, pressure, depth):
 
 
 def retrieved(folder, scene):
+    folder.mkdir(exist_ok=True)
     result = run(folder, scene.write(folder / "cid.nc"), OUTPUTS, moa=scene.moa)
     return lambda name: result[name].ravel()
+
+
+@pytest.mark.parametrize("role", ["refl_0p63", "refl_2p1", "bt_3p7", "bt_8p5", "bt_12", "bt_13p3"])
+def test_a_pixel_that_lacks_a_channel_fares_as_with_an_imager_without_it(tmp_path, moa, role):
+    random = np.random.default_rng(0)
+    scene = scattered(random, moa, "day")
+    cirrus = layer(random, True, uniform(random, 250, 400), (0.02, 3))
+    scene.show(observe(scene.clear, scene.clear["clear_skin"], [cirrus]), random)
+    whole = retrieved(tmp_path / "whole", scene)
+    scene.change(np.s_[::2], **{role: np.nan})
+    patchy = retrieved(tmp_path / "patchy", scene)
+    del scene.fields[role], scene.instrument.bands[role]
+    without = retrieved(tmp_path / "without", scene)
+    assert (without("cloud_top_pressure") != whole("cloud_top_pressure")).any()
+    for name in ("cloud_probability", "cloud_top_pressure", "cloud_optical_depth"):
+        slack = 0.025 if role == "refl_0p63" else 0  # An absent band has its nominal wavelength.
+        assert patchy(name)[::2] == approx(without(name)[::2], rel=slack, abs=slack, nan_ok=True)
+        np.testing.assert_array_equal(patchy(name)[1::2], whole(name)[1::2], name)
 
 
 def grey_cloud_errors(folder, moa, seed=0):

@@ -19,7 +19,8 @@ FIRST_LEVEL = 3  # 70 hPa; no tropopause is higher.
 def slice_co2(clouds: MasterPixels) -> Field:
     """The temperature (K) of the level that fits best; NaN where slicing has no signal."""
     temperature = np.full(clouds.shape, np.nan, np.float32)
-    if not (absorbing := [role for role in CO2_ROLES if role in clouds]):
+    bands = clouds.instrument.bands
+    if not (absorbing := [role for role in CO2_ROLES if role in bands]):
         return temperature
     limits = clouds.thresholds["properties.height"]
     chosen = np.flatnonzero(_forcing(clouds, absorbing[0])[0] < -limits["co2_signal"])
@@ -32,7 +33,7 @@ def slice_co2(clouds: MasterPixels) -> Field:
     )
     overlap, strength = np.zeros((2, *pressure.shape), np.float32)
     # Ice is as black at 12 um as in the CO2 band, which it is not at 11 um.
-    for role in ("bt_12" if "bt_12" in clouds else "bt_11", *absorbing):
+    for role in ("bt_12" if "bt_12" in bands else "bt_11", *absorbing):
         forcing, clear, weight = _forcing(some, role)
         black = (columns[role].overcast[FIRST_LEVEL:].take(column, axis=1) - clear) * weight
         overlap += black * forcing

@@ -19,6 +19,15 @@ DARK_RANGE = (0.5, 0.2)  # Sunlight's share of sunlight plus emission at 3.7 um.
 DARK_REFLECTANCE = np.float32(0.02)  # Added before a logarithm is taken.
 DARK_3P7 = np.float32(0.5)  # The same, on the scale of departure_bt_3p7.
 
+# The conditions that describe one channel.
+OF_CHANNEL = {
+    **{role: (f"clear_{role}",) for role in BRIGHTNESS_TESTS},
+    "bt_3p7": (
+        "emissivity_3p7", "absorption_3p7", "sun_share_3p7", "uncertainty_3p7",
+        "clear_sunlight_3p7",
+    ),
+    "bt_8p5": ("emissivity_8p5",),
+}  # fmt: skip
 WEIGHT_FIELDS = (
     "cos_sun", "solar_zenith", "water_fraction", "snow_fraction", "clear_skin", "sun_share_3p7",
     "history_bt_11_weight",
@@ -28,7 +37,7 @@ CONDITION_FIELDS = (
     "moa_absent", "clear_bt_11", "clear_bt_11_uncertainty", "air_temperature", "surface_pressure",
     "precipitable_water", "clear_texture", "emissivity_3p7", "emissivity_8p5", "gain_bt_3p7",
     "uncertainty_3p7", "clear_sunlight_3p7", "clear_refl_0p63_uncertainty",
-    *(f"clear_{role}" for role in BRIGHTNESS_TESTS),
+    *(f"clear_{role}" for role in BRIGHTNESS_TESTS), *OF_CHANNEL,
 )  # fmt: skip
 
 
@@ -98,6 +107,15 @@ def conditions(pixels: MasterPixels, daylight: np.ndarray) -> Fields:
         if "bt_3p7" in bands:
             sunlit["clear_sunlight_3p7"] = np.log(pixels["clear_sunlight_3p7"] + DARK_3P7)
         found |= {name: _faded(values, daylight) for name, values in sunlit.items()}
+    return _without_missing_channels(pixels, found)
+
+
+def _without_missing_channels(pixels: MasterPixels, found: Fields) -> Fields:
+    """A pixel that lacks a channel is judged as by an imager without it."""
+    for role, names in OF_CHANNEL.items():
+        if names[0] in found and np.isnan(pixels[role].max()):
+            seen = ~np.isnan(pixels[role])
+            found |= {name: zero_unless(found[name], seen) for name in names if name in found}
     return found
 
 
