@@ -85,6 +85,11 @@ def summarise(total: tally.Tally, run: Run) -> dict[str, Any]:
         run.notices.add(
             Message.TEST_SKIPPED, f"tests that lacked a channel or a pixel: {', '.join(idle)}"
         )
+    _report_missing_inputs(counts, flags, usable, run)
+    return sections
+
+
+def _report_missing_inputs(counts: Fields, flags: dict[str, int], usable: int, run: Run) -> None:
     if flags["moa_absent"] and Id.MOA in run.inputs and not run.notices.texts(Message.MOA_STALE):
         share = flags["moa_absent"] / usable
         text = f"MOA does not cover {share:.1%} of the pixels; climatology stands in"
@@ -92,7 +97,9 @@ def summarise(total: tally.Tally, run: Run) -> dict[str, Any]:
     if assumed := flags["azimuth_assumed"]:
         text = f"{assumed} sunlit pixels have no relative_azimuth; {ASSUMED_AZIMUTH} stands in"
         run.notices.add(Message.FIELD_SUBSTITUTED, f"{text}, so Sun glint may be called cloud")
-    return sections
+    if counts.get("with_microwave") == 0 and not run.notices.texts(Message.MICROWAVE_UNMATCHED):
+        text = "no pixel lies in an AMSU-A view; name the files of this satellite"
+        run.notices.add(Message.MICROWAVE_UNMATCHED, text)
 
 
 def judge(run: Run) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from ceres_pge.imagers.instruments import ROLES
 from ceres_pge.physics.arrays import Array, Field, Fields
 from ceres_pge.products import false_cloud, polar_snow
 from ceres_pge.stages.mask.classes import MASK_FIELDS, Confidence, Route, SceneClass
+from ceres_pge.stages.microwave import UNMATCHED
 from ceres_pge.stages.quality_flags import NIGHT, TWILIGHT
 from ceres_pge.stages.stage import MasterPixels
 
@@ -25,6 +26,7 @@ NEEDS = (*MASK_FIELDS, "quality_flags")
 USES = (
     *ROLES, *GEOMETRY, *BIT_SETS, *CLASS_FIELDS, "usable", "sunlight", "sun_3p7", "surface_type",
     "water_fraction", "snow_fraction", "clear_bt_11", "forecast_bt_11", "clear_refl_0p63",
+    "microwave_view",
 )  # fmt: skip
 DEPARTURE_BINS = 400  # On each side of zero.
 # By name: the observed field, its prediction, and the width of a bin.
@@ -80,6 +82,8 @@ def count(pixels: MasterPixels) -> Tally:
         "polar_snow": polar_snow.count(pixels),
         **false_cloud.count(pixels),
     }
+    if "microwave_view" in pixels:
+        counts["with_microwave"] = np.count_nonzero(pixels["microwave_view"] != UNMATCHED)
     for name in (name for name in CLASS_FIELDS if name in pixels):
         counts[name] = np.bincount(pixels[name].ravel() + 1, minlength=16)[1:]
     clear = np.flatnonzero(

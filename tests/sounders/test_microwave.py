@@ -51,6 +51,9 @@ def test_water_is_given_for_open_sea_only_and_shows_a_layer_under_ice(tmp_path):
     assert found["microwave_precipitable_water"][0, 0] == approx(3.96, abs=0.01)
     assert (found["cloud_phase"] == 2).all()
     assert found["multilayer"][:, 0].tolist() == [1] * 3 + [0] * 7
+    assert "MICROWAVE_UNMATCHED" not in found.messages
+    astray = write_bufr(tmp_path / "astray", 3, time, seen, **place | {"latitude": 60})
+    assert "MICROWAVE_UNMATCHED" in run(tmp_path / "a", cid, OUTPUTS, microwave=astray).messages
 
 
 def test_cold_air_is_no_cloud_but_cold_infrared_alone_is(tmp_path):
