@@ -46,7 +46,7 @@ def _by_channels(pixels: MasterPixels, chosen: Array) -> Iterator[tuple[MasterPi
     roles = [role for role in REPLACEABLE if role in bands]
     missing = {role_bit(role): np.isnan(gather(pixels[role], chosen)) for role in roles}
     lacking = pack_bits(missing, chosen.shape)
-    for bits in np.unique(lacking).tolist():
+    for bits in np.flatnonzero(np.bincount(lacking)).tolist():
         kept = {role: band for role, band in bands.items() if not bits & role_bit(role)}
         instrument = replace(pixels.instrument, bands=kept)
         yield replace(pixels, instrument=instrument), chosen[lacking == bits]

@@ -71,6 +71,7 @@ def log_likelihood_ratios(inputs: Fields) -> tuple[Field, Field]:
     # Rows that are a power of two apart would compete for one place in the cache.
     block = _aligned(len(varying) + 1, width + CACHE_LINE)
     block[:, width - TILE :], block[-1] = 0, 1  # Nothing is written beyond the last pixel.
+    hidden = [_aligned(TILES_AT_ONCE, len(weights), TILE) for weights in layers[:-1]]
     ratios = np.empty((len(layers[-1]), size + TILE), np.float32)
     for start in range(0, size, BLOCK):
         count = min(size - start, BLOCK)
@@ -78,7 +79,7 @@ def log_likelihood_ratios(inputs: Fields) -> tuple[Field, Field]:
             np.multiply(values[start : start + count], VALUE_STEPS, out=row)
         end = -(-count // TILE) * TILE
         _rounded(block if end == width else block[:, :end], -LARGEST_INPUT, LARGEST_INPUT)
-        _feed(layers, _tiles(block[:, :end]), _tiles(ratios[:, start : start + end]))
+        _feed(layers, hidden, _tiles(block[:, :end]), _tiles(ratios[:, start : start + end]))
     trusting, distrusting = (each[:size].reshape(shape) for each in ratios)
     return trusting, distrusting
 
@@ -95,8 +96,8 @@ def _tiles(matrix: Field) -> Field:
     return matrix.reshape(len(matrix), -1, TILE).transpose(1, 0, 2)
 
 
-def _feed(layers: list[Field], tiles: Field, out: Field) -> None:
-    hidden = [_aligned(TILES_AT_ONCE, len(weights), TILE) for weights in layers[:-1]]
+def _feed(layers: list[Field], hidden: list[Field], tiles: Field, out: Field) -> None:
+    """`hidden` is room for each hidden layer's values."""
     for first in range(0, len(tiles), TILES_AT_ONCE):
         values = tiles[first : first + TILES_AT_ONCE]
         for weights, room in zip(layers, hidden, strict=False):
