@@ -13,7 +13,7 @@ from ceres_pge.physics.arrays import Array, Field, Flags, gather, only, positive
 from ceres_pge.physics.point_spread import REACH, point_spread
 
 TABLE_STEP = 0.01  # Degrees.
-WEIGHED_AT_ONCE, BATCH_PAIRS = 2**16, 2**18  # Pairs of footprint and pixel.
+WEIGHED_AT_ONCE, BATCH_PAIRS = 2**16, 2**17  # Pairs of footprint and pixel.
 
 
 @dataclass(frozen=True)
