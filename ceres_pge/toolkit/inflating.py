@@ -61,14 +61,16 @@ def keep_blocks(
     if not (names and dataset.data_model.startswith("NETCDF4")):
         return
     variables: dict[str, Any] = dataset.variables
-    file: Any = {}
+    file = None
     with suppress(OSError):  # h5py refuses a file that this process has open with other settings.
         file = resources.enter_context(h5py.File(path))
     with reading(path):
         for name in names:
             variables[name].set_var_chunk_cache(room[name])
-            if (stored := file.get(name)) is not None and _is_plain(stored, variables[name]):
-                slab = (slabs or {}).get(name, stored.chunks)
+            # The low-level handle is several times as quick to get as h5py's Dataset.
+            stored = file and name in file and h5py.h5o.open(file.id, name.encode())
+            if isinstance(stored, h5py.h5d.DatasetID) and _is_plain(stored, variables[name]):
+                slab = (slabs or {}).get(name, _block_shape(stored))
                 variables[name] = _Inflating(variables[name], stored, slab, room[name])
 
 
@@ -87,8 +89,12 @@ def _itemsize(variable: Variable) -> int:
     return np.dtype(variable.dtype).itemsize
 
 
+def _block_shape(stored: Any) -> Shape:
+    return tuple(stored.get_create_plist().get_chunk())
+
+
 def _filters(stored: Any) -> list[int]:
-    properties = stored.id.get_create_plist()
+    properties = stored.get_create_plist()
     return [properties.get_filter(number)[0] for number in range(properties.get_nfilters())]
 
 
@@ -98,7 +104,7 @@ def _is_plain(stored: Any, variable: Variable) -> bool:
         and stored.dtype.kind in "iuf"
         and stored.dtype.str[0] != ">"
         and stored.shape == variable.shape
-        and math.prod(stored.chunks) >= SMALLEST_BLOCK
+        and math.prod(_block_shape(stored)) >= SMALLEST_BLOCK
     )
 
 
@@ -106,9 +112,9 @@ class _Inflating:
     """Stands in for a netCDF variable whose values are read raw."""
 
     def __init__(self, variable: Variable, stored: Any, slab_shape: Shape, room: int) -> None:
-        self._variable, self._stored = variable, stored.id
+        self._variable, self._stored = variable, stored
         self.shape, self.dimensions, self.dtype = stored.shape, variable.dimensions, stored.dtype
-        self._block_shape, self._is_shuffled = stored.chunks, _SHUFFLE in _filters(stored)
+        self._block_shape, self._is_shuffled = _block_shape(stored), _SHUFFLE in _filters(stored)
         self._slab_shape = slab_shape
         self._most_kept = max(room // (math.prod(slab_shape) * self.dtype.itemsize or 1), 1)
         self._kept: OrderedDict[Shape, NDArray[Any]] = OrderedDict()

@@ -49,9 +49,10 @@ def weights(pixels: MasterPixels) -> Fields:
     found = {
         "daylight": daylight,
         "sunlit_snow": daylight * snow,
-        "sunlit_land": daylight * (1 - pixels["water_fraction"]),
         "polar_night": (1 - daylight) * snow * frozen,
     }
+    if "refl_0p94" in pixels.instrument.bands:
+        found["sunlit_land"] = daylight * (1 - pixels["water_fraction"])
     if "bt_8p5" in pixels.instrument.bands:
         # Where sunlight cancels the droplets' signal at 3.7 um, their weaker one at 8.5 um serves.
         from_dusk = np.abs(pixels["solar_zenith"] - limits["dusk_centre"])
