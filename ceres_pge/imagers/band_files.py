@@ -3,7 +3,6 @@
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -44,21 +43,15 @@ class Nesting:
     def covered(self) -> float:
         return float((self.rows.max(axis=1) >= 0).mean() * (self.columns.max(axis=1) >= 0).mean())
 
-    @cached_property
-    def _is_plain(self) -> bool:
-        """The band's rows and columns come as they are stored, from the first."""
-        return all((x.ravel() == np.arange(x.size)).all() for x in (self.rows, self.columns))
-
     def gather(self, read: Callable[[slice], Array], lines: slice, missing: Any = np.nan) -> Array:
         """`factor` squared values for each pixel of `lines`. `read` gives rows of the band."""
         rows, columns = self.rows[lines].ravel(), self.columns.ravel()
-        if self._is_plain:
-            return read(slice(int(rows[0]), int(rows[-1]) + 1))[:, : columns.size]
         first = int(np.min(rows, where=rows >= 0, initial=max(rows.max(), 0)))
         values = read(slice(first, max(int(rows.max()), first) + 1))
         for axis, index in enumerate((np.where(rows < 0, -1, rows - first), columns)):
-            values = values.take(index, axis)
-            np.moveaxis(values, axis, 0)[index < 0] = missing
+            if not np.array_equal(index, np.arange(values.shape[axis])):
+                values = values.take(index, axis)
+                np.moveaxis(values, axis, 0)[index < 0] = missing
         return values
 
 
