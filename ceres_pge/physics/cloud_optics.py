@@ -18,7 +18,6 @@ from ceres_pge.physics.arrays import (
     Field,
     Flags,
     at_most,
-    filled,
     gather,
     positive_part,
 )
@@ -181,9 +180,7 @@ class Angles:
         self.sun_offset, self.view_offset = secant_offset(cos_sun), secant_offset(cos_view)
         last = _stored("water_0.64_once_scattered").shape[0] - 1
         scattering = np.rint(np.arccos(np.clip(cos_scattering, -1, 1)) * (last / np.pi))
-        self.scattering_offset = (
-            positive_part(scattering).astype(np.intp) * (2 * RADII) + ice * RADII
-        )
+        self.scattering_offset = scattering.astype(np.intp) * (2 * RADII) + ice * RADII
         # The nearest node and one neighbour along each axis: half the work of trilinear weights.
         nearest, neighbours, weights = ice.astype(np.intp), [], []
         axes = (_stored("zeniths"), _stored("zeniths"), _stored("azimuths"))
@@ -192,7 +189,7 @@ class Angles:
             node = np.rint(positive_part(position))
             nearest = nearest * axis.size + node.astype(np.intp)
             stride = int(np.prod([later.size for later in axes[number + 1 :]]))
-            neighbours.append((np.sign(filled(position - node, 0)) * stride).astype(np.intp))
+            neighbours.append((np.sign(position - node) * stride).astype(np.intp))
             weights.append(np.abs(position - node))
         self.corners = [nearest, *(nearest + step for step in neighbours)]
         self.weights = [1 - weights[0] - weights[1] - weights[2], *weights]
