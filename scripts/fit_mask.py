@@ -30,8 +30,8 @@ def simulate(batches: int, seed: int) -> tuple[list[str], np.ndarray, np.ndarray
         with np.errstate(all="ignore"):
             batch = draw_batch(seed * batches + number, BATCH_PIXELS)
             inputs = combiner_inputs(batch.pixels, (*TESTS, *DEPARTURES))
-        kept = np.isfinite(sum(inputs.values()) + batch.pixels["bt_11"])
-        parts.append({n: combiner.in_steps(x[kept]).astype(np.int16) for n, x in inputs.items()})
+        kept = batch.pixels["usable"]
+        parts.append({name: steps[kept] for name, steps in inputs.items()})
         cloudy.append(batch.cloudy[kept])
         lost.append(batch.lost[kept])
     names = sorted({name for part in parts for name in part})

@@ -12,7 +12,7 @@ from ceres_pge.ancillary import climatology
 from ceres_pge.ancillary.analysis import LEVELS, SURFACE_ROWS, Analysis, SkinSource
 from ceres_pge.ancillary.grid import Rectangle
 from ceres_pge.ancillary.moa import MoaFile
-from ceres_pge.physics.arrays import Array, Field, Flags
+from ceres_pge.physics.arrays import Array, Field, gather, Flags
 from ceres_pge.physics.grouping import distinct
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.messages import Message, Notices
@@ -55,14 +55,12 @@ class Weather:
         aloft = np.zeros((2 * LEVELS.size if profiles else 0, time.size), np.float32)
         source, total = np.zeros(time.size, np.int8), np.zeros(time.size, np.float32)
         first, step = distinct(np.floor(time))
-        weights = time_weights(np.array([a.time for a in self.analyses]), time[first]).take(
-            step, axis=1
-        )
-        for number, (analysis, weight) in enumerate(zip(self.analyses, weights, strict=True)):
+        weights = time_weights(np.array([a.time for a in self.analyses]), time[first])
+        for number, (analysis, of_steps) in enumerate(zip(self.analyses, weights, strict=True)):
             if not number or not analysis.grid.is_same_as(self.analyses[number - 1].grid):
                 stencil = analysis.grid.stencil(analysis.window, latitude, longitude)
                 covered = analysis.grid.covers(latitude, longitude, boxes=profiles)
-            weight *= covered
+            weight = gather(of_steps, step) * covered
             weighted = replace(stencil, weights=stencil.weights * weight)
             surface += weighted(analysis.surface)
             if profiles and analysis.profiles is not None:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ceres_pge.physics.arrays import Array
+from ceres_pge.physics.arrays import Array, gather
 
 MOST_SPARSE = 64  # Possible keys for each that is given; beyond it sorting beats a table of all.
 
@@ -20,12 +20,19 @@ def distinct(*keys: Array) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     for each in flat:
         begins[1:] |= each[1:] != each[:-1]
     starts = np.flatnonzero(begins)
-    ranks, count = np.zeros(starts.size, np.intp), min(starts.size, 1)
-    for each in flat if starts.size else ():
-        own = each.take(starts).astype(np.intp)
-        own -= own.min()
-        if (span := int(own.max()) + 1) > 1:
-            ranks, count = _ranked(ranks * span + own, count * span)
+    if not starts.size:
+        return starts, np.zeros(keys[0].shape, np.intp)
+    joint, possible = np.zeros(starts.size, np.intp), 1
+    for each in flat:
+        own = gather(each, starts)
+        lowest = int(own.min())
+        span = int(own.max()) - lowest + 1
+        if possible > 1 and possible * span > MOST_SPARSE * starts.size:
+            joint, possible = _ranked(joint, possible)
+        joint *= span
+        joint += own.astype(np.intp) - lowest
+        possible *= span
+    ranks, count = _ranked(joint, possible)
     places = np.empty(count, np.intp)
     places[ranks] = starts
     return places, np.repeat(ranks, np.diff(starts, append=begins.size)).reshape(keys[0].shape)
@@ -40,4 +47,4 @@ def _ranked(keys: NDArray[np.intp], possible: int) -> tuple[NDArray[np.intp], in
     occurs[keys] = True
     found = np.flatnonzero(occurs)
     rank_of[found] = np.arange(found.size, dtype=np.int32)
-    return rank_of.take(keys).astype(np.intp), found.size
+    return gather(rank_of, keys).astype(np.intp), found.size

@@ -9,7 +9,7 @@ from ceres_pge.physics.arrays import Array, Field, Flags
 
 
 def three_by_three(values: Array, spacing: int = 1) -> Array:
-    """The sum of nine pixels, `spacing` apart."""
+    """The sum of nine pixels, `spacing` apart. It is a view of longer lines."""
     lines, width = values.shape
     row = width + 2 * spacing
     padded = np.empty((lines + 2 * spacing + 1, row), values.dtype)  # The last row is slack.
@@ -23,11 +23,23 @@ def three_by_three(values: Array, spacing: int = 1) -> Array:
         total = flat[: -2 * step] + flat[step:-step]
         total += flat[2 * step :]
         flat = total
-    return flat[: lines * row].reshape(lines, row)[:, :width].copy()
+    return flat[: lines * row].reshape(lines, row)[:, :width]
 
 
 def nine_by_nine(values: Array) -> Array:
     return three_by_three(three_by_three(values), 3)
+
+
+def places_in_nine_by_nine(chosen: Array, shape: tuple[int, ...]) -> Array:
+    """(pixel, 81): the flat indices of what `nine_by_nine` sums for each of a few pixels."""
+    steps = np.arange(-1, 2)
+
+    def along(place: Array, size: int) -> Array:
+        coarse = (place[:, None] + 3 * steps).clip(0, size - 1)
+        return (coarse[..., None] + steps).clip(0, size - 1).reshape(-1, 9)
+
+    lines, columns = map(along, np.divmod(chosen, shape[1]), shape)
+    return (lines[..., None] * shape[1] + columns[:, None]).reshape(-1, 81)
 
 
 def count_in_nine_by_nine(flags: Flags) -> Field:

@@ -22,7 +22,6 @@ from ceres_pge.stages.surface_map import Visits
 RESOLVED_WEIGHT = 0.01  # Below it, MOA has no grid point of the pixel's own kind nearby.
 # Our own choices: the daily range of the air is about 16 K in deserts and 8 K in humid lands.
 ARIDITY, ARID_TO_HUMID = (1.3, 0.6), (0.25, 0.8)  # The factor, at these column humidities.
-HUMIDITY_FIELDS = ("precipitable_water", "air_temperature", "surface_pressure")
 AIR_FIELDS = {"air_temperature": "K", "surface_pressure": "hPa", "precipitable_water": "cm"}
 
 
@@ -36,6 +35,7 @@ AIR_FIELDS = {"air_temperature": "K", "surface_pressure": "hPa", "precipitable_w
         "skin_temperature", *AIR_FIELDS, "wind_speed", "skin_source",
         Quantity("skin_spread", "K", "uncertainty of the skin on a shore, an island or a lake"),
         Quantity("solar_heating", "K", "by which the Sun warms clear land above the air"),
+        Quantity("column_humidity", "1", "precipitable_water over that of a saturated column"),
         Quantity("moa_absent", "flag", "the climatology stands in for MOA"),
         *(
             Quantity(f"given_{name}", unit, f"{name} as a CID file gives it; NaN where it does not")
@@ -51,12 +51,14 @@ def attach_weather(pixels: MasterPixels) -> Fields:
     ground = at_elevation(sample.surface, visits.elevation)
     own_weight = np.where(visits.is_water, ground["sea_weight"], ground["land_weight"])
     visited = {name: ground[name] for name in (*AIR_FIELDS, "wind_speed", "land_skin", "sea_skin")}
-    visited |= {"skin_source": sample.source, "moa_absent": sample.from_climatology}
-    visited["unresolved"] = (own_weight < RESOLVED_WEIGHT) | visits.is_lake
+    visited["column_humidity"] = _column_humidity(ground)
     fields = {name: gather(values, pixels["visit"]) for name, values in visited.items()}
+    classes = {"skin_source": sample.source, "moa_absent": sample.from_climatology}
+    classes["unresolved"] = (own_weight < RESOLVED_WEIGHT) | visits.is_lake
+    fields |= {name: _of_pixels(values, pixels["visit"]) for name, values in classes.items()}
     land_skin, sea_skin = fields.pop("land_skin"), fields.pop("sea_skin")
     heating = with_snow("heating", pixels)
-    aridity = gather(_aridity(ground), pixels["visit"])
+    aridity = _aridity(fields["column_humidity"])
     heating *= aridity * positive_part(pixels["cos_sun"])
     if "air_temperature" in pixels:
         # Over open water, any sea temperature is a better guess than the air's.
@@ -77,12 +79,24 @@ def attach_weather(pixels: MasterPixels) -> Fields:
     for name in (name for name in AIR_FIELDS if name in pixels):
         fields[f"given_{name}"] = pixels[name]
         fields[name] = filled(pixels[name], fields[name])
+    if any(name in pixels for name in AIR_FIELDS):
+        fields["column_humidity"] = _column_humidity(fields)
     return fields
 
 
-def _aridity(ground: Fields) -> Field:
+def _of_pixels(classes: Array, visit: Array) -> Array:
+    """Most chunks have only class 0."""
+    return gather(classes, visit) if classes.any() else np.zeros(visit.shape, classes.dtype)
+
+
+def _column_humidity(air: Fields) -> Field:
+    return column_humidity(
+        air["precipitable_water"], air["air_temperature"], air["surface_pressure"]
+    )
+
+
+def _aridity(humidity: Field) -> Field:
     """A factor on the land's daily swing. Moist ground spends its sunlight on evaporation."""
-    humidity = column_humidity(*(ground[name] for name in HUMIDITY_FIELDS))
     return blend(*ARIDITY, ramp(humidity, *ARID_TO_HUMID))
 
 

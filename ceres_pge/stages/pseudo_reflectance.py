@@ -21,17 +21,16 @@ def reflectance_3p7(bt_3p7: Field, bt_11: Field, sun: Field, band: Band) -> Fiel
 
 
 @stage(
-    needs=["bt_3p7", "bt_11", "cos_sun"],
-    adds=[
-        "refl_3p7",
-        Quantity("sun_3p7", RADIANCE_UNIT, "3.7 um sunlight off a white surface, without the air"),
-    ],
+    needs=["bt_3p7", "cos_sun"],
+    adds=[Quantity("sun_3p7", RADIANCE_UNIT, "3.7 um sunlight off white ground, without the air")],
 )
-def pseudo_reflectance(pixels: MasterPixels) -> Fields:
+def sunlight_3p7(pixels: MasterPixels) -> Fields:
     band = pixels.instrument.bands["bt_3p7"]
     overhead = band.solar_irradiance / np.pi / sun_distance(pixels.time[:, None]) ** 2
-    sun = at_least(pixels["cos_sun"], 0) * overhead.astype(np.float32)
-    return {
-        "sun_3p7": sun,
-        "refl_3p7": reflectance_3p7(pixels["bt_3p7"], pixels["bt_11"], sun, band),
-    }
+    return {"sun_3p7": at_least(pixels["cos_sun"], 0) * overhead.astype(np.float32)}
+
+
+@stage(needs=["bt_3p7", "bt_11", "sun_3p7"], adds=["refl_3p7"])
+def pseudo_reflectance(pixels: MasterPixels) -> Fields:
+    seen = pixels["bt_3p7"], pixels["bt_11"], pixels["sun_3p7"]
+    return {"refl_3p7": reflectance_3p7(*seen, pixels.instrument.bands["bt_3p7"])}

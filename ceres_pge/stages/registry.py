@@ -14,7 +14,7 @@ from ceres_pge.stages.history import attach_history
 from ceres_pge.stages.mask import release2, release3
 from ceres_pge.stages.meteorology import attach_weather
 from ceres_pge.stages.properties import aerosol, neighbourhood, retrieval
-from ceres_pge.stages.pseudo_reflectance import pseudo_reflectance
+from ceres_pge.stages.pseudo_reflectance import pseudo_reflectance, sunlight_3p7
 from ceres_pge.stages.quality_flags import quality_flags
 from ceres_pge.stages.stage import Stage
 from ceres_pge.stages.surface_map import attach_surface
@@ -46,6 +46,7 @@ def all_stages(edition: str) -> tuple[Stage, ...]:
         attach_weather,
         attach_history,
         quality_flags,
+        sunlight_3p7,
         pseudo_reflectance,
         angles.glint_probability,
         columns.atmospheric_columns,

@@ -134,9 +134,11 @@ def unpack(raw: NDArray[Any], attrs: dict[str, Any], dtype: type = np.float32) -
         raw, wrap = raw.view(raw.dtype.str.replace("i", "u")), 2 ** (8 * raw.itemsize)
         fills = [x % wrap for x in fills]
         limits = [x % wrap if isinstance(x, int) else x for x in limits]
-    missing = np.zeros(raw.shape, bool)
-    for fill in {fill for fill in fills if not math.isnan(fill)}:
-        missing |= raw == (raw.dtype.type(fill) if raw.dtype.kind == "f" else fill)
+    missing = [
+        raw == (raw.dtype.type(fill) if raw.dtype.kind == "f" else fill)
+        for fill in set(fills)
+        if not math.isnan(fill)
+    ]
     values: NDArray[Any] = raw.astype(dtype)
     for scale in _numbers(attrs.get("scale_factor"))[:1]:
         values *= dtype(scale)
@@ -145,9 +147,9 @@ def unpack(raw: NDArray[Any], attrs: dict[str, Any], dtype: type = np.float32) -
     for limit, beyond in zip(limits, (np.less, np.greater), strict=True):
         if limit is not None:
             # Some archives state the range of packed integers in physical units.
-            missing |= beyond(values if isinstance(limit, float) else raw, limit)
-    if missing.any():
-        np.copyto(values, np.nan, where=missing)
+            missing.append(beyond(values if isinstance(limit, float) else raw, limit))
+    for where in (where for where in missing if where.any()):
+        np.copyto(values, np.nan, where=where)
     return values
 
 

@@ -14,7 +14,7 @@ from ceres_pge.stages.mask.release3.cloud_tests import NEIGHBOUR_TESTS
 from ceres_pge.stages.mask.release3.conditions import weights
 from ceres_pge.stages.mask.release3.expectations import clear_texture
 from ceres_pge.stages.mask.release3.scores import run_tests, test_scores
-from ceres_pge.stages.pseudo_reflectance import pseudo_reflectance
+from ceres_pge.stages.pseudo_reflectance import sunlight_3p7
 from ceres_pge.stages.stage import MasterPixels
 from population import air, clouds, ground, imager
 from population.draws import Draws
@@ -91,7 +91,7 @@ def _true_clear_sky(
     thermal.clear_atmosphere.run(true)
     solar.clear_reflectance.run(true)
     if "bt_3p7" in true:
-        pseudo_reflectance.run(true)
+        sunlight_3p7.run(true)
         solar.clear_shortwave_infrared.run(true)
         # Snow's grains change it, and by day the sunlit leaves and stones are the hottest.
         own = draw.factor(0.22 + 0.3 * true["snow_showing"])

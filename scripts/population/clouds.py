@@ -7,7 +7,6 @@ import numpy as np
 from ceres_pge.physics import atmosphere
 from ceres_pge.physics.arrays import Field, Flags, ramp
 from ceres_pge.simulation.radiances import Layer, at_pressure
-from ceres_pge.stages.meteorology import HUMIDITY_FIELDS
 from ceres_pge.stages.stage import MasterPixels
 from population.draws import Draws
 
@@ -64,8 +63,7 @@ def draw_decks(draw: Draws, believed: MasterPixels, cloudy: Flags) -> tuple[Deck
 
 def _condensation_level(draw: Draws, believed: MasterPixels) -> Field:
     """As a share of the surface pressure. Over land, dry air must rise far to make a cloud."""
-    humidity = atmosphere.column_humidity(*(believed[name] for name in HUMIDITY_FIELDS))
-    dryness = np.maximum(np.log(MOIST_COLUMN / humidity) + draw.normal(0.3), 0)
+    dryness = np.maximum(np.log(MOIST_COLUMN / believed["column_humidity"]) + draw.normal(0.3), 0)
     dryness *= (1 - believed["water_fraction"]) * draw.chance(1 - SHALLOW_MOISTURE)
     return np.exp(-RISE_PER_DRYNESS * np.minimum(dryness, 2))
 

@@ -30,7 +30,8 @@ def test_the_network_is_plain_matrix_products_of_any_number_of_pixels(size):
     for weight, bias in zip(net.weights[:-1], net.biases, strict=False):
         values = np.rint(np.clip(weight @ values + bias[:, None], 0, 1024))
     expected = (net.weights[-1] @ values + net.biases[-1][:, None]) / 64
-    inputs = {name: matrix[row] for name, row in net.inputs.items() if matrix[row].any()}
+    given = {name: matrix[row] for name, row in net.inputs.items() if matrix[row].any()}
+    inputs = {name: combiner.in_steps(values) for name, values in given.items()}
     np.testing.assert_array_equal(combiner.log_likelihood_ratios(inputs), expected)
 
 

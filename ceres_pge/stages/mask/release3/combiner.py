@@ -42,9 +42,11 @@ def network() -> Network:
         )
 
 
-def in_steps(values: Field) -> Field:
-    """An input as the network takes it."""
-    return _rounded(values * VALUE_STEPS, -LARGEST_INPUT, LARGEST_INPUT)
+def in_steps(values: Field) -> Array:
+    """An input as the network takes it. Call it as each is made, while it is in the cache."""
+    if is_one_value(values) and values.size > 1:
+        return np.broadcast_to(in_steps(values.flat[:1]), values.shape)
+    return _rounded(values * VALUE_STEPS, -LARGEST_INPUT, LARGEST_INPUT).astype(np.int16)
 
 
 def _rounded(steps: Field, least: int, most: int) -> Field:
@@ -55,7 +57,7 @@ def _rounded(steps: Field, least: int, most: int) -> Field:
 def log_likelihood_ratios(inputs: Fields) -> tuple[Field, Field]:
     """For a first guess as good as it claims, and for one that may be grossly wrong.
 
-    An input that is left out counts as 0.
+    The inputs are `in_steps`. One that is left out counts as 0.
     """
     shape = next(iter(inputs.values())).shape
     size = math.prod(shape)
@@ -71,14 +73,15 @@ def log_likelihood_ratios(inputs: Fields) -> tuple[Field, Field]:
     # Rows that are a power of two apart would compete for one place in the cache.
     block = _aligned(len(varying) + 1, width + CACHE_LINE)
     block[:, width - TILE :], block[-1] = 0, 1  # Nothing is written beyond the last pixel.
-    hidden = [_aligned(TILES_AT_ONCE, len(weights), TILE) for weights in layers[:-1]]
+    hidden = [_aligned(TILES_AT_ONCE, len(weights) + 1, TILE) for weights in layers[:-1]]
+    for room in hidden:
+        room[:, -1] = 1
     ratios = np.empty((len(layers[-1]), size + TILE), np.float32)
     for start in range(0, size, BLOCK):
         count = min(size - start, BLOCK)
         for row, values in zip(block[:, :count], varying, strict=False):
-            np.multiply(values[start : start + count], VALUE_STEPS, out=row)
+            row[:] = values[start : start + count]
         end = -(-count // TILE) * TILE
-        _rounded(block if end == width else block[:, :end], -LARGEST_INPUT, LARGEST_INPUT)
         _feed(layers, hidden, _tiles(block[:, :end]), _tiles(ratios[:, start : start + end]))
     trusting, distrusting = (each[:size].reshape(shape) for each in ratios)
     return trusting, distrusting
@@ -97,35 +100,32 @@ def _tiles(matrix: Field) -> Field:
 
 
 def _feed(layers: list[Field], hidden: list[Field], tiles: Field, out: Field) -> None:
-    """`hidden` is room for each hidden layer's values."""
+    """`hidden` is room for each hidden layer's values, above a row of ones."""
     for first in range(0, len(tiles), TILES_AT_ONCE):
         values = tiles[first : first + TILES_AT_ONCE]
         for weights, room in zip(layers, hidden, strict=False):
-            values = np.matmul(weights, values, out=room[: len(values)])
-            _rounded(values, 0, LARGEST_HIDDEN)
+            np.matmul(weights, values, out=room[: len(values), :-1])
+            values = _rounded(room[: len(values)], 0, LARGEST_HIDDEN)
         np.matmul(layers[-1], values, out=out[first : first + TILES_AT_ONCE])
 
 
 def _layers(varying: list[list[str]], shared: dict[str, Any]) -> list[Field]:
     """The weights for a block, whose rows are the `varying` inputs and then a row of ones.
 
-    Each layer has its biases as a last column, and the hidden ones pass the row of ones on.
+    Each layer has its biases as a last column.
     """
     net = network()
     inputs_of_rows = np.zeros((len(net.inputs), len(varying) + 1), np.float32)
     for row, names in enumerate(varying):
-        inputs_of_rows[[net.inputs[name] for name in names], row] = 1
-    steps = in_steps(np.array(list(shared.values()), np.float32))
-    inputs_of_rows[[net.inputs[name] for name in shared], -1] = steps
+        for name in names:
+            inputs_of_rows[net.inputs[name], row] = 1
+    for name, steps in shared.items():
+        inputs_of_rows[net.inputs[name], -1] = steps
     first = net.weights[0] @ inputs_of_rows
     first[:, -1] += net.biases[0]
     later = zip(net.weights[1:], net.biases[1:], strict=True)
     *hidden, last = first, *(np.column_stack([weights, biases]) for weights, biases in later)
-    layers: list[Field] = []
-    for weights in hidden:
-        one = np.eye(1, weights.shape[1], weights.shape[1] - 1, np.float32)
-        layers.append(np.vstack([weights, one]))
-    return [*layers, last / VALUE_STEPS]
+    return [*hidden, last / VALUE_STEPS]
 
 
 def _is_even(values: Array) -> bool:

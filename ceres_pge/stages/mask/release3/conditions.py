@@ -3,14 +3,15 @@
 None of them says what was observed.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ceres_pge.ancillary.analysis import SkinSource
-from ceres_pge.physics.arrays import Field, Fields, at_least, everywhere, ramp, zero_unless
-from ceres_pge.physics.atmosphere import column_humidity
+from ceres_pge.physics.arrays import Field, Fields, Flags, at_least, everywhere, ramp, zero_unless
 from ceres_pge.physics.illumination import FAINTEST_SUNLIGHT
+from ceres_pge.stages.mask.release3.combiner import in_steps
 from ceres_pge.stages.mask.release3.expectations import BRIGHTNESS_TESTS
-from ceres_pge.stages.meteorology import HUMIDITY_FIELDS
 from ceres_pge.stages.stage import MasterPixels
 
 # Our own choices.
@@ -36,7 +37,7 @@ CONDITION_FIELDS = (
     *WEIGHT_FIELDS, "shore", "roughness", "cos_view", "cos_scattering", "glint", "skin_source",
     "moa_absent", "clear_bt_11", "clear_bt_11_uncertainty", "air_temperature", "surface_pressure",
     "precipitable_water", "clear_texture", "emissivity_3p7", "emissivity_8p5", "gain_bt_3p7",
-    "uncertainty_3p7", "clear_sunlight_3p7", "clear_refl_0p63_uncertainty",
+    "uncertainty_3p7", "clear_sunlight_3p7", "clear_refl_0p63_uncertainty", "column_humidity",
     *(f"clear_{role}" for role in BRIGHTNESS_TESTS), *OF_CHANNEL,
 )  # fmt: skip
 
@@ -64,51 +65,56 @@ def weights(pixels: MasterPixels) -> Fields:
     return found
 
 
-def conditions(pixels: MasterPixels, daylight: np.ndarray) -> Fields:
+def conditions(pixels: MasterPixels, daylight: Field) -> Fields:
+    """As the combiner takes them."""
+    found = {name: in_steps(values) for name, values in _by_day_and_night(pixels)}
+    if daylight.max():
+        found |= {name: in_steps(_faded(values, daylight)) for name, values in _sunlit(pixels)}
+    return _without_missing_channels(pixels, found)
+
+
+def _by_day_and_night(pixels: MasterPixels) -> Iterator[tuple[str, Field]]:
     """The numbers here only bring each to a range near -2 to 2; the fit absorbs them."""
     bands, skin = pixels.instrument.bands, pixels["clear_skin"]
-    found = {
-        "water": pixels["water_fraction"],
-        "shore": 2 * pixels["shore"],
-        "snow": pixels["snow_fraction"],
-        "roughness": np.sqrt(pixels["roughness"]) / 10,
-        "surface_pressure": (1000 - pixels["surface_pressure"]) / 200,
-        "sun": 2 * at_least(pixels["cos_sun"], -0.1),
-        "daylight": daylight,
-        "view": 2 * np.log(pixels["cos_view"]) + 1,
-        "climatology": (pixels["skin_source"] == SkinSource.CLIMATOLOGY.value).astype(np.float32),
-        "moa_absent": pixels["moa_absent"].astype(np.float32),
-        "bands_guessed": everywhere(not pixels.instrument.known, pixels.shape),
-        "clear_bt_11": (pixels["clear_bt_11"] - 275) / 15,
-        "window_uncertainty": 1.5 * np.log(pixels["clear_bt_11_uncertainty"] / 3),
-        "window_absorption": (skin - pixels["clear_bt_11"] - 3) / 3,
-        "skin_over_air": (skin - pixels["air_temperature"]) / 6,
-        "vapour": np.log(pixels["precipitable_water"] + 0.1),
-        "humidity": np.log(column_humidity(*(pixels[name] for name in HUMIDITY_FIELDS)) + 0.1),
-        "clear_texture": np.log(2 * pixels["clear_texture"]),
-    }
+    yield "water", pixels["water_fraction"]
+    yield "shore", 2 * pixels["shore"]
+    yield "snow", pixels["snow_fraction"]
+    yield "roughness", np.sqrt(pixels["roughness"]) / 10
+    yield "sun", 2 * at_least(pixels["cos_sun"], -0.1)
+    yield "view", 2 * np.log(pixels["cos_view"]) + 1
+    yield "climatology", _as_number(pixels["skin_source"] == SkinSource.CLIMATOLOGY.value)
+    yield "moa_absent", _as_number(pixels["moa_absent"])
+    yield "bands_guessed", everywhere(not pixels.instrument.known, pixels.shape)
+    yield "window_uncertainty", 1.5 * np.log(pixels["clear_bt_11_uncertainty"] / 3)
+    yield "clear_bt_11", (pixels["clear_bt_11"] - 275) / 15
+    yield "window_absorption", (skin - pixels["clear_bt_11"] - 3) / 3
+    yield "skin_over_air", (skin - pixels["air_temperature"]) / 6
+    yield "surface_pressure", (1000 - pixels["surface_pressure"]) / 200
+    yield "vapour", np.log(pixels["precipitable_water"] + 0.1)
+    yield "humidity", np.log(pixels["column_humidity"] + 0.1)
+    yield "clear_texture", np.log(2 * pixels["clear_texture"])
     if "bt_3p7" in bands:
-        found["emissivity_3p7"] = 10 * (1 - pixels["emissivity_3p7"])
-        found["absorption_3p7"] = 3 * (1 - pixels["gain_bt_3p7"] / pixels["emissivity_3p7"])
-        found["sun_share_3p7"] = 2 * pixels["sun_share_3p7"]
-        found["uncertainty_3p7"] = np.log(pixels["uncertainty_3p7"])
+        yield "emissivity_3p7", 10 * (1 - pixels["emissivity_3p7"])
+        yield "absorption_3p7", 3 * (1 - pixels["gain_bt_3p7"] / pixels["emissivity_3p7"])
+        yield "sun_share_3p7", 2 * pixels["sun_share_3p7"]
+        yield "uncertainty_3p7", np.log(pixels["uncertainty_3p7"])
     if "bt_8p5" in bands:
-        found["emissivity_8p5"] = 10 * (1 - pixels["emissivity_8p5"])
-    if daylight.max():
-        sunlit = {
-            "scattering": 2 * pixels["cos_scattering"] + 1,
-            "glint": np.log(1 + pixels["glint"] / DARK_REFLECTANCE),
-            "visible_uncertainty": np.log(30 * pixels["clear_refl_0p63_uncertainty"]),
-            **{
-                f"clear_{role}": np.log(pixels[f"clear_{role}"] + DARK_REFLECTANCE) + 2
-                for role in BRIGHTNESS_TESTS
-                if role in bands
-            },
-        }
-        if "bt_3p7" in bands:
-            sunlit["clear_sunlight_3p7"] = np.log(pixels["clear_sunlight_3p7"] + DARK_3P7)
-        found |= {name: _faded(values, daylight) for name, values in sunlit.items()}
-    return _without_missing_channels(pixels, found)
+        yield "emissivity_8p5", 10 * (1 - pixels["emissivity_8p5"])
+
+
+def _sunlit(pixels: MasterPixels) -> Iterator[tuple[str, Field]]:
+    bands = pixels.instrument.bands
+    yield "scattering", 2 * pixels["cos_scattering"] + 1
+    yield "glint", np.log(1 + pixels["glint"] / DARK_REFLECTANCE)
+    yield "visible_uncertainty", np.log(30 * pixels["clear_refl_0p63_uncertainty"])
+    for role in (role for role in BRIGHTNESS_TESTS if role in bands):
+        yield f"clear_{role}", np.log(pixels[f"clear_{role}"] + DARK_REFLECTANCE) + 2
+    if "bt_3p7" in bands:
+        yield "clear_sunlight_3p7", np.log(pixels["clear_sunlight_3p7"] + DARK_3P7)
+
+
+def _as_number(flags: Flags) -> Field:
+    return flags.astype(np.float32) if flags.any() else everywhere(0, flags.shape)
 
 
 def _without_missing_channels(pixels: MasterPixels, found: Fields) -> Fields:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ceres_pge.imagers.instruments import role_bit
-from ceres_pge.physics.arrays import Field, Fields, Flags, at_least, blend, ramp, zero_unless
-from ceres_pge.physics.neighbours import count_in_nine_by_nine, nine_by_nine
+from ceres_pge.physics.arrays import Array, Field, Fields, Flags, at_least, blend, ramp, zero_unless
+from ceres_pge.physics.neighbours import places_in_nine_by_nine
 from ceres_pge.stages.mask.release3.conditions import DARK_RANGE
 from ceres_pge.stages.mask.release3.scene import VISIBLE_FIELDS, visible_excess
 from ceres_pge.stages.stage import MasterPixels, Quantity, stage
@@ -16,6 +16,7 @@ MOST_WATER = 0.9
 GROUND_LOG_ODDS = 2.0  # Below it a neighbour may be ground, if only through the fire's smoke.
 COOLER_THAN_GROUND = 2.0  # K at 11 um that a fire may be.
 SATURATED_MARGIN = np.float32(0.5)  # Of the usual, for a channel that cannot show its full excess.
+JUDGED_AT_ONCE = 2**11  # Pixels; bounds the memory of their neighbours.
 
 
 @stage(
@@ -33,17 +34,15 @@ def fire(pixels: MasterPixels) -> Fields:
     land = pixels["usable"] & (pixels["water_fraction"] < MOST_WATER)
     hot = land & (excess > limits["fire_excess"]) & (pixels["z_window"] < COLDEST_Z)
     candidate = pixels.which(hot, _is_no_reflection)
-    certain = land & (bt_3p7 > limits["fire_sure_3p7"])
-    if not candidate.any():
-        return {"fire": certain}
-    stands_out = excess > limits["fire_alone"]
-    if pixels.layout == "image":
-        ground = land & ~candidate & ~certain & np.isfinite(excess)
+    burning = land & (bt_3p7 > limits["fire_sure_3p7"])
+    if pixels.layout != "image":
+        burning |= candidate & (excess > limits["fire_alone"])
+    elif (chosen := np.flatnonzero(candidate & ~burning)).size:
+        ground = land & ~candidate & ~burning & np.isfinite(excess)
         ground &= pixels["pixel_log_odds"] < GROUND_LOG_ODDS
-        count = count_in_nine_by_nine(ground)
-        in_context = _above_neighbours(pixels, excess, ground, count)
-        stands_out = np.where(count >= FEWEST_NEIGHBOURS, in_context, stands_out)
-    return {"fire": certain | (candidate & stands_out)}
+        for some in np.split(chosen, range(JUDGED_AT_ONCE, chosen.size, JUDGED_AT_ONCE)):
+            burning.put(some, _stands_out(pixels, excess, ground, some))
+    return {"fire": burning}
 
 
 def _is_no_reflection(hot: MasterPixels) -> Flags:
@@ -54,14 +53,19 @@ def _is_no_reflection(hot: MasterPixels) -> Flags:
     return (hot["bt_3p7"] > least) & ~shines & ~(hot["glint"] > limits["glint_reflectance"])
 
 
-def _above_neighbours(pixels: MasterPixels, excess: Field, ground: Flags, count: Field) -> Flags:
-    limits = pixels.thresholds["release3.scene"]
+def _stands_out(pixels: MasterPixels, excess: Field, ground: Flags, chosen: Array) -> Flags:
+    """From the `ground` around each; or, where there is too little of it, by its excess alone."""
+    limits, own = pixels.thresholds["release3.scene"], pixels.at(chosen)
+    around = places_in_nine_by_nine(chosen, pixels.shape)
+    is_ground, near, excess = ground.take(around), excess.take(around), excess.take(chosen)
+    count = is_ground.sum(axis=1, dtype=np.float32)
     mean, square, mean_3p7, mean_11 = (
-        nine_by_nine(zero_unless(values, ground)) / count
-        for values in (excess, excess * excess, pixels["bt_3p7"], pixels["bt_11"])
+        zero_unless(values, is_ground).sum(axis=1) / count
+        for values in (near, near * near, *(pixels[n].take(around) for n in ("bt_3p7", "bt_11")))
     )
     spread = np.sqrt(at_least(square - mean * mean, 0))
     margin = at_least(limits["fire_contrast"] * spread, limits["fire_excess"])
-    margin = np.where(pixels["saturated"] & role_bit("bt_3p7"), SATURATED_MARGIN * margin, margin)
-    hotter = (excess > mean + margin) & (pixels["bt_3p7"] > mean_3p7 + margin)
-    return hotter & (pixels["bt_11"] > mean_11 - COOLER_THAN_GROUND)
+    margin = np.where(own["saturated"] & role_bit("bt_3p7"), SATURATED_MARGIN * margin, margin)
+    hotter = (excess > mean + margin) & (own["bt_3p7"] > mean_3p7 + margin)
+    hotter &= own["bt_11"] > mean_11 - COOLER_THAN_GROUND
+    return np.where(count >= FEWEST_NEIGHBOURS, hotter, excess > limits["fire_alone"])

@@ -14,7 +14,7 @@ from ceres_pge.physics.arrays import (
     zero_unless,
 )
 from ceres_pge.stages.mask.release3.cloud_tests import Test
-from ceres_pge.stages.mask.release3.combiner import log_likelihood_ratios
+from ceres_pge.stages.mask.release3.combiner import in_steps, log_likelihood_ratios
 from ceres_pge.stages.mask.release3.conditions import CONDITION_FIELDS, conditions, weights
 from ceres_pge.stages.mask.release3.departures import Departure
 from ceres_pge.stages.mask.release3.scores import OWN_TESTS
@@ -64,19 +64,21 @@ def combiner_inputs(pixels: MasterPixels, tests: Iterable[Test | Departure]) -> 
 def score_inputs(
     scores: Fields, tests: Iterable[Test | Departure], fading: Fields, usable: Flags
 ) -> Fields:
-    """For each test that ran anywhere, its score and how fully it ran."""
+    """The daylight; and for each test that ran anywhere, its score and how fully it ran."""
     partial = {name: weight for name, weight in fading.items() if (usable & (weight != 1)).any()}
-    inputs, fully = {}, everywhere(1, usable.shape)
+    fully = in_steps(everywhere(1, usable.shape))
+    faded = {name: in_steps(weight) for name, weight in partial.items()}
+    inputs = {"daylight": faded.get("daylight", fully)}
     for test in (test for test in tests if not is_one_value(scores[test.field])):
-        score, weight = _compressed(scores[test.field]), partial.get(test.weight, fully)
+        score, weight = _compressed(scores[test.field]), faded.get(test.weight, fully)
         if weight is not fully:
-            score *= weight
+            score *= partial[test.weight]
         if np.isnan(score.max()):
             ran = ~np.isnan(score)
             score = zero_unless(score, ran)
             if (usable & ~ran & (weight is fully or weight != 0)).any():
                 weight = zero_unless(weight, ran)
-        inputs[test.field] = score
+        inputs[test.field] = in_steps(score)
         if isinstance(test, Test):
             inputs[f"ran_{test.name}"] = weight
     return inputs

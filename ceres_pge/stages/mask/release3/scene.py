@@ -7,12 +7,13 @@ from ceres_pge.physics.arrays import Field, Flags, filled, is_one_value, ramp
 from ceres_pge.stages.clear_sky.solar import visible_role
 from ceres_pge.stages.mask.classes import SceneClass
 from ceres_pge.stages.mask.release3.expectations import TYPICAL_3P7
+from ceres_pge.stages.pseudo_reflectance import reflectance_3p7
 from ceres_pge.stages.quality_flags import TWILIGHT
 from ceres_pge.stages.stage import MasterPixels
 
 VISIBLE_FIELDS = ("refl_0p63", "refl_0p86", "clear_refl_0p63", "clear_refl_0p86")
 SCENE_FIELDS = (
-    *VISIBLE_FIELDS, "refl_1p6", "clear_refl_1p6", "refl_3p7", "bt_3p7", "bt_11", "bt_12",
+    *VISIBLE_FIELDS, "refl_1p6", "clear_refl_1p6", "bt_3p7", "bt_11", "bt_12",
     "sun_3p7", "snow_model_3p7", "latitude", "solar_zenith", "relative_azimuth", "glint",
     "water_fraction", "snow_fraction", "clear_skin", "clear_bt_11_uncertainty", "z_window",
     "z_visible", "z_near_infrared", "z_split_window", "z_snow_3p7", "departure_bt_3p7",
@@ -66,8 +67,10 @@ def _looks_like_snow(pixels: MasterPixels) -> Flags:
         index = (bright - pixels["refl_1p6"]) / (bright + pixels["refl_1p6"])
         leaves = 0 if "refl_0p63" in pixels else limits["snow_index_leaves"]
         dark = ramp(index - leaves, *limits["snow_index_range"])
-    if "refl_3p7" in pixels:
-        dark = np.fmin(dark, 1 - ramp(pixels["refl_3p7"] / bright, *limits["snow_ratio_range"]))
+    if "bt_3p7" in pixels:
+        seen = pixels["bt_3p7"], pixels["bt_11"], pixels["sun_3p7"]
+        ratio = reflectance_3p7(*seen, pixels.instrument.bands["bt_3p7"]) / bright
+        dark = np.fmin(dark, 1 - ramp(ratio, *limits["snow_ratio_range"]))
     coolest = pixels["clear_skin"] - pixels["clear_bt_11_uncertainty"]
     possible = 1 - ramp(coolest, *limits["snow_season_range"])
     possible *= (pixels["water_fraction"] < 1) | (coolest < limits["freezing_sea"])

@@ -56,13 +56,18 @@ def release3_classes(pixels: MasterPixels) -> Fields:
         "scene_class": first_match(scene, SceneClass.CLEAR),
         "mask_route": first_match(route, Route.BASIC),
     }
-    names = enumerate(SCORE_OF_TEST.values())
-    scores = {1 << bit: pixels[name] for bit, name in names if name in pixels}
-    scores = {mask: z for mask, z in scores.items() if not is_one_value(z)}  # NaN throughout.
+    return _where_usable(classes, pixels["usable"]) | _test_bits(pixels)
+
+
+def _test_bits(pixels: MasterPixels) -> Fields:
     fired_z = pixels.thresholds["release3.evidence"]["fired_z"]
-    return _where_usable(classes, pixels["usable"]) | {
-        "tests_run": pack_bits({mask: np.isfinite(z) for mask, z in scores.items()}, pixels.shape),
-        "tests_fired": pack_bits({mask: z > fired_z for mask, z in scores.items()}, pixels.shape),
+    ran, fired = {}, {}
+    for bit, name in enumerate(SCORE_OF_TEST.values()):
+        if name in pixels and not is_one_value(z := pixels[name]):  # Or it is NaN throughout.
+            ran[1 << bit], fired[1 << bit] = np.isfinite(z), z > fired_z
+    return {
+        "tests_run": pack_bits(ran, pixels.shape),
+        "tests_fired": pack_bits(fired, pixels.shape),
     }
 
 
