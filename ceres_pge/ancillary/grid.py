@@ -49,15 +49,19 @@ def bounding_rectangle(latitude: Field, longitude: Field) -> Rectangle:
     """Around the valid positions, across the dateline if that is the shorter way."""
     if not latitude.size:
         return Rectangle(0, 0, 0, 0)
-    (south, north), (west, east) = ((float(x.min()), float(x.max())) for x in (latitude, longitude))
+    (south, north), (west, east) = _span(latitude), _span(longitude)
     if not (-90 <= south <= north <= 90 and -360 <= west <= east <= 360):
         valid = (np.abs(latitude) <= 90) & (np.abs(longitude) <= 360)
         return bounding_rectangle(latitude[valid], longitude[valid])
     if east - west > 180:
         framings = (wrap_longitude(longitude), wrap_longitude(longitude - 180) + 180)
-        spans = [(float(each.min()), float(each.max())) for each in framings]
-        west, east = min(spans, key=lambda span: span[1] - span[0])
+        west, east = min(map(_span, framings), key=lambda span: span[1] - span[0])
     return Rectangle(south, north, west, east)
+
+
+def _span(values: Field) -> tuple[float, float]:
+    """NaN only if all are missing."""
+    return float(np.fmin.reduce(values, axis=None)), float(np.fmax.reduce(values, axis=None))
 
 
 @dataclass(frozen=True)

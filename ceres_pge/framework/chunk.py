@@ -1,16 +1,19 @@
 """Dividing a swath into chunks of scan lines, each with its halo."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ceres_pge.imagers.swath import Swath
+from ceres_pge.toolkit.logical_ids import Id
 
 CHUNK_PIXELS = 164_000  # Large enough to hide Python's overhead, small enough to stay in cache.
 SSF_CHUNK_PIXELS = 110_000  # The footprints' sums take half as much memory again.
 FEWEST_LINES = 64  # Or the halo would be much of the work.
-MOST_WIDE_PIXELS = 175_000  # But a very wide swath has fewer: ABI's disk then fits in 1 GB.
+# But a very wide swath has fewer if much is asked of each pixel: ABI's disk then fits in 1 GB.
+MOST_WIDE_PIXELS, MOST_WIDE_MASK_PIXELS = 175_000, 350_000
+MASK_OUTPUTS = {Id.MASK, Id.CRH_UPDATE, Id.QC_JSON, Id.QC_HTML}
 MOST_POINT_PIXELS = 2**14  # Scattered points each need a column of their own.
 MOST_PIXELS = 2**22  # Whatever the PCF asks for; chunk size changes no result.
 
@@ -26,13 +29,14 @@ class Chunk:
     row: int  # Of the products, for the line `start`.
 
 
-def chunk_lines(swath: Swath, asked: int | None, with_ssf: bool = False) -> int:
+def chunk_lines(swath: Swath, asked: int | None, outputs: Collection[Id]) -> int:
     if asked:
         return min(asked, max(MOST_PIXELS // swath.pixel_count, 1))
     if swath.layout == "points":
         return max(MOST_POINT_PIXELS // swath.pixel_count, 1)
-    fewest = min(FEWEST_LINES, MOST_WIDE_PIXELS // swath.pixel_count)
-    return max((SSF_CHUNK_PIXELS if with_ssf else CHUNK_PIXELS) // swath.pixel_count, fewest)
+    usual = SSF_CHUNK_PIXELS if Id.SSF in outputs else CHUNK_PIXELS
+    most = MOST_WIDE_MASK_PIXELS if MASK_OUTPUTS.issuperset(outputs) else MOST_WIDE_PIXELS
+    return max(usual // swath.pixel_count, min(FEWEST_LINES, most // swath.pixel_count))
 
 
 def chunks(swath: Swath, lines: int, halo: int) -> Iterator[Chunk]:

@@ -118,7 +118,7 @@ def describe_run(job: Job, inputs: Inputs, notices: Notices) -> Run:
         layout=swath.layout,
         times=inputs.times,
         pixel_count=swath.pixel_count,
-        chunk_lines=chunk_lines(swath, job.chunk_lines, Id.SSF in job.outputs),
+        chunk_lines=chunk_lines(swath, job.chunk_lines, job.outputs),
         edition=job.edition,
         thresholds=job.thresholds,
         inputs=job.inputs,

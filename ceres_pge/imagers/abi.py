@@ -68,7 +68,7 @@ ELLIPSOID_AND_ORBIT = (
 )  # fmt: skip
 SCENE = ("platform_ID", "scene_id", "time_coverage_start")
 WIDEST_SCAN = 0.2  # rad; the Earth's limb is at 0.152.
-STRIP_PIXELS = 2**16  # Decoded at a time. The 0.64 um band has 16 values for each.
+STRIP_PIXELS = 2**17  # Decoded at a time. The 0.64 um band has 16 values for each.
 SAME_SCAN = 60.0  # s, by which time_bounds may differ from the coverage; our own choice.
 
 

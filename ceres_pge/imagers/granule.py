@@ -122,9 +122,19 @@ def block_mean(values: Field, factor: int, usable: Flags | None = None) -> Field
     """The mean of each square of `factor` pixels, over those that are present and `usable`."""
     if factor == 1:
         return values if usable is None else only(values, usable)
-    present = np.isfinite(values) if usable is None else np.isfinite(values) & usable
-    count = block_sum(present.view(np.uint8), factor).astype(np.float32)
-    return block_sum(zero_unless(values, present), factor) / only(count, count > 0)
+    usable = np.isfinite(values) if usable is None else usable
+    count = block_sum(usable.view(np.uint8), factor)
+    mean = only(block_sum(values, factor) / factor**2, count == factor**2)
+    # Few squares are only partly there, so they are done apart.
+    line, pixel = np.divmod(np.flatnonzero((count > 0) & ~np.isfinite(mean)), mean.shape[1])
+    squares, present = (
+        each.reshape(len(mean), factor, -1, factor)[line, :, pixel].reshape(-1, factor**2)
+        for each in (values, usable)
+    )
+    present &= np.isfinite(squares)
+    count = present.sum(axis=1, dtype=np.float32)
+    mean[line, pixel] = zero_unless(squares, present).sum(axis=1) / only(count, count > 0)
+    return mean
 
 
 def block_sum(values: Array, factor: int) -> Array:

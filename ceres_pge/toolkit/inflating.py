@@ -8,7 +8,7 @@ import math
 from collections import OrderedDict
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,7 @@ from ceres_pge.toolkit.netcdf import Dataset, Variable, open_netcdf, reading
 
 # Our own choices.
 SMALLEST_BLOCK = 2**11  # Values; the library is quicker to walk through many smaller ones.
+PLAIN_BLOCK_BYTES = 2**10  # Deflated. Such blocks, of flags or of space, mostly repeat.
 MAX_KEPT_BYTES = 3 * 2**28  # Of all the inflated blocks of one file.
 KEPT_ROWS = 2  # Of blocks: the lines that two chunks share may lie across an edge.
 _LINE_AXES = ("line", "y", "yc", "nscn")
@@ -144,10 +145,8 @@ class _Inflating:
     def _block(self, corner: Shape) -> NDArray[Any]:
         with suppress(RuntimeError, OSError, ValueError, MemoryError, deflate.DeflateError):
             if packed := self._packed(corner):
-                size = math.prod(self._block_shape) * self.dtype.itemsize
-                data = np.frombuffer(deflate.zlib_decompress(packed, size), np.uint8)
-                data = _unshuffled(data, self.dtype.itemsize) if self._is_shuffled else data
-                return data.view(self.dtype).reshape(self._block_shape)
+                inflate = _inflated_again if len(packed) < PLAIN_BLOCK_BYTES else _inflated
+                return inflate(packed, self._block_shape, self.dtype, self._is_shuffled)
         # It was never written, or is damaged: the library gives its fill, or its own error.
         return self._variable[tuple(map(slice, corner, np.add(corner, self._block_shape)))]
 
@@ -203,6 +202,16 @@ def _pieces(span: range, size: int) -> Iterator[tuple[int, slice, slice]]:
             slice(first - start, stop - start),
             slice(first - span.start, stop - span.start),
         )
+
+
+def _inflated(packed: bytes, shape: Shape, dtype: np.dtype[Any], is_shuffled: bool) -> NDArray[Any]:
+    data = deflate.zlib_decompress(packed, math.prod(shape) * dtype.itemsize)
+    values = np.frombuffer(data, np.uint8)
+    values = _unshuffled(values, dtype.itemsize) if is_shuffled else values
+    return values.view(dtype).reshape(shape)
+
+
+_inflated_again = lru_cache(maxsize=16)(_inflated)
 
 
 def _unshuffled(data: NDArray[np.uint8], itemsize: int) -> NDArray[Any]:
