@@ -86,7 +86,8 @@ def readers() -> None:
     for name, paths in files.items():
         start = time.perf_counter()
         swath = open_swath(paths, (-np.inf, np.inf), Notices())
-        opened, lines, step = time.perf_counter(), swath.times.size, chunk_lines(swath, None, PROPERTIES)
+        opened, lines = time.perf_counter(), swath.times.size
+        step = chunk_lines(swath, None, PROPERTIES)
         for line in range(0, lines, step):
             swath.read(line, min(line + step, lines))
         each = (time.perf_counter() - opened) / lines / swath.pixel_count * 1e6

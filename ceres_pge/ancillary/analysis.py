@@ -1,7 +1,7 @@
 """The weather of one moment on a grid, and its interpolation to the ground under a pixel."""
 
-from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,8 +31,7 @@ class SkinSource(IntEnum):
     CLIMATOLOGY = 2
 
 
-@dataclass(frozen=True)
-class Analysis:
+class Analysis(NamedTuple):
     time: float
     grid: Grid
     window: Window

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,8 +17,7 @@ BOX_DEGREES = 0.5  # Of the boxes in which pixels share their atmospheric profil
 MOST_ABREAST = 16
 
 
-@dataclass(frozen=True)
-class Rectangle:
+class Rectangle(NamedTuple):
     """Degrees. `east` is never less than `west`, so it may pass 180."""
 
     south: float
@@ -64,8 +63,7 @@ def _span(values: Field) -> tuple[float, float]:
     return float(np.fmin.reduce(values, axis=None)), float(np.fmax.reduce(values, axis=None))
 
 
-@dataclass(frozen=True)
-class Window:
+class Window(NamedTuple):
     """Rows and columns of a grid that is `period` columns wide; the columns may wrap round."""
 
     rows: slice
@@ -91,8 +89,7 @@ class Window:
         return row * self.width + column
 
 
-@dataclass(frozen=True)
-class Stencil:
+class Stencil(NamedTuple):
     corners: Array  # (4, point), into a flattened window.
     weights: Field
 

@@ -5,7 +5,7 @@
 """
 
 from contextlib import ExitStack
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -47,16 +47,14 @@ def encode(water: Array, is_sea: Array, shore: Array) -> Array:
     return (quarters + QUARTERS * (is_sea & (quarters > 0)) + 2 * QUARTERS * level).astype(np.uint8)
 
 
-@dataclass(frozen=True)
-class Shoreline:
+class Shoreline(NamedTuple):
     water: Field  # For each pixel: the share of its own minute.
     shore: Field  # For each pixel: the RMS change of `water` if its position is some 2 km off.
     cell_water: Field  # For each cell: the share of the whole.
     cell_has_sea: Flags  # For each cell: its water is sea, and no lake.
 
 
-@dataclass(frozen=True)
-class DetailPatch:
+class DetailPatch(NamedTuple):
     window: Window
     tile_of_cell: Array  # Into `tiles`; or, for a cell that is all alike, -1 - its code.
     tiles: Array  # (tile, minute)

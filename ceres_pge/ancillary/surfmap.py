@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,8 +30,7 @@ FORESTS = (1, 2, 3, 4, 5)
 OPEN_SHRUBLAND, SAVANNA, GRASSLAND, PERMANENT_ICE, BARREN, WATER = 7, 9, 10, 15, 16, 17
 
 
-@dataclass(frozen=True)
-class SurfacePatch:
+class SurfacePatch(NamedTuple):
     cells: MapPatch
     detail: DetailPatch  # Always the built-in one.
 

@@ -2,9 +2,8 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from ceres_pge.ancillary import climatology
 from ceres_pge.ancillary.analysis import LEVELS, SURFACE_ROWS, Analysis, SkinSource
 from ceres_pge.ancillary.grid import Rectangle
 from ceres_pge.ancillary.moa import MoaFile
-from ceres_pge.physics.arrays import Array, Field, gather, Flags
+from ceres_pge.physics.arrays import Array, Field, Flags, gather
 from ceres_pge.physics.grouping import distinct
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.messages import Message, Notices
@@ -26,8 +25,7 @@ FRESH = 3 * HOUR + TIME_STEP  # Without a warning; six-hourly files never exceed
 USABLE = 6 * HOUR  # At all; beyond it climatology stands in.
 
 
-@dataclass(frozen=True)
-class Sample:
+class Sample(NamedTuple):
     surface: Field  # (SURFACE_ROWS, point)
     source: Array  # SkinSource
     from_climatology: Flags
@@ -35,14 +33,12 @@ class Sample:
 
     def at(self, points: Array) -> "Sample":
         parts: list[Any] = [
-            each if each is None else each.take(points, axis=-1, mode="wrap")
-            for each in vars(self).values()
+            each if each is None else each.take(points, axis=-1, mode="wrap") for each in self
         ]
         return Sample(*parts)
 
 
-@dataclass(frozen=True)
-class Weather:
+class Weather(NamedTuple):
     """What one chunk needs."""
 
     analyses: Sequence[Analysis]  # In time order.
@@ -61,7 +57,7 @@ class Weather:
                 stencil = analysis.grid.stencil(analysis.window, latitude, longitude)
                 covered = analysis.grid.covers(latitude, longitude, boxes=profiles)
             weight = gather(of_steps, step) * covered
-            weighted = replace(stencil, weights=stencil.weights * weight)
+            weighted = stencil._replace(weights=stencil.weights * weight)
             surface += weighted(analysis.surface)
             if profiles and analysis.profiles is not None:
                 aloft += weighted(analysis.profiles)

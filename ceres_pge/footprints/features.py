@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -64,8 +64,7 @@ def channels_of(instrument: Instrument) -> list[str]:
     return [role for role in PREFERRED_CHANNELS if role in instrument.bands][:KEPT_CHANNELS]
 
 
-@dataclass(frozen=True)
-class Features:
+class Features(NamedTuple):
     """What is summed, as the columns of one matrix with a row for each pixel.
 
     A quantity takes a column for its value and perhaps one for its square; those that may be

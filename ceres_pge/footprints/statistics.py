@@ -1,7 +1,7 @@
 """The weighted sums over each footprint."""
 
-from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -15,8 +15,7 @@ from ceres_pge.physics.arrays import Array, Field, gather
 LAYERS, GROUPS = 2, 3  # The groups are clear, the lower layer and the upper layer.
 
 
-@dataclass(frozen=True)
-class Sums:
+class Sums(NamedTuple):
     """Each has the footprints along its last axis."""
 
     footprint: Array

@@ -1,7 +1,7 @@
 """Convolving a whole swath, of which only the last lines are ever held."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,8 +27,7 @@ OUTLINE_STEPS = (4, 8)  # Lines and pixels between the points that outline an im
 LONGEST_SCAN = 16  # Lines; more with one time are a whole scene.
 
 
-@dataclass(frozen=True)
-class Strip:
+class Strip(NamedTuple):
     """Scan lines, ready to be summed."""
 
     time: Array
@@ -49,8 +48,7 @@ class Strip:
         )
 
 
-@dataclass(frozen=True)
-class Convolved:
+class Convolved(NamedTuple):
     footprints: Array
     parameters: Fields  # Packed for storage, with the footprints along the last axis.
 
@@ -147,7 +145,7 @@ class Sweep:
         _, sizes = np.unique(image.time, return_counts=True)
         overlap = int(sizes.max()) // 2 if sizes.max() <= LONGEST_SCAN else 0
         parts = [
-            vars(find_windows(self._views, some, image.ground, overlap)).values()
+            find_windows(self._views, some, image.ground, overlap)
             for some in _in_blocks(self._candidates(image, wanted))
         ]
         return Windows(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))
@@ -163,8 +161,7 @@ class Sweep:
             yield self._finished(batches, image)
 
     def _finished(self, batches: list[Sums], image: Strip) -> Convolved:
-        parts = zip(*(vars(each).values() for each in batches), strict=True)
-        sums = Sums(*(np.concatenate(each, axis=-1) for each in parts))
+        sums = Sums(*(np.concatenate(each, axis=-1) for each in zip(*batches, strict=True)))
         found = parameters_of(sums, image.features.columns, self._channels)
         return Convolved(sums.footprint, {n: definition(n).pack(x) for n, x in found.items()})
 

@@ -3,7 +3,7 @@
 Everything is in Earth-centred vectors, so the dateline and the poles are ordinary places.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,7 @@ NADIR = 0.005  # Sine of the cone angle below which the look does not fix the sc
 TIE_BREAK = np.array([[0], [0], [1e-7]], np.float32)  # Gives a plane to two looks that are alike.
 
 
-@dataclass(frozen=True)
-class Views:
+class Views(NamedTuple):
     """How the scanner sees each footprint."""
 
     centre: Field  # (3, footprint), in km.

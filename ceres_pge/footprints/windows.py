@@ -1,6 +1,6 @@
 """Finding the rectangle of an image that holds each footprint."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,7 @@ LONGEST_REACH = 160  # Lines or pixels; far beyond any real footprint.
 WINDOW_SLACK = 1.1  # Pixels shrink across a footprint towards nadir.
 
 
-@dataclass(frozen=True)
-class Windows:
+class Windows(NamedTuple):
     footprint: Array
     line: Array  # Of the pixel that is nearest to the footprint's centre.
     corner: Array  # (line then pixel, footprint); it may lie outside the image.
@@ -35,7 +34,7 @@ class Windows:
         return np.maximum(self.size[0] // 2 + 2, BASELINES[0] + 1)
 
     def only(self, chosen: Array) -> "Windows":
-        return Windows(*(each.take(chosen, axis=-1) for each in vars(self).values()))
+        return Windows(*(each.take(chosen, axis=-1) for each in self))
 
 
 def find_windows(views: Views, candidates: Array, ground: Field, overlap: int) -> Windows:

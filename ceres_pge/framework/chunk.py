@@ -1,7 +1,7 @@
 """Dividing a swath into chunks of scan lines, each with its halo."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,7 @@ MOST_POINT_PIXELS = 2**14  # Scattered points each need a column of their own.
 MOST_PIXELS = 2**22  # Whatever the PCF asks for; chunk size changes no result.
 
 
-@dataclass(frozen=True)
-class Chunk:
+class Chunk(NamedTuple):
     """Line numbers of the swath."""
 
     start: int

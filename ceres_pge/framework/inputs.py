@@ -68,7 +68,7 @@ class Inputs:
         """The lines, their times, and the bounding rectangle of each map."""
         fields, times = self.swath.read(start, stop), self.swath.times[start:stop]
         rectangle = bounding_rectangle(fields["latitude"], fields["longitude"])
-        tables = {
+        tables: dict[str, Any] = {
             "surfmap": self._surfmap.read(rectangle),
             "weather": self._meteorology.read(rectangle, times),
         }

@@ -127,11 +127,9 @@ def block_mean(values: Field, factor: int, usable: Flags | None = None) -> Field
     mean = only(block_sum(values, factor) / factor**2, count == factor**2)
     # Few squares are only partly there, so they are done apart.
     line, pixel = np.divmod(np.flatnonzero((count > 0) & ~np.isfinite(mean)), mean.shape[1])
-    squares, present = (
-        each.reshape(len(mean), factor, -1, factor)[line, :, pixel].reshape(-1, factor**2)
-        for each in (values, usable)
-    )
-    present &= np.isfinite(squares)
+    shape = (len(mean), factor, -1, factor)
+    squares = values.reshape(shape)[line, :, pixel].reshape(-1, factor**2)
+    present = usable.reshape(shape)[line, :, pixel].reshape(-1, factor**2) & np.isfinite(squares)
     count = present.sum(axis=1, dtype=np.float32)
     mean[line, pixel] = zero_unless(squares, present).sum(axis=1) / only(count, count > 0)
     return mean

@@ -2,9 +2,8 @@
 
 from collections.abc import Iterable
 from contextlib import ExitStack
-from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -21,8 +20,7 @@ POSITION = ("latitude", "longitude")
 STORAGE_PIXELS = 2**17  # To a compressed block, unless a chunk holds about that many.
 
 
-@dataclass(frozen=True)
-class Block:
+class Block(NamedTuple):
     """The same lines of each variable, compressed."""
 
     variables: dict[str, bytes]

@@ -1,7 +1,6 @@
 """From a run's counts and notices to its QC report and verdict."""
 
 from collections.abc import Iterable
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -42,7 +41,7 @@ def summarise(total: tally.Tally, run: Run) -> dict[str, Any]:
         "mask_edition": run.edition,
         "time_start": format_time(run.times.min()),
         "time_end": format_time(run.times.max()),
-        "bounds": asdict(total.bounds) if total.bounds else None,
+        "bounds": total.bounds._asdict() if total.bounds else None,
         "inputs": {
             key.name.lower(): [str(path) for path in paths] for key, paths in run.inputs.items()
         },

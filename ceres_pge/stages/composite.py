@@ -1,6 +1,6 @@
 """What the clear pixels say about the ground (ATBD 4.1.4), for the CRH update."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +19,7 @@ ALBEDO_RANGE = (0, 1.2)
 LEAST_TEXTURE = 0.05  # K
 
 
-@dataclass(frozen=True)
-class Samples:
+class Samples(NamedTuple):
     """Values of some pixels, by quantity; NaN where a pixel has none."""
 
     visit: Array

@@ -1,7 +1,7 @@
 """The list of stages, and the choice of those that a job's outputs need."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from ceres_pge.imagers.instruments import Instrument
 from ceres_pge.stages import angles, microwave
@@ -21,8 +21,7 @@ from ceres_pge.stages.surface_map import attach_surface
 from ceres_pge.stages.texture import texture
 
 
-@dataclass(frozen=True)
-class Edition:
+class Edition(NamedTuple):
     stages: tuple[Stage, ...]
     test_names: tuple[str, ...]  # In the order of the bits of `tests_run` and `tests_fired`.
     caveats: Callable[[Instrument], list[str]] = lambda _: []  # Why it does not suit an imager.
@@ -68,8 +67,7 @@ def all_stages(edition: str) -> tuple[Stage, ...]:
     )
 
 
-@dataclass(frozen=True)
-class Plan:
+class Plan(NamedTuple):
     stages: tuple[Stage, ...]
     halo: int  # Lines to read on each side of a chunk.
     halos_after: tuple[int, ...]  # Those that are still needed after each stage.

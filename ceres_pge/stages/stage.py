@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -91,8 +91,7 @@ class _Gathered(Fields):
         return super().__contains__(name) or name in self._whole.fields
 
 
-@dataclass(frozen=True)
-class Quantity:
+class Quantity(NamedTuple):
     """A field that passes between stages and is no product variable. This is its one definition."""
 
     name: str
@@ -100,8 +99,7 @@ class Quantity:
     meaning: str
 
 
-@dataclass(frozen=True)
-class Table:
+class Table(NamedTuple):
     """What passes between stages and is not per pixel."""
 
     name: str

@@ -2,8 +2,8 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
 from enum import Enum, unique
+from typing import NamedTuple
 
 LABEL = "CERES"
 SEED = 25400  # Our own choice: no seed has been assigned to this software.
@@ -98,8 +98,7 @@ ALARMS = frozenset({
 MISTAKES = frozenset({Message.MISTYPED_ID, Message.THRESHOLD_RETIRED})
 
 
-@dataclass(frozen=True)
-class Notice:
+class Notice(NamedTuple):
     message: Message
     text: str
 

@@ -1,9 +1,8 @@
 """Converting by a variable's `units`, and refusing units that its values contradict."""
 
 import re
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +12,7 @@ from ceres_pge.toolkit.errors import InputError
 STANDARD_GRAVITY = 9.80665  # m s-2, by definition
 
 
-@dataclass(frozen=True)
-class Quantity:
+class Quantity(NamedTuple):
     unit: str
     typical: tuple[float, float]  # The median of any real field lies in this range.
     spellings: dict[str, tuple[float, float]]  # Names joined by "|": their scale and offset.
@@ -56,8 +54,7 @@ ANGLE = Quantity("degree", (-360, 360), {
 })  # fmt: skip
 
 
-@dataclass(frozen=True)
-class Conversion:
+class Conversion(NamedTuple):
     scale: float = 1
     offset: float = 0
 

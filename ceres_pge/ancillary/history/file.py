@@ -3,9 +3,9 @@
 import json
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,8 +49,7 @@ OCEAN_FITS = {"limb_darkening": 2, "ocean_reflectance": 3}  # And their numbers 
 _REMEDY = "Merge it again from its updates"
 
 
-@dataclass(frozen=True)
-class Header:
+class Header(NamedTuple):
     """What a CRH says of itself."""
 
     day: int  # Since 1970: the last that was merged.
@@ -73,8 +72,7 @@ class Header:
         return None
 
 
-@dataclass(frozen=True)
-class HistoryPatch:
+class HistoryPatch(NamedTuple):
     maps: MapPatch
     slots: list[int]  # The synoptic times that `maps` holds.
     day: int
@@ -221,7 +219,7 @@ def _read_header(dataset: Dataset, path: Path) -> Header:
         return Header(
             round(parse_time(dataset.getncattr("last_day")) / DAY),
             SkinSource[dataset.getncattr("skin_temperature_source").upper()],
-            [asdict(Hour.from_json(h)) for h in json.loads(dataset.getncattr("hours_merged"))],
+            [Hour.from_json(h)._asdict() for h in json.loads(dataset.getncattr("hours_merged"))],
             [[str(platform), str(name)] for platform, name in instruments],
         )
     except (AttributeError, KeyError, TypeError, ValueError) as error:

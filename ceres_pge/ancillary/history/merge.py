@@ -1,7 +1,6 @@
 """`ceres-pge crh merge`: hourly updates into a new CRH."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -50,7 +49,7 @@ def merge_history(
             _merge_day(
                 history, day, [update for update in updates if day in _days(update)], notices
             )
-    hours = [*history.hours, *(asdict(update.hour) for update in updates)]
+    hours = [*history.hours, *(update.hour._asdict() for update in updates)]
     recent = [hour for hour in hours if hour["stop"] / DAY > history.day - LONGEST_LIFE]
     history.hours = sorted(recent, key=lambda hour: (hour["start"], hour["digest"]))
     platforms = {hour["platform"] for hour in recent}

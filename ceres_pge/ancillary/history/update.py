@@ -4,9 +4,8 @@ import hashlib
 import json
 import time
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,8 +36,7 @@ LONGEST_UPDATE = 50 * 366 * DAY
 _REMEDY = "Run its hour again"
 
 
-@dataclass(frozen=True)
-class Hour:
+class Hour(NamedTuple):
     """What identifies an update's observations."""
 
     platform: str
@@ -69,8 +67,7 @@ class Hour:
         )
 
 
-@dataclass(frozen=True)
-class Update:
+class Update(NamedTuple):
     """The header of an update file."""
 
     path: Path
@@ -145,7 +142,7 @@ def lay_out_update(
         dataset["cell"][size - 1] = columns["cell"][-1]
     dataset.setncatts({
         "crh_update_version": np.int32(UPDATE_VERSION),
-        "hour": json.dumps(asdict(Hour(*identity, digest.hexdigest()[:16]))),
+        "hour": json.dumps(Hour(*identity, digest.hexdigest()[:16])._asdict()),
         "skin_temperature_source": source.name.lower(),
         "created": time.time(),
     })  # fmt: skip

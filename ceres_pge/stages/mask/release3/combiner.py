@@ -7,9 +7,8 @@ them, which changes with the chunk, changes no result.
 """
 
 import math
-from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,8 +23,7 @@ TILE, TILES_AT_ONCE, BLOCK = 256, 16, 256 * 64
 CACHE_LINE = 16  # Values.
 
 
-@dataclass(frozen=True)
-class Network:
+class Network(NamedTuple):
     inputs: dict[str, int]  # The column of each in the first layer.
     weights: tuple[Field, ...]  # (to, from), for each layer.
     biases: tuple[Field, ...]  # (to,), in steps of a value.

@@ -4,8 +4,8 @@ A cloud's size shows only in these. The combiner's fit absorbs their scales.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,7 @@ TYPICAL_CONTRAST = 3  # K
 TYPICAL_LOG_RATIO = 0.25
 
 
-@dataclass(frozen=True)
-class Departure:
+class Departure(NamedTuple):
     """It is run, and heard by the combiner, as a `Test` is."""
 
     name: str
