@@ -13,6 +13,7 @@ from ceres_pge.footprints.overlap import CATEGORIES, conditions
 from ceres_pge.physics.arrays import Array, Field, gather
 
 LAYERS, GROUPS = 2, 3  # The groups are clear, the lower layer and the upper layer.
+KINDS = CATEGORIES * SURFACES
 
 
 class Sums(NamedTuple):
@@ -33,15 +34,14 @@ class Sums(NamedTuple):
 
 def add_up(pairs: Pairs, features: Features) -> Sums:
     size = pairs.footprint.size
-    row, kind = np.arange(size).repeat(pairs.count), gather(features.kind, pairs.pixel)
-    key = np.multiply(kind, size, dtype=np.intp)
-    key += row
-    by_kind = _summed(key, pairs.weight, (CATEGORIES, SURFACES, size))
+    kind, key = gather(features.kind, pairs.pixel), (KINDS * np.arange(size)).repeat(pairs.count)
+    key += kind
+    by_kind = _summed(key, pairs.weight, (size, KINDS)).T.copy().reshape(CATEGORIES, SURFACES, -1)
     by_category = by_kind.sum(axis=1)
     kept, group_of = _two_layers(by_category)
     # Each pair's place among (group, footprint).
     targets = (group_of * size + np.arange(size)).astype(np.int32)
-    target = gather(targets.repeat(SURFACES, axis=0), key)
+    target = gather(targets.T.repeat(SURFACES), key)
     shape = (GROUPS * size, len(features.matrix))
     weights = coo_array((pairs.weight, (target, pairs.pixel.astype(np.int32))), shape)
     totals = (weights @ features.matrix).T.copy().reshape(-1, GROUPS, size)
@@ -56,7 +56,7 @@ def add_up(pairs: Pairs, features: Features) -> Sums:
     # Few pixels have two layers, so they are summed apart.
     two = np.flatnonzero(lower > 0)
     stack = (kind[cloudy[two]] // SURFACES * CATEGORIES + lower[two]) * np.intp(size)
-    stacked = _summed(stack + row[cloudy[two]], weight[two], (CATEGORIES, CATEGORIES, size))
+    stacked = _summed(stack + key[cloudy[two]] // KINDS, weight[two], (CATEGORIES, CATEGORIES, size))
     in_layer, layered = (
         np.bincount(each, minlength=LAYERS * size).reshape(LAYERS, size)
         for each in (layer, layer[two])

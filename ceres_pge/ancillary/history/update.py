@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import time
 from collections.abc import Mapping
 from pathlib import Path
@@ -134,12 +135,13 @@ def lay_out_update(
     for name in COLUMN_NAMES:
         columns[name] = definition(name).pack(rows[name])
         digest.update(np.ascontiguousarray(columns[name]).data)
-    block = (min(max(rows["cell"].size, 1), ROWS_PER_BLOCK),)
+    size = rows["cell"].size
+    block = (math.ceil(size / math.ceil(size / ROWS_PER_BLOCK)) if size else 1,)
     dataset.createDimension("row", None)
     for name in columns:
         definition(name).create(dataset, ("row",), block)
-    if size := rows["cell"].size:  # This sets the length of the dimension.
-        dataset["cell"][size - 1] = columns["cell"][-1]
+    if size:  # This sets the length of the dimension.
+        dataset["igbp"][size - 1] = columns["igbp"][-1]
     dataset.setncatts({
         "crh_update_version": np.int32(UPDATE_VERSION),
         "hour": json.dumps(Hour(*identity, digest.hexdigest()[:16])._asdict()),
