@@ -86,13 +86,11 @@ def count(pixels: MasterPixels) -> Tally:
         counts["with_microwave"] = np.count_nonzero(pixels["microwave_view"] != UNMATCHED)
     for name in (name for name in CLASS_FIELDS if name in pixels):
         counts[name] = np.bincount(pixels[name].ravel() + 1, minlength=16)[1:]
-    clear = np.flatnonzero(
-        (pixels["scene_class"] == SceneClass.CLEAR.value) & (pixels["cloud_confidence"] == 0)
-    )
+    is_clear = (pixels["scene_class"] == SceneClass.CLEAR.value) & (pixels["cloud_confidence"] == 0)
+    clear = pixels.at(np.flatnonzero(is_clear))
     for name, (observed, predicted, step) in DEPARTURES.items():
         if observed in pixels:
-            departure = pixels[observed].take(clear) - pixels[predicted].take(clear)
-            counts[f"departure_{name}"] = _histogram(departure / step)
+            counts[f"departure_{name}"] = _histogram((clear[observed] - clear[predicted]) / step)
     place = (
         pixels[name] if usable.all() else pixels[name][usable] for name in ("latitude", "longitude")
     )
@@ -111,5 +109,6 @@ def _count_bits(sets: Array) -> Array:
 
 
 def _histogram(steps: Field) -> Array:
-    bins = np.rint(steps[np.isfinite(steps)]).clip(-DEPARTURE_BINS, DEPARTURE_BINS)
+    known = steps if (is_known := np.isfinite(steps)).all() else steps[is_known]
+    bins = np.rint(known).clip(-DEPARTURE_BINS, DEPARTURE_BINS)
     return np.bincount(bins.astype(np.intp) + DEPARTURE_BINS, minlength=2 * DEPARTURE_BINS + 1)

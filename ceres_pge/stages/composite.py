@@ -4,7 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ceres_pge.physics.arrays import RADIANS, Array, Field, Fields, at_least, at_most, only
+from ceres_pge.physics.arrays import (
+    RADIANS,
+    Array,
+    Field,
+    Fields,
+    Flags,
+    at_least,
+    at_most,
+    gather,
+    only,
+)
 from ceres_pge.physics.planck import brightness_temperature, radiance
 from ceres_pge.stages.clear_sky.solar import LEARNED_SHARE_FIELDS, learned_share_3p7
 from ceres_pge.stages.clear_sky.thermal import CLEAR_TERMS, clear_radiance, skin_behind
@@ -43,7 +53,7 @@ class Samples(NamedTuple):
 )  # fmt: skip
 def composite(pixels: MasterPixels) -> Results:
     limits, scene = pixels.thresholds["history"], pixels["scene_class"]
-    fit = pixels.tables["visits"].is_cell_kind.take(pixels["visit"]) & pixels["usable"]
+    fit = gather(pixels.tables["visits"].is_cell_kind, pixels["visit"]) & pixels["usable"]
     fit &= (pixels["shore"] < MOST_SHORE) & ~pixels["azimuth_assumed"]
     colder = pixels["clear_bt_11"] - pixels["bt_11"]
     clear = fit & (pixels["cloud_confidence"] == Confidence.CLEAR.value)
@@ -54,7 +64,7 @@ def composite(pixels: MasterPixels) -> Results:
         bare &= ~(brighter >= limits["screen"] * pixels["clear_refl_0p63_uncertainty"])
     clear &= bare | (scene == SceneClass.SNOW_ICE.value)
     ground = pixels.at(np.flatnonzero(clear))
-    samples = [_samples(ground, _infrared(ground) | _visible(ground)), *_of_open_sea(ground)]
+    samples = [_samples(ground, _infrared(ground) | _visible(ground)), *_of_open_sea(pixels, clear)]
     if "unaided_log_odds" in pixels:
         # These look like ground in everything but the first guess, which may be what is wrong.
         most = np.log(limits["candidate_below"] / (1 - limits["candidate_below"]))
@@ -104,17 +114,20 @@ def _visible(clear: MasterPixels) -> Fields:
     return {"albedo": only(albedo, ~_is_snowy(clear)), "snow_albedo": only(albedo, snow)}
 
 
-def _of_open_sea(clear: MasterPixels) -> list[Samples]:
+def _of_open_sea(pixels: MasterPixels, clear: Flags) -> list[Samples]:
     """The terms of the history's fits to the sea's limb darkening and to its reflectance."""
-    sea = clear.at(np.flatnonzero((clear["water_fraction"] == 1) & (clear["snow_fraction"] == 0)))
+    is_open = clear & (pixels["water_fraction"] == 1) & (pixels["snow_fraction"] == 0)
+    sea = pixels.at(np.flatnonzero(is_open))
     band = sea.instrument.bands["bt_11"]
     seen, emitted = (radiance(sea[name], band) for name in ("bt_11", "skin_temperature"))
     thermal = {"sea_radiance": seen - emitted, "sea_secant": 1 / sea["cos_view"]}
     found = [Samples(sea["visit"], sea["skin_source"], thermal)]
     if "refl_0p63" in sea:
-        is_lit = sea["solar_zenith"] < sea.thresholds["history"]["lowest_sun"]
-        is_lit &= np.isfinite(sea["refl_0p63"]) & (sea["scene_class"] != SceneClass.SNOW_ICE.value)
-        lit = sea if is_lit.all() else sea.at(np.flatnonzero(is_lit))
+        is_lit = is_open & (pixels["solar_zenith"] < pixels.thresholds["history"]["lowest_sun"])
+        is_lit &= np.isfinite(pixels["refl_0p63"]) & (
+            pixels["scene_class"] != SceneClass.SNOW_ICE.value
+        )
+        lit = sea if np.array_equal(is_lit, is_open) else pixels.at(np.flatnonzero(is_lit))
         glint_angle = np.arccos(at_most(lit["cos_glint"], 1)) / RADIANS
         solar = {
             "sea_reflectance": lit["refl_0p63"],

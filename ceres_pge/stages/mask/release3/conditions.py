@@ -42,16 +42,17 @@ CONDITION_FIELDS = (
 )  # fmt: skip
 
 
+def daylight_weight(pixels: MasterPixels) -> Field:
+    return ramp(pixels["cos_sun"], FAINTEST_SUNLIGHT, FULL_DAYLIGHT)
+
+
 def weights(pixels: MasterPixels) -> Fields:
     """By which tests fade in, so that neither the terminator nor a snow line leaves a seam."""
     limits, snow = pixels.thresholds["release3.infrared"], pixels["snow_fraction"]
-    daylight = ramp(pixels["cos_sun"], FAINTEST_SUNLIGHT, FULL_DAYLIGHT)
-    frozen = pixels["clear_skin"] < limits["polar_night_warmest"]
-    found = {
-        "daylight": daylight,
-        "sunlit_snow": daylight * snow,
-        "polar_night": (1 - daylight) * snow * frozen,
-    }
+    found = {"daylight": (daylight := daylight_weight(pixels))}
+    if snow.max():  # A test whose weight is left out does not run.
+        frozen = pixels["clear_skin"] < limits["polar_night_warmest"]
+        found |= {"sunlit_snow": daylight * snow, "polar_night": (1 - daylight) * snow * frozen}
     if "refl_0p94" in pixels.instrument.bands:
         found["sunlit_land"] = daylight * (1 - pixels["water_fraction"])
     if "bt_8p5" in pixels.instrument.bands:
