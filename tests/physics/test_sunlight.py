@@ -132,6 +132,13 @@ def test_neighbours_as_a_plain_filter_finds_them():
     assert neighbours.nine_by_nine(values)[4:-4, 4:-4] == approx(81 * mean, rel=1e-5)
 
 
+@pytest.mark.parametrize("shape", [(1, 1), (2, 7), (13, 11)])
+def test_the_places_round_a_pixel_are_those_that_the_filter_sums(shape):
+    values = np.random.default_rng(0).integers(0, 1000, shape)
+    places = neighbours.places_in_nine_by_nine(np.arange(values.size), shape)
+    assert (values.take(places).sum(axis=1) == neighbours.nine_by_nine(values).ravel()).all()
+
+
 def test_what_is_reflected_does_not_reach_the_ground():
     absorbed = surface_fluxes.net_shortwave(np.array(1000.0), np.array([100, 500]), 0.75, 2.0)
     assert 680 < absorbed[0] < 760  # The air itself takes about a fifth.

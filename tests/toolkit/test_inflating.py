@@ -69,6 +69,18 @@ def test_whatever_is_unusual_is_left_to_the_library(tmp_path, storage):
         assert_reads_as(dataset, expected)
 
 
+def test_blocks_with_the_same_bytes_keep_their_own_type_and_shape(tmp_path):
+    stored = {"a": ("i2", (64, 32), -1), "b": ("u1", (64, 64), 255), "c": ("i1", (128, 32), -1)}
+    with netCDF4.Dataset(path := tmp_path / "file.nc", "w") as dataset:
+        axes = [dataset.createDimension(name, 128) for name in ("line", "pixel")]
+        for name, (kind, block, value) in stored.items():
+            dataset.createVariable(name, kind, axes, "zlib", chunksizes=block)[:] = value
+    with open_by_lines(path) as dataset:
+        for name, (kind, _, value) in stored.items():
+            expected = np.full((128, 128), value, kind)
+            np.testing.assert_array_equal(dataset[name][:], expected, strict=True)
+
+
 def test_a_file_that_h5py_has_open_in_another_way(tmp_path):
     expected = write(path := tmp_path / "file.nc")
     with h5py.File(path, locking=False), open_by_lines(path) as dataset:

@@ -41,7 +41,10 @@ def network() -> Network:
 
 
 def in_steps(values: Field) -> Array:
-    """An input as the network takes it. Call it as each is made, while it is in the cache."""
+    """An input as the network takes it. Call it as each is made, while it is in the cache.
+
+    Only a pixel that is not usable may lack a value.
+    """
     if is_one_value(values) and values.size > 1:
         return np.broadcast_to(in_steps(values.flat[:1]), values.shape)
     return _rounded(values * VALUE_STEPS, -LARGEST_INPUT, LARGEST_INPUT).astype(np.int16)
