@@ -56,9 +56,8 @@ def add_up(pairs: Pairs, features: Features) -> Sums:
     # Few pixels have two layers, so they are summed apart.
     two = np.flatnonzero(lower > 0)
     stack = (kind[cloudy[two]] // SURFACES * CATEGORIES + lower[two]) * np.intp(size)
-    stacked = _summed(
-        stack + key[cloudy[two]] // KINDS, weight[two], (CATEGORIES, CATEGORIES, size)
-    )
+    stack += key[cloudy[two]] // KINDS
+    stacked = _summed(stack, weight[two], (CATEGORIES, CATEGORIES, size))
     in_layer, layered = (
         np.bincount(each, minlength=LAYERS * size).reshape(LAYERS, size)
         for each in (layer, layer[two])

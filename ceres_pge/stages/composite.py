@@ -124,9 +124,8 @@ def _of_open_sea(pixels: MasterPixels, clear: Flags) -> list[Samples]:
     found = [Samples(sea["visit"], sea["skin_source"], thermal)]
     if "refl_0p63" in sea:
         is_lit = is_open & (pixels["solar_zenith"] < pixels.thresholds["history"]["lowest_sun"])
-        is_lit &= np.isfinite(pixels["refl_0p63"]) & (
-            pixels["scene_class"] != SceneClass.SNOW_ICE.value
-        )
+        is_lit &= np.isfinite(pixels["refl_0p63"])
+        is_lit &= pixels["scene_class"] != SceneClass.SNOW_ICE.value
         lit = sea if np.array_equal(is_lit, is_open) else pixels.at(np.flatnonzero(is_lit))
         glint_angle = np.arccos(at_most(lit["cos_glint"], 1)) / RADIANS
         solar = {
