@@ -12,7 +12,7 @@ CHUNK_PIXELS = 164_000  # Large enough to hide Python's overhead, small enough t
 SSF_CHUNK_PIXELS = 110_000  # The footprints' sums take half as much memory again.
 FEWEST_LINES = 64  # Or the halo would be much of the work.
 # But a very wide swath has fewer if much is asked of each pixel: ABI's disk then fits in 1 GB.
-MOST_WIDE_PIXELS, MOST_WIDE_MASK_PIXELS = 175_000, 350_000
+MOST_WIDE_PIXELS, MOST_WIDE_MASK_PIXELS = 175_000, 300_000
 MASK_OUTPUTS = {Id.MASK, Id.CRH_UPDATE, Id.QC_JSON, Id.QC_HTML}
 MOST_POINT_PIXELS = 2**14  # Scattered points each need a column of their own.
 MOST_PIXELS = 2**22  # Whatever the PCF asks for; chunk size changes no result.
