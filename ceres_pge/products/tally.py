@@ -109,6 +109,5 @@ def _count_bits(sets: Array) -> Array:
 
 
 def _histogram(steps: Field) -> Array:
-    known = steps if (is_known := np.isfinite(steps)).all() else steps[is_known]
-    bins = np.rint(known).clip(-DEPARTURE_BINS, DEPARTURE_BINS)
+    bins = np.rint(steps[np.isfinite(steps)]).clip(-DEPARTURE_BINS, DEPARTURE_BINS)
     return np.bincount(bins.astype(np.intp) + DEPARTURE_BINS, minlength=2 * DEPARTURE_BINS + 1)

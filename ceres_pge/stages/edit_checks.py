@@ -30,7 +30,7 @@ LIMITS_OF = {
 def edit_checks(pixels: MasterPixels) -> Fields:
     """A pixel without a place, angles or an 11 um temperature is unusable."""
     fields: Fields = {}
-    excluded, gapped = {}, set()
+    excluded = {}
     sunlit = np.isfinite(pixels["sunlight"])
     for bit, name in enumerate(CHECKED):
         if name not in pixels:
@@ -42,12 +42,9 @@ def edit_checks(pixels: MasterPixels) -> Fields:
         lowest, highest = pixels.thresholds["edit_checks"][LIMITS_OF.get(name, name)]
         fields[name] = values
         if not lowest <= judged.min() <= judged.max() <= highest:  # Or some value is missing.
-            gapped.add(name)
             outside = excluded[1 << bit] = (judged < lowest) | (judged > highest)
             fields[name] = only(values, ~outside) if outside.any() else values
     fields["longitude"] = wrap_longitude(fields["longitude"])
     fields["relative_azimuth"] = np.abs(wrap_longitude(fields["relative_azimuth"]))
-    usable = np.ones(pixels.shape, bool)
-    for name in gapped.intersection(ESSENTIAL):
-        usable &= np.isfinite(fields[name])
+    usable = np.logical_and.reduce([np.isfinite(fields[name]) for name in ESSENTIAL])
     return fields | {"excluded": pack_bits(excluded, pixels.shape), "usable": usable}

@@ -51,11 +51,10 @@ def attach_weather(pixels: MasterPixels) -> Fields:
     ground = at_elevation(sample.surface, visits.elevation)
     own_weight = np.where(visits.is_water, ground["sea_weight"], ground["land_weight"])
     visited = {name: ground[name] for name in (*AIR_FIELDS, "wind_speed", "land_skin", "sea_skin")}
+    visited |= {"skin_source": sample.source, "moa_absent": sample.from_climatology}
+    visited["unresolved"] = (own_weight < RESOLVED_WEIGHT) | visits.is_lake
     visited["column_humidity"] = _column_humidity(ground)
     fields = {name: gather(values, pixels["visit"]) for name, values in visited.items()}
-    classes = {"skin_source": sample.source, "moa_absent": sample.from_climatology}
-    classes["unresolved"] = (own_weight < RESOLVED_WEIGHT) | visits.is_lake
-    fields |= {name: _of_pixels(values, pixels["visit"]) for name, values in classes.items()}
     land_skin, sea_skin = fields.pop("land_skin"), fields.pop("sea_skin")
     heating = with_snow("heating", pixels)
     aridity = _aridity(fields["column_humidity"])
@@ -82,11 +81,6 @@ def attach_weather(pixels: MasterPixels) -> Fields:
     if any(name in pixels for name in AIR_FIELDS):
         fields["column_humidity"] = _column_humidity(fields)
     return fields
-
-
-def _of_pixels(classes: Array, visit: Array) -> Array:
-    """Most chunks have only class 0."""
-    return gather(classes, visit) if classes.any() else np.zeros(visit.shape, classes.dtype)
 
 
 def _column_humidity(air: Fields) -> Field:

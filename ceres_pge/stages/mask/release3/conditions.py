@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ceres_pge.ancillary.analysis import SkinSource
-from ceres_pge.physics.arrays import Field, Fields, Flags, at_least, everywhere, ramp, zero_unless
+from ceres_pge.physics.arrays import Field, Fields, at_least, everywhere, ramp, zero_unless
 from ceres_pge.physics.illumination import FAINTEST_SUNLIGHT
 from ceres_pge.stages.mask.release3.combiner import in_steps
 from ceres_pge.stages.mask.release3.expectations import BRIGHTNESS_TESTS
@@ -69,6 +69,7 @@ def weights(pixels: MasterPixels) -> Fields:
 def conditions(pixels: MasterPixels, daylight: Field) -> Fields:
     """As the combiner takes them."""
     found = {name: in_steps(values) for name, values in _by_day_and_night(pixels)}
+    found["daylight"] = in_steps(daylight)
     if daylight.max():
         found |= {name: in_steps(_faded(values, daylight)) for name, values in _sunlit(pixels)}
     return _without_missing_channels(pixels, found)
@@ -83,8 +84,8 @@ def _by_day_and_night(pixels: MasterPixels) -> Iterator[tuple[str, Field]]:
     yield "roughness", np.sqrt(pixels["roughness"]) / 10
     yield "sun", 2 * at_least(pixels["cos_sun"], -0.1)
     yield "view", 2 * np.log(pixels["cos_view"]) + 1
-    yield "climatology", _as_number(pixels["skin_source"] == SkinSource.CLIMATOLOGY.value)
-    yield "moa_absent", _as_number(pixels["moa_absent"])
+    yield "climatology", (pixels["skin_source"] == SkinSource.CLIMATOLOGY.value).astype(np.float32)
+    yield "moa_absent", pixels["moa_absent"].astype(np.float32)
     yield "bands_guessed", everywhere(not pixels.instrument.known, pixels.shape)
     yield "window_uncertainty", 1.5 * np.log(pixels["clear_bt_11_uncertainty"] / 3)
     yield "clear_bt_11", (pixels["clear_bt_11"] - 275) / 15
@@ -112,10 +113,6 @@ def _sunlit(pixels: MasterPixels) -> Iterator[tuple[str, Field]]:
         yield f"clear_{role}", np.log(pixels[f"clear_{role}"] + DARK_REFLECTANCE) + 2
     if "bt_3p7" in bands:
         yield "clear_sunlight_3p7", np.log(pixels["clear_sunlight_3p7"] + DARK_3P7)
-
-
-def _as_number(flags: Flags) -> Field:
-    return flags.astype(np.float32) if flags.any() else everywhere(0, flags.shape)
 
 
 def _without_missing_channels(pixels: MasterPixels, found: Fields) -> Fields:

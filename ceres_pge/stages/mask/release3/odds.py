@@ -64,11 +64,10 @@ def combiner_inputs(pixels: MasterPixels, tests: Iterable[Test | Departure]) -> 
 def score_inputs(
     scores: Fields, tests: Iterable[Test | Departure], fading: Fields, usable: Flags
 ) -> Fields:
-    """The daylight; and for each test that ran anywhere, its score and how fully it ran."""
+    """For each test that ran anywhere, its score and how fully it ran."""
     partial = {name: weight for name, weight in fading.items() if (usable & (weight != 1)).any()}
-    fully = in_steps(everywhere(1, usable.shape))
+    inputs, fully = {}, in_steps(everywhere(1, usable.shape))
     faded = {name: in_steps(weight) for name, weight in partial.items()}
-    inputs = {"daylight": faded.get("daylight", fully)}
     for test in (test for test in tests if not is_one_value(scores[test.field])):
         score, weight = _compressed(scores[test.field]), faded.get(test.weight, fully)
         if weight is not fully:
