@@ -11,7 +11,7 @@ from ceres_pge.footprints.parameters import parameters_of
 from ceres_pge.footprints.statistics import Sums, add_up
 from ceres_pge.footprints.views import Views
 from ceres_pge.footprints.windows import Windows, find_windows
-from ceres_pge.physics.arrays import Array, Field, Fields
+from ceres_pge.physics.arrays import Array, Field, Fields, Flags
 from ceres_pge.physics.geometry import EARTH_RADIUS, unit_vectors
 from ceres_pge.stages.stage import MasterPixels
 from ceres_pge.toolkit.variables import definition
@@ -51,6 +51,13 @@ class Strip(NamedTuple):
 class Convolved(NamedTuple):
     footprints: Array
     parameters: Fields  # Packed for storage, with the footprints along the last axis.
+
+    def only(self, kept: Flags) -> "Convolved":
+        if kept.all():
+            return self
+        chosen = np.flatnonzero(kept)
+        some = {name: x.take(chosen, axis=-1, mode="wrap") for name, x in self.parameters.items()}
+        return Convolved(self.footprints[chosen], some)
 
 
 def _joined(strips: list[Strip]) -> Strip:
@@ -107,14 +114,7 @@ class Sweep:
         for each in done:
             new = self.waiting[each.footprints]
             self.waiting[each.footprints] = False
-            yield (
-                each
-                if new.all()
-                else Convolved(
-                    each.footprints[new],
-                    {name: values[..., new] for name, values in each.parameters.items()},
-                )
-            )
+            yield each.only(new)
         self._strips.append(edges[0])
         if self._in_time_order:  # No line still to come can serve these.
             self.waiting &= self._time >= self._strips[0].time.min() - self._farthest_time

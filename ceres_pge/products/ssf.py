@@ -1,13 +1,13 @@
 """Output 2030: the Single Satellite Footprint product."""
 
 from collections import Counter
-from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 
 from ceres_pge.footprints import models
+from ceres_pge.footprints.collecting import BLOCK, Collection
 from ceres_pge.footprints.features import SOURCES, channels_of
 from ceres_pge.footprints.ies import read_ies, unfiltered_radiances
 from ceres_pge.footprints.inversion import FLUXES, invert
@@ -16,7 +16,7 @@ from ceres_pge.footprints.parameters import axes_of
 from ceres_pge.footprints.percentiles import PERCENTILES
 from ceres_pge.footprints.scenes import FROM_OUR_SSF, SSF_VERSION, scenes_of
 from ceres_pge.footprints.sweep import Convolved, Strip, Sweep
-from ceres_pge.physics.arrays import Array, Fields, pack_bits
+from ceres_pge.physics.arrays import Fields, pack_bits
 from ceres_pge.physics.geometry import sun_distance
 from ceres_pge.products.product import Product, Run
 from ceres_pge.stages.properties.retrieval import PROPERTIES
@@ -28,9 +28,6 @@ from ceres_pge.toolkit.messages import Message
 from ceres_pge.toolkit.netcdf import amend_netcdf, create_netcdf
 from ceres_pge.toolkit.publish import writing
 from ceres_pge.toolkit.variables import bit, definition, store
-
-BLOCK = 2**14  # Footprints that are inverted and written together.
-ZERO_IF_UNSEEN = ("imager_pixels", "imager_coverage", "overlap_pixels")
 
 
 class FootprintProduct(Product):
@@ -59,10 +56,7 @@ class FootprintProduct(Product):
             self._ies, self._channels, farthest, bool((np.diff(run.times) >= 0).all())
         )
         self._size = self._ies["time"].size
-        self._blank: Fields = {}  # What is stored of one footprint without pixels.
-        self._convolved: dict[
-            int, Fields
-        ] = {}  # Of the unwritten blocks, by their first footprint.
+        self._convolved = Collection()
         self._unwritten = [slice(start, start + BLOCK) for start in range(0, self._size, BLOCK)]
         self._flag_counts: Counter[str] = Counter()
         self._flux_sums = np.zeros((len(FLUXES), 2))
@@ -73,13 +67,17 @@ class FootprintProduct(Product):
         return self._sweep.within(Strip.of(pixels))
 
     def append(self, digest: tuple[list[Convolved], list[Strip]]) -> None:
-        self._keep(self._sweep.add(*digest))
-        while self._blank and self._unwritten and not self._sweep.waiting[self._unwritten[0]].any():
+        for done in self._sweep.add(*digest):
+            self._convolved.add(done)
+        while self._convolved.unseen and self._unwritten:
+            if self._sweep.waiting[self._unwritten[0]].any():
+                break
             self._write(self._unwritten.pop(0))
 
     def finish(self) -> None:
-        self._keep(self._sweep.finish())
-        if not self._blank:
+        for done in self._sweep.finish():
+            self._convolved.add(done)
+        if not self._convolved.unseen:
             cause = "has no footprint at the time and place of the imager data"
             raise EmptyWindowError(
                 self.run.inputs[Id.IES][0], cause, "Name the IES of this hour and satellite"
@@ -97,39 +95,12 @@ class FootprintProduct(Product):
                 **self.run.provenance(),
             })  # fmt: skip
 
-    def _keep(self, results: Iterable[Convolved]) -> None:
-        for each in results:
-            self._blank = self._blank or {
-                name: np.full(
-                    (*x.shape[:-1], 1),
-                    0 if name in ZERO_IF_UNSEEN else definition(name).fill,
-                    x.dtype,
-                )
-                for name, x in each.parameters.items()
-            }
-            starts = each.footprints // BLOCK * BLOCK
-            for start in np.unique(starts).tolist():
-                if start not in self._convolved:
-                    self._convolved[start] = self._blank_block(start)
-                chosen = np.flatnonzero(starts == start)
-                places = each.footprints[chosen] - start
-                for name, values in each.parameters.items():
-                    some = values if chosen.size == starts.size else values.take(chosen, axis=-1)
-                    _scatter(some, self._convolved[start][name], places)
-
-    def _blank_block(self, start: int) -> Fields:
-        size = min(BLOCK, self._size - start)
-        return {
-            name: np.broadcast_to(x, (*x.shape[:-1], size)).copy()
-            for name, x in self._blank.items()
-        }
-
     def _write(self, block: slice) -> None:
         """Inverts these footprints and writes all that is known of them."""
         given = {name: values[block] for name, values in self._ies.items()}
         given |= unfiltered_radiances(given, self.run.thresholds["ssf.response"])
         stored = {name: definition(name).pack(values) for name, values in given.items()}
-        stored |= self._convolved.pop(block.start, {}) or self._blank_block(block.start)
+        stored |= self._convolved.pop(block.start, given["time"].size)
         # From the stored values, so that `ceres-pge invert` finds exactly the same fluxes.
         ssf = {name: definition(name).unpack(stored[name]) for name in ("time", *FROM_OUR_SSF)}
         fluxes = invert(scenes_of(ssf), self._models)
@@ -189,11 +160,3 @@ class FootprintProduct(Product):
             if self._models_path == models.BUILT_IN
             else self._models_path.name,
         }
-
-
-def _scatter(values: Array, block: Array, places: Array) -> None:
-    """Along the last axis. Row by row is three times as fast as all at once."""
-    for row, given in zip(
-        block.reshape(-1, block.shape[-1]), values.reshape(-1, places.size), strict=True
-    ):
-        row[places] = given

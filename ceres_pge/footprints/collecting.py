@@ -1,0 +1,44 @@
+"""Putting convolved footprints, which come in no order, back in that of the IES."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from ceres_pge.footprints.sweep import Convolved
+from ceres_pge.physics.arrays import Fields
+from ceres_pge.toolkit.variables import definition
+
+BLOCK = 2**14  # Footprints that are inverted and written together.
+ZERO_IF_UNSEEN = ("imager_pixels", "imager_coverage", "overlap_pixels")
+
+
+class Collection:
+    """Holds each block's footprints until it is asked for."""
+
+    def __init__(self) -> None:
+        self.unseen: Fields = {}  # What is stored of a footprint without pixels, once any has come.
+        self._parts: dict[int, list[Convolved]] = defaultdict(list)
+
+    def add(self, done: Convolved) -> None:
+        self.unseen = self.unseen or {
+            name: np.full(
+                (*x.shape[:-1], 1), 0 if name in ZERO_IF_UNSEEN else definition(name).fill, x.dtype
+            )
+            for name, x in done.parameters.items()
+        }
+        starts = done.footprints // BLOCK * BLOCK
+        for start in np.unique(starts).tolist():
+            self._parts[start].append(done.only(starts == start))
+
+    def pop(self, start: int, size: int) -> Fields:
+        """The parameters of the block that begins at the footprint `start`."""
+        parts = self._parts.pop(start, [])
+        footprints = np.concatenate([np.zeros(0, np.intp), *(each.footprints for each in parts)])
+        order = np.full(size, footprints.size)  # Which is the place of the unseen.
+        order[footprints - start] = np.arange(footprints.size)
+        return {
+            name: np.concatenate([*(each.parameters[name] for each in parts), unseen], -1).take(
+                order, axis=-1, mode="wrap"
+            )
+            for name, unseen in self.unseen.items()
+        }
