@@ -4,13 +4,16 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
 
 from ceres_pge.footprints import percentiles
 from ceres_pge.footprints.convolution import Pairs
 from ceres_pge.footprints.features import BINNING, SURFACES, Features
 from ceres_pge.footprints.overlap import CATEGORIES, conditions
 from ceres_pge.physics.arrays import Array, Field, gather
+from ceres_pge.toolkit.postponing import postponing
+
+with postponing("numpy.f2py", "numpy.testing"):  # They are half of scipy's time to load.
+    from scipy.sparse import coo_array
 
 LAYERS, GROUPS = 2, 3  # The groups are clear, the lower layer and the upper layer.
 KINDS = CATEGORIES * SURFACES
