@@ -40,8 +40,8 @@ def radiance(temperature: Field, band: Band) -> Field:
 def brightness_temperature(band_radiance: Field, band: Band) -> Field:
     """The inverse of `radiance`, in K. NaN where the radiance is not positive."""
     scale, exponent = _coefficients(band)
-    if not (is_positive := band_radiance > 0).all():
-        band_radiance = only(band_radiance, is_positive)
+    if (band_radiance <= 0).any():
+        band_radiance = only(band_radiance, band_radiance > 0)
     return exponent / band.slope / np.log(scale / band_radiance + 1) - band.intercept / band.slope
 
 

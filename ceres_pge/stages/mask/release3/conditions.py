@@ -118,9 +118,8 @@ def _sunlit(pixels: MasterPixels) -> Iterator[tuple[str, Field]]:
 def _without_missing_channels(pixels: MasterPixels, found: Fields) -> Fields:
     """A pixel that lacks a channel is judged as by an imager without it."""
     for role, names in OF_CHANNEL.items():
-        if names[0] in found and np.isnan(pixels[role].max()):
-            seen = ~np.isnan(pixels[role])
-            found |= {name: zero_unless(found[name], seen) for name in names if name in found}
+        if names[0] in found and ((lacking := np.isnan(pixels[role])) & pixels["usable"]).any():
+            found |= {name: zero_unless(found[name], ~lacking) for name in names if name in found}
     return found
 
 

@@ -68,6 +68,7 @@ def score_inputs(
     partial = {name: weight for name, weight in fading.items() if (usable & (weight != 1)).any()}
     inputs, fully = {}, in_steps(everywhere(1, usable.shape))
     faded = {name: in_steps(weight) for name, weight in partial.items()}
+    due = {name: usable & (weight != 0) for name, weight in faded.items()}
     for test in (test for test in tests if not is_one_value(scores[test.field])):
         score, weight = _compressed(scores[test.field]), faded.get(test.weight, fully)
         if weight is not fully:
@@ -75,7 +76,7 @@ def score_inputs(
         if np.isnan(score.max()):
             ran = ~np.isnan(score)
             score = zero_unless(score, ran)
-            if (usable & ~ran & (weight is fully or weight != 0)).any():
+            if (due.get(test.weight, usable) & ~ran).any():
                 weight = zero_unless(weight, ran)
         inputs[test.field] = in_steps(score)
         if isinstance(test, Test):

@@ -68,12 +68,14 @@ def run_tests(
     """Each test's field: NaN where it does not apply or lacks a value."""
     nowhere = everywhere(np.nan, usable.shape)
     applies = {"": usable} | {name: usable & (weight > 0) for name, weight in fading.items()}
+    applies = {name: where for name, where in applies.items() if where.any()}
+    ones = everywhere(1, usable.shape)
+    blanking = {name: only(ones, where) for name, where in applies.items() if not where.all()}
     fields = {}
     for test in tests:
-        where = applies.get(test.weight)
-        if where is None or not all(name in values for name in test.names) or not where.any():
-            fields[test.field] = nowhere
-        else:
+        if test.weight in applies and all(name in values for name in test.names):
             score = test.evaluate(values)
-            fields[test.field] = score if where.all() else only(score, where)
+            fields[test.field] = score * blanking[test.weight] if test.weight in blanking else score
+        else:
+            fields[test.field] = nowhere
     return fields
