@@ -12,7 +12,7 @@ import numpy as np
 from ceres_pge.framework.chunk import Chunk, chunks
 from ceres_pge.framework.helpers import share_out
 from ceres_pge.framework.inputs import Inputs, Lines
-from ceres_pge.framework.space import leave_out_space, put_back_space
+from ceres_pge.framework.space import count_with_space, leave_out_space, put_back_space
 from ceres_pge.products import tally
 from ceres_pge.products.product import Product, Run
 from ceres_pge.stages.registry import Plan, plan
@@ -40,7 +40,7 @@ def process(
     for stage in steps.stages:
         with timed(seconds, stage.name):
             stage.preload(run.instrument)
-    kept = frozenset({*wanted, *tally.USES, *(name for each in products for name in each.uses)})
+    kept = frozenset(name for each in products for name in (*each.needs, *each.uses))
     work = partial(_work, run, steps, products, kept)
     report = partial(run.notices.add, Message.HELPER_LOST)
     with closing(share_out(work, read, planned, cores, report)) as outcomes:
@@ -72,17 +72,18 @@ def _work(
     with np.errstate(all="ignore"):  # NaN stands for missing throughout.
         margins = leave_out_space(pixels)
         for stage, spent, halo in zip(
-            steps.stages, steps.spent(kept), steps.halos_after, strict=True
+            steps.stages, steps.spent(kept | tally.READS), steps.halos_after, strict=True
         ):
             with timed(seconds, stage.name):
                 stage.run(pixels)
                 pixels.forget(spent)
             first = chunk.row - pixels.first_line
             pixels.keep_lines(max(first - halo, 0), first + chunk.stop - chunk.start + halo)
+        with timed(seconds, "count"):
+            counts = count_with_space(pixels, margins)
+        pixels.forget(tally.READS - kept)
         put_back_space(pixels, margins)
         pixels = pixels.shown_to("an output", kept)
-        with timed(seconds, "count"):
-            counts = tally.count(pixels)
         digests = []
         for product in products:
             with timed(seconds, product.label):

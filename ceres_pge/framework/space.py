@@ -1,7 +1,10 @@
 """Passing over the space to either side of a geostationary disk, which is a fifth of its image."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from ceres_pge.products import tally
 from ceres_pge.stages.stage import MasterPixels
 
 # Pixels. At least so many of space stay, for the neighbours of the limb. Those that go are a
@@ -26,6 +29,20 @@ def leave_out_space(pixels: MasterPixels) -> tuple[int, int]:
         pixels.fields[name] = np.ascontiguousarray(values[:, left : is_empty.size - right])
     pixels.shape = pixels["latitude"].shape
     return left, right
+
+
+def count_with_space(pixels: MasterPixels, margins: tuple[int, int]) -> tally.Tally:
+    """What was left out counts as the outermost pixels that stayed."""
+    counts = _count(pixels)
+    for edge, width in zip((np.s_[:, :1], np.s_[:, -1:]), margins, strict=True):
+        if width:
+            fields = {name: values[edge] for name, values in pixels.fields.items()}
+            counts += _count(replace(pixels, fields=fields, shape=())) * width
+    return counts
+
+
+def _count(pixels: MasterPixels) -> tally.Tally:
+    return tally.count(pixels.shown_to("the counts", tally.READS))
 
 
 def put_back_space(pixels: MasterPixels, margins: tuple[int, int]) -> None:

@@ -28,6 +28,7 @@ USES = (
     "water_fraction", "snow_fraction", "clear_bt_11", "forecast_bt_11", "clear_refl_0p63",
     "microwave_view",
 )  # fmt: skip
+READS = frozenset((*NEEDS, *USES))
 DEPARTURE_BINS = 400  # On each side of zero.
 # By name: the observed field, its prediction, and the width of a bin.
 DEPARTURES = {
@@ -51,6 +52,9 @@ class Tally:
         if self.bounds and other.bounds:
             return Tally(counts, self.bounds.union(other.bounds))
         return Tally(counts, self.bounds or other.bounds)
+
+    def __mul__(self, times: int) -> "Tally":
+        return Tally({name: values * times for name, values in self.counts.items()}, self.bounds)
 
 
 def light_of(solar_zenith: Field) -> Array:
