@@ -11,7 +11,8 @@ import numpy as np
 
 from ceres_pge.ancillary.surfmap import Surfmap
 from ceres_pge.ancillary.weather import Meteorology
-from ceres_pge.imagers.abi import PROJECTION, ROLE_OF_BAND, navigate
+from ceres_pge.imagers.abi import ROLE_OF_BAND
+from ceres_pge.imagers.fixed_grid import PROJECTION, navigate
 from ceres_pge.imagers.granule import geometry_from_satellite
 from ceres_pge.imagers.instruments import SOLAR_ROLES, Instrument, find_instrument
 from ceres_pge.physics.planck import SECOND_RADIATION_CONSTANT, radiance

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +13,13 @@ from ceres_pge.imagers.band_files import (
     open_scene,
     require_band_size,
 )
+from ceres_pge.imagers.fixed_grid import (
+    PROJECTION,
+    earth_between,
+    navigate,
+    read_projection,
+    read_scan_angles,
+)
 from ceres_pge.imagers.granule import (
     Granule,
     attempt,
@@ -22,14 +28,12 @@ from ceres_pge.imagers.granule import (
     geometry_from_satellite,
 )
 from ceres_pge.imagers.instruments import SOLAR_ROLES, find_instrument, role_bit
-from ceres_pge.physics.arrays import Array, Field, Fields
-from ceres_pge.physics.geometry import wrap_longitude
+from ceres_pge.physics.arrays import Array, Field, Fields, everywhere, only
 from ceres_pge.physics.planck import SECOND_RADIATION_CONSTANT, radiance
 from ceres_pge.toolkit.cf import (
     KEEP_ALL,
     WHOLE,
     read_number,
-    read_on,
     require_axes,
     require_names,
     stated_coverage,
@@ -41,12 +45,12 @@ from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.netcdf import (
     Dataset,
-    attributes,
     open_netcdf,
     packing,
     read_floats,
     read_times,
     reading,
+    unpack,
 )
 from ceres_pge.toolkit.times import format_time
 
@@ -61,13 +65,7 @@ NO_FLAG = 255  # DQF's own fill.
 HOT_SCENE = 0.1  # This share of hot pixels calls for the stand-in; our own choice.
 # Out of range above these is saturation, and below them useless; any value in mid-scale would do.
 BRIGHT_REFLECTANCE, BRIGHT_TEMPERATURE = 0.25, np.array(250, np.float32)
-PROJECTION = "goes_imager_projection"
-ELLIPSOID_AND_ORBIT = (
-    "semi_major_axis", "semi_minor_axis", "perspective_point_height",
-    "longitude_of_projection_origin",
-)  # fmt: skip
 SCENE = ("platform_ID", "scene_id", "time_coverage_start")
-WIDEST_SCAN = 0.2  # rad; the Earth's limb is at 0.152.
 STRIP_PIXELS = 2**17  # Decoded at a time. The 0.64 um band has 16 values for each.
 SAME_SCAN = 60.0  # s, by which time_bounds may differ from the coverage; our own choice.
 
@@ -91,7 +89,7 @@ class AbiScene(BandScene):
 
     def __init__(self, path: Path, files: dict[str, BandFile], notices: Notices) -> None:
         super().__init__(path, files)
-        self._strips: dict[int, Fields] = {}  # By their first line.
+        self._strips: dict[int, tuple[slice, Fields]] = {}  # By their first line.
         with reading(path):
             dataset, window = self.source["bt_11"], files["bt_11"]
             if _hot_share(dataset) == 1:
@@ -117,7 +115,7 @@ class AbiScene(BandScene):
                     radiance(BRIGHT_TEMPERATURE, self.instrument.bands[role])
                 )
             self._y, self._x = window.centres
-            self._projection = _projection(dataset, path)
+            self._projection = read_projection(dataset, path)
             self._satellite = [
                 read_number(dataset, path, f"nominal_satellite_{name}")
                 for name in ("subpoint_lat", "subpoint_lon", "height")
@@ -129,50 +127,50 @@ class AbiScene(BandScene):
         firsts = range(start - start % step, stop, step)
         # The strips of the last chunk are kept, for its halo is this chunk's beginning.
         self._strips = {n: self._strips[n] for n in firsts if n in self._strips}
-        for first in (first for first in firsts if first not in self._strips):
-            self._strips[first] = self._lines(slice(first, first + step))
-        parts = [(self._strips[n], slice(max(start - n, 0), stop - n)) for n in firsts]
-        return {
-            name: np.concatenate([x[name][lines] for x, lines in parts]) for name in parts[0][0]
-        }
+        fields: Fields = {}
+        for first in firsts:
+            if first not in self._strips:
+                self._strips[first] = self._strip(slice(first, first + step))
+            pixels, strip = self._strips[first]
+            fields = fields or {
+                name: np.full((stop - start, self.pixel_count), _in_space(values), values.dtype)
+                for name, values in strip.items()
+            }
+            lines = slice(max(first - start, 0), first + step - start)
+            for name, values in strip.items():
+                fields[name][lines, pixels] = values[max(start - first, 0) : stop - first]
+        return fields
 
     def release(self) -> None:
         self._strips = {}
         super().release()
 
-    def _lines(self, lines: slice) -> Fields:
-        position = navigate(self._x[None, :], self._y[lines, None], self._projection)
+    def _strip(self, lines: slice) -> tuple[slice, Fields]:
+        """The pixels within which these lines see the Earth, and their fields."""
+        pixels = earth_between(self._x, self._y[lines], self._projection)
+        position = navigate(self._x[None, pixels], self._y[lines, None], self._projection)
         fields = geometry_from_satellite(self.times[lines], *position, self._satellite)
-        saturated = np.zeros(position[0].shape, np.int32)
+        on_earth = np.isfinite(position[0])
+        blanking = only(everywhere(1, on_earth.shape), on_earth)
+        saturated = np.zeros(on_earth.shape, np.int32)
         for role, dataset in self.source.items():
-            nesting = self.nestings[role]
+            nesting, scale = self.nestings[role].of_pixels(pixels), self._scales.get(role, 1)
             with reading(self.files[role].path):
-                values = nesting.gather(partial(_read, dataset, "Rad"), lines)
+                counts = nesting.gather(partial(_read_stored, dataset, "Rad"), lines, 0)
                 quality = nesting.gather(partial(_read_quality, dataset), lines, NO_FLAG)
-            usable = quality <= USABLE
+            values, usable = _unpacked(counts, dataset, "Rad"), quality <= USABLE
             if (beyond := quality == OUT_OF_RANGE).any():
-                too_bright = beyond & (values * self._scales.get(role, 1) > self._bright[role])
-                saturated[block_sum(too_bright, nesting.factor)] |= role_bit(role)
+                too_bright = beyond & (values * scale > self._bright[role])
+                saturated[block_sum(too_bright, nesting.factor) & on_earth] |= role_bit(role)
                 usable |= too_bright
             mean = block_mean(values, nesting.factor, usable)
-            fields[f"raw_{role}"] = mean * self._scales[role] if role in self._scales else mean
-        return fields | {"saturated": saturated}
+            mean *= blanking
+            fields[f"raw_{role}"] = mean * scale if role in self._scales else mean
+        return pixels, fields | {"saturated": saturated}
 
 
-def navigate(x: Array, y: Array, projection: dict[str, Any]) -> tuple[Field, Field]:
-    """Where the line of sight at scan angles x and y (radians) meets the ellipsoid, or NaN."""
-    equatorial = projection["semi_major_axis"]
-    squash = (equatorial / projection["semi_minor_axis"]) ** 2
-    orbit = projection["perspective_point_height"] + equatorial
-    down, east, north = np.cos(x) * np.cos(y), np.sin(x), np.cos(x) * np.sin(y)
-    quadratic = down**2 + east**2 + squash * north**2
-    with np.errstate(invalid="ignore"):
-        root = np.sqrt((orbit * down) ** 2 - quadratic * (orbit**2 - equatorial**2))
-    reach = (orbit * down - root) / quadratic
-    outward, east, north = orbit - reach * down, reach * east, reach * north
-    latitude = np.degrees(np.arctan(squash * north / np.sqrt(outward**2 + east**2)))
-    longitude = projection["longitude_of_projection_origin"] + np.degrees(np.arctan(east / outward))
-    return latitude.astype(np.float32), wrap_longitude(longitude).astype(np.float32)
+def _in_space(field: Array) -> float:
+    return np.nan if field.dtype.kind == "f" else 0
 
 
 def _describe(path: Path, dataset: Dataset) -> BandFile:
@@ -183,47 +181,27 @@ def _describe(path: Path, dataset: Dataset) -> BandFile:
     if "sr" not in (stated := text_of(dataset["Rad"], "units") or "sr"):
         raise InputError(path, f"Rad is in '{stated}', which is not radiance", KEEP_ALL)
     require_band_size(path, (len(dataset.dimensions["y"]), len(dataset.dimensions["x"])))
-    centres = (_scan_angles(dataset, path, "y"), _scan_angles(dataset, path, "x"))
+    centres = (read_scan_angles(dataset, path, "y"), read_scan_angles(dataset, path, "x"))
     return BandFile(path, tuple(text_of(dataset, n) for n in SCENE), number, ("y", "x"), centres)
 
 
-def _read(dataset: Dataset, name: str, rows: slice) -> Field:
+def _read_stored(dataset: Dataset, name: str, rows: slice) -> Array:
+    return stored_on(dataset.variables[name], {"y": rows, "x": WHOLE})
+
+
+def _unpacked(stored: Array, dataset: Dataset, name: str) -> Field:
     # The counts have 14 bits at most, so a sign bit is the work of a tool that repacked them.
-    attrs = without_count_range(dataset[name]) | {"_Unsigned": "false"}
-    return read_on(dataset.variables[name], {"y": rows, "x": WHOLE}, attrs=attrs)
+    return unpack(stored, without_count_range(dataset.variables[name]) | {"_Unsigned": "false"})
 
 
 def _read_quality(dataset: Dataset, rows: slice) -> Array:
     """DQF as unsigned bytes. A tool that repacks it makes floats, which need not be whole."""
-    variable = dataset.variables["DQF"]
-    stated = packing(variable)
-    is_as_issued = variable.dtype.itemsize == 1 and stated.get("_FillValue") in (-1, NO_FLAG)
+    stored, stated = _read_stored(dataset, "DQF", rows), packing(dataset.variables["DQF"])
+    is_as_issued = stored.itemsize == 1 and stated.get("_FillValue") in (-1, NO_FLAG)
     if is_as_issued and stated.keys().isdisjoint(("scale_factor", "add_offset")):
-        return stored_on(variable, {"y": rows, "x": WHOLE}).view(np.uint8)
-    quality = np.rint(_read(dataset, "DQF", rows))
+        return stored.view(np.uint8)
+    quality = np.rint(_unpacked(stored, dataset, "DQF"))
     return np.where((quality >= 0) & (quality < NO_FLAG), quality, NO_FLAG).astype(np.uint8)
-
-
-def _projection(dataset: Dataset, path: Path) -> dict[str, float]:
-    stated = attributes(dataset[PROJECTION])
-    if missing := [name for name in ELLIPSOID_AND_ORBIT if name not in stated]:
-        raise InputError(path, f"{PROJECTION} lacks {', '.join(missing)}", KEEP_ALL)
-    return {name: float(stated[name]) for name in ELLIPSOID_AND_ORBIT}
-
-
-def _scan_angles(dataset: Dataset, path: Path, axis: str) -> Array:
-    """In radians. For map projections, users multiply them by the height and keep the label."""
-    require_axes(dataset[axis], path, (axis,))
-    # An axis has no gaps, but some tools give it the fill value 0, which is its first count.
-    attrs = without_count_range(dataset[axis]) | {"_FillValue": None}
-    angles = read_on(dataset[axis], {axis: WHOLE}, dtype=np.float64, attrs=attrs)
-    stated = text_of(dataset[axis], "units")
-    if np.abs(angles).max() > WIDEST_SCAN and (np.abs(np.diff(angles)) != 1).any():
-        height = _projection(dataset, path)["perspective_point_height"]
-        angles *= {"km": 1000 / height, "degree": np.pi / 180}.get(stated.rstrip("s"), 1 / height)
-    if not (np.abs(angles).max() <= WIDEST_SCAN and np.diff(angles).all()):
-        raise InputError(path, f"{axis} does not hold scan angles (units '{stated}')", KEEP_ALL)
-    return angles
 
 
 def _line_times(dataset: Dataset, path: Path, y: Array, notices: Notices) -> Array:

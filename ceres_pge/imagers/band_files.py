@@ -44,6 +44,9 @@ class Nesting:
     def covered(self) -> float:
         return float((self.rows.max(axis=1) >= 0).mean() * (self.columns.max(axis=1) >= 0).mean())
 
+    def of_pixels(self, pixels: slice) -> "Nesting":
+        return Nesting(self.rows, self.columns[pixels])
+
     def gather(self, read: Callable[[slice], Array], lines: slice, missing: Any = np.nan) -> Array:
         """`factor` squared values for each pixel of `lines`. `read` gives rows of the band."""
         rows, columns = self.rows[lines].ravel(), self.columns.ravel()
