@@ -28,7 +28,7 @@ from ceres_pge.imagers.granule import (
     geometry_from_satellite,
 )
 from ceres_pge.imagers.instruments import SOLAR_ROLES, find_instrument, role_bit
-from ceres_pge.physics.arrays import Array, Field, Fields, everywhere, only
+from ceres_pge.physics.arrays import Array, Field, Fields, one_or_nan
 from ceres_pge.physics.planck import SECOND_RADIATION_CONSTANT, radiance
 from ceres_pge.toolkit.cf import (
     KEEP_ALL,
@@ -151,7 +151,7 @@ class AbiScene(BandScene):
         position = navigate(self._x[None, pixels], self._y[lines, None], self._projection)
         fields = geometry_from_satellite(self.times[lines], *position, self._satellite)
         on_earth = np.isfinite(position[0])
-        blanking = only(everywhere(1, on_earth.shape), on_earth)
+        blanking = one_or_nan(on_earth)
         saturated = np.zeros(on_earth.shape, np.int32)
         for role, dataset in self.source.items():
             nesting, scale = self.nestings[role].of_pixels(pixels), self._scales.get(role, 1)

@@ -31,9 +31,14 @@ def is_one_value(values: Array) -> bool:
 
 def only(values: Field, kept: Flags) -> Field:
     """`values` where `kept`, and NaN elsewhere."""
+    return values * one_or_nan(kept)
+
+
+def one_or_nan(kept: Flags) -> Field:
+    """The factor of `only`, for flags that serve many fields."""
     ones = np.asarray(kept, np.float32)
     with np.errstate(invalid="ignore"):
-        return values * np.divide(ones, ones, out=ones)
+        return np.divide(ones, ones, out=ones)
 
 
 def zero_unless(values: Field, kept: Flags) -> Field:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ceres_pge.imagers.instruments import ROLES
-from ceres_pge.physics.arrays import Fields, at_least, everywhere, only
+from ceres_pge.physics.arrays import Fields, at_least, everywhere, one_or_nan
 from ceres_pge.physics.planck import RADIANCE_UNIT
 from ceres_pge.stages.clear_sky.solar import CLEAR_REFLECTANCES, LEARNED_SHARE_FIELDS
 from ceres_pge.stages.clear_sky.thermal import CLEAR_TERMS
@@ -69,8 +69,7 @@ def run_tests(
     nowhere = everywhere(np.nan, usable.shape)
     applies = {"": usable} | {name: usable & (weight > 0) for name, weight in fading.items()}
     applies = {name: where for name, where in applies.items() if where.any()}
-    ones = everywhere(1, usable.shape)
-    blanking = {name: only(ones, where) for name, where in applies.items() if not where.all()}
+    blanking = {name: one_or_nan(where) for name, where in applies.items() if not where.all()}
     fields = {}
     for test in tests:
         if test.weight in applies and all(name in values for name in test.names):
