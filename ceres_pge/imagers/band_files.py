@@ -3,7 +3,6 @@
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -50,7 +49,7 @@ class Nesting:
     def gather(self, read: Callable[[slice], Array], lines: slice, missing: Any = np.nan) -> Array:
         """`factor` squared values for each pixel of `lines`. `read` gives rows of the band."""
         rows, columns = self.rows[lines].ravel(), self.columns.ravel()
-        if self._is_in_order:
+        if all(each[0] >= 0 and (np.diff(each) == 1).all() for each in (rows, columns)):
             return read(slice(int(rows[0]), int(rows[-1]) + 1))[:, columns[0] : columns[-1] + 1]
         first = int(np.min(rows, where=rows >= 0, initial=max(rows.max(), 0)))
         values = read(slice(first, max(int(rows.max()), first) + 1))
@@ -58,11 +57,6 @@ class Nesting:
             values = values.take(index, axis)
             np.moveaxis(values, axis, 0)[index < 0] = missing
         return values
-
-    @cached_property
-    def _is_in_order(self) -> bool:
-        indices = (self.rows.ravel(), self.columns.ravel())
-        return all(each[0] >= 0 and (np.diff(each) == 1).all() for each in indices)
 
 
 class BandScene(Granule):
