@@ -16,11 +16,11 @@ from ceres_pge.imagers.converting import convert
 from ceres_pge.imagers.converting.convert import convert_files
 from ceres_pge.imagers.formats import open_granules
 from ceres_pge.imagers.instruments import SOLAR_ROLES, find_instrument
-from ceres_pge.physics.geometry import sun_distance
 from ceres_pge.physics.planck import brightness_temperature
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.messages import Message, Notices
 from tests.support import native
+from tests.support.radiometry import SEASONS
 from tests.support.resaving import read_swath, resave
 
 START = datetime(2020, 1, 3, 11)
@@ -77,7 +77,8 @@ def test_real_vgac_is_as_the_native_reader_has_it(shared, tmp_path):
 
 
 def test_modis_is_as_the_native_reader_has_it(tmp_path):
-    assert_as_native(tmp_path, "modis_l1b", native.write_modis(tmp_path, native.START + 600)[:2])
+    paths = native.write_unlike_modis(tmp_path, SEASONS["january"][0])
+    assert_as_native(tmp_path, "modis_l1b", paths)
 
 
 def write_scene(folder, sensor, wavelengths, is_south_up=False, **coordinates):
@@ -118,7 +119,7 @@ def test_a_full_disk_gets_the_conventions_of_cid(tmp_path, sensor, is_south_up):
     cid = converted(tmp_path, "satpy_cf_nc", paths, notices)
     assert cid["bt_11"][6, 6] == approx(270 + window, abs=0.01) and np.isnan(cid["latitude"][0, 0])
     assert notices.texts(Message.CHANNEL_IGNORED) == ["channels that are not used: b"]
-    distance = sun_distance(cid["time"][6]) ** 2 if sensor == "ahi" else 1
+    distance = 0.9833**2 if sensor == "ahi" else 1
     overhead = cid["refl_0p63"] * np.cos(np.radians(cid["solar_zenith"]))
     assert overhead[6, 6] == approx(0.2 * distance, rel=1e-3)
     first = cid["latitude"][cid["time"].argsort()[1], 6]
@@ -126,6 +127,18 @@ def test_a_full_disk_gets_the_conventions_of_cid(tmp_path, sensor, is_south_up):
     # The Sun is south-east of the satellite, and the glint lies between them.
     glint = np.nanargmin(np.where(cid["sensor_zenith"] < 25, cid["relative_azimuth"], np.nan))
     assert cid["latitude"].flat[glint] < 0 < cid["longitude"].flat[glint]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("sensor", "distance"),
+    [("ami", 0.9833), ("goes_imager", 0.9833), ("seviri", 1), ("avhrr-3", 1), ("viirs", 1)],
+)
+def test_the_suns_distance_is_allowed_for_once(tmp_path, sensor, distance):
+    """On 3 January. The distance is 1 where satpy's reflectance already allows for it."""
+    cid = converted(tmp_path, "satpy_cf_nc", write_scene(tmp_path, sensor, {"a": 0.64, "b": 10.8}))
+    overhead = cid["refl_0p63"] * np.cos(np.radians(cid["solar_zenith"]))
+    assert overhead[6, 6] == approx(0.2 * distance**2, rel=1e-3)
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -154,7 +167,8 @@ def test_slstr_is_a_folder_of_which_the_nadir_view_is_used(tmp_path):
             "S8",
         )
         assert cid["bt_11"][:].data == approx(285) and cid["bt_11"].shape == (8, 10)
-        assert cid["refl_0p63"][:].data == approx(0.4, abs=0.01)
+        # satpy multiplies this band's radiance by 0.98, as a correction of its calibration.
+        assert cid["refl_0p63"][:].data == approx(0.98 * 0.4, abs=0.001)
         assert cid["relative_azimuth"][:].data == approx(130, abs=0.1)
 
 

@@ -7,12 +7,14 @@ import pytest
 from pytest import approx
 
 from ceres_pge.imagers.instruments import ROLES, THERMAL_ROLES, find_instrument
-from ceres_pge.physics.geometry import solar_angles, sun_distance, wrap_longitude
+from ceres_pge.physics.geometry import solar_angles, wrap_longitude
 from ceres_pge.simulation.orbit import START
 from ceres_pge.toolkit.errors import InputError
+from ceres_pge.toolkit.times import parse_time
 from ceres_pge.toolkit.variables import bit
 from tests.support import native
 from tests.support.jobs import run
+from tests.support.radiometry import SEASONS, kelvin_of
 from tests.support.resaving import read_swath
 
 OVER_THE_POLE = START + 2390
@@ -64,6 +66,18 @@ def test_modis_channels_and_special_counts(tmp_path):
     assert np.isnan(result["cloud_mask"][0, :4]).tolist() == [False, False, True, False]
 
 
+@pytest.mark.parametrize("season", SEASONS)
+def test_each_modis_band_fills_its_own_role_in_any_season(tmp_path, season):
+    """Level 1B reflectance already allows for the Sun's distance. The file's radiances are of one
+    wavelength, so the band correction shows, by up to 0.3 K."""
+    result = run(tmp_path, native.write_unlike_modis(tmp_path, SEASONS[season][0])[0])
+    for role, (_, value) in native.UNLIKE_MODIS.items():
+        if role in THERMAL_ROLES:
+            assert np.abs(result[role] - value).max() < 0.4, role
+        else:
+            assert np.abs(overhead(result, role) - value).max() < 3e-4, role
+
+
 def test_one_corrupt_granule_among_twelve_leaves_a_gap(tmp_path):
     granules = [native.write_modis(tmp_path, START + 300 * k, scans=1)[0] for k in range(12)]
     granules[4].write_bytes(granules[4].read_bytes()[:5000])
@@ -75,22 +89,36 @@ def test_one_corrupt_granule_among_twelve_leaves_a_gap(tmp_path):
         run(tmp_path, granules[4])
 
 
-def test_virs(tmp_path):
-    seen = native.write_virs(tmp_path / "1B01.HDF")
+@pytest.mark.parametrize("season", SEASONS)
+def test_virs(tmp_path, season):
+    """The file holds radiances, so a nearer Sun means a darker scene."""
+    midnight, distance = SEASONS[season]
+    solar, thermal = (
+        {"refl_0p63": 0.5, "refl_1p6": 0.3},
+        {"bt_3p7": 301, "bt_11": 285, "bt_12": 282},
+    )
+    seen = native.write_virs(
+        tmp_path / "1B01.HDF",
+        start=native.under_a_high_sun("virs", midnight),
+        reflectances=list(solar.values()),
+        kelvins=list(thermal.values()),
+    )
     result = run(tmp_path, tmp_path / "1B01.HDF")
     assert_geometry(result, seen, 0.002, 0.05)
-    for role in ("bt_3p7", "bt_11", "bt_12"):
-        assert result[role][4:] == approx(285, abs=0.05)
-    for role in ("refl_0p63", "refl_1p6"):
-        assert overhead(result, role)[4:] == approx(0.2, rel=0.01)
+    for role, kelvin in thermal.items():
+        assert result[role][4:] == approx(kelvin, abs=0.05), role
+    for role, at_1_au in solar.items():
+        assert overhead(result, role)[4:] == approx(at_1_au * distance**2, rel=0.001), role
     assert np.isnan(result["cloud_mask"]).all(axis=1).nonzero()[0].tolist() == [3]
 
 
-@pytest.mark.parametrize("local", [False, True])
-def test_klm_is_calibrated_as_pygac_does_without_orbital_elements(tmp_path, local):
+@pytest.mark.parametrize(("local", "season", "day"), [(False, "january", 3), (True, "july", 185)])
+def test_klm_is_calibrated_as_pygac_does_without_orbital_elements(tmp_path, local, season, day):
     from pygac.calibration.noaa import Calibrator, calibrate_solar, calibrate_thermal
 
-    result = run(tmp_path, native.write_klm(tmp_path, local=local))
+    midnight, distance = SEASONS[season]
+    start = native.under_a_high_sun("avhrr", midnight)
+    result = run(tmp_path, native.write_klm(tmp_path, start=start, local=local))
     width = result["bt_11"].shape[1]
     rise, lines = np.arange(width) * 200 // width, np.arange(60)
     constants = Calibrator("noaa19")
@@ -99,9 +127,9 @@ def test_klm_is_calibrated_as_pygac_does_without_orbital_elements(tmp_path, loca
         counts = np.tile(count + rise, (60, 1)).astype(float)
         expected = calibrate_thermal(counts, *views, lines + 1, channel, constants)
         assert result[role] == approx(expected, abs=0.02)
-    percent = calibrate_solar(200.0 + rise, 0, 2010, 274, constants)
-    expected = percent / 100 * sun_distance(np.array(START)) ** 2
-    assert overhead(result, "refl_0p63")[0] == approx(expected, abs=1e-3)
+    for channel, role, count in ((0, "refl_0p63", 200.0), (1, "refl_0p86", 220.0)):
+        percent = calibrate_solar(count + rise, channel, 2011, day, constants)
+        assert overhead(result, role)[0] == approx(percent / 100 * distance**2, abs=3e-4), role
 
 
 @pytest.mark.parametrize("start", [START + 600, OVER_THE_POLE])
@@ -167,13 +195,34 @@ def test_goes8(tmp_path):
     wavenumber, seen = 934.84, (500 - 15.6854) / 5.2285
     effective = 1.438777 * wavenumber / np.log1p(1.191043e-5 * wavenumber**3 / seen)
     assert result["bt_11"][5, 5] == approx(-0.3372 + 1.001282 * effective, abs=0.02)
-    visible = 1.92979e-3 * (0.5501873 * 300 - 15.955) * sun_distance(result["time"][0]) ** 2
-    gain = 0.924 * np.exp(-0.056 * 4.47)  # Four and a half years after launch.
-    assert overhead(result, "refl_0p63")[5, 5] == approx(visible / gain, abs=1e-3)
     assert np.isnan(result["cloud_mask"]).sum() == 1
     # The satellite stands east-south-east of the scene, and the Sun south-south-west.
     _, sun = solar_angles(result["time"][0], result["latitude"], result["longitude"])
     assert result["relative_azimuth"][5, 5] == approx(180 - (sun[5, 5] % 360 - 116), abs=2)
+
+
+@pytest.mark.parametrize(
+    ("date", "years", "distance"), [("1999-01-03", 4.73, 0.9833), ("1999-07-05", 5.23, 1.0167)]
+)
+def test_each_goes8_band_is_calibrated_in_any_season(tmp_path, date, years, distance):
+    """By NOAA's constants as satpy lists them. The visible gain falls with the `years` in orbit."""
+    from satpy.readers.goes_imager_nc import CALIB_COEFS
+
+    counts = {1: 300, 2: 250, 3: 220, 4: 500, 5: 540}
+    result = run(tmp_path, native.write_goes8(tmp_path, counts, time=parse_time(f"{date}T18:00")))
+    names = {
+        2: ("bt_3p7", "03_9"),
+        3: ("bt_6p7", "06_8"),
+        4: ("bt_11", "10_7"),
+        5: ("bt_12", "12_0"),
+    }
+    for band, (role, name) in names.items():
+        noaa = {key: np.mean(each) for key, each in CALIB_COEFS["GOES-8"][name].items()}
+        effective = kelvin_of((counts[band] - noaa["offset"]) / noaa["scale"], noaa["n"])
+        assert result[role][5, 5] == approx(noaa["a"] + noaa["b"] * effective, abs=0.1), role
+    visible = 1.92979e-3 * (0.5501873 * 300 - 15.955) * distance**2
+    gain = 0.924 * np.exp(-0.056 * years)
+    assert overhead(result, "refl_0p63")[5, 5] == approx(visible / gain, abs=1e-3)
 
 
 def test_a_goes8_disk_takes_26_minutes(tmp_path):

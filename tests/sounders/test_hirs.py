@@ -40,6 +40,20 @@ def test_views_fall_into_lines_and_calibration_leaves_a_gap(tmp_path, options):
     assert set(swath.instrument.bands) == {"bt_11", "bt_13p6"}
 
 
+def test_each_role_is_filled_by_the_channel_of_its_wavelength(tmp_path):
+    microns = {
+        4: 14.22, 5: 13.97, 6: 13.64, 7: 13.35, 8: 11.11, 10: 12.47, 11: 7.33, 12: 6.52, 18: 4.00,
+        19: 3.76,
+    }  # fmt: skip
+    kelvins = {number: 200 + 5 * number for number in range(1, 20)}
+    path = write_bufr(tmp_path / "hirs", 0, [NOON], kelvins, latitude=0, longitude=-10)
+    result = run(tmp_path, path)
+    for name in ("3p7", "4", "6p7", "7p3", "11", "12", "13p3", "13p6", "13p9", "14p2"):
+        wanted = float(name.replace("p", "."))
+        nearest = min(microns, key=lambda number: abs(microns[number] - wanted))
+        assert result[f"bt_{name}"][0, 0] == approx(kelvins[nearest], abs=0.01), name
+
+
 def test_only_flags_that_spoil_a_value_remove_it(tmp_path):
     path = three_lines(
         tmp_path / "hirs",

@@ -25,6 +25,14 @@ EMISSIVE_MICRONS = np.array([
     3.785, 3.99, 3.97, 4.056, 4.47, 4.545, 6.766, 7.338, 8.524, 9.73, 11.012, 12.026, 13.363,
     13.682, 13.911, 14.194,
 ])  # fmt: skip
+# A scene in which no two bands are alike, by role: the band's number in NASA's list, and its value.
+UNLIKE_MODIS = {
+    "refl_0p63": (1, 0.11), "refl_0p86": (2, 0.32), "refl_1p6": (6, 0.26), "refl_2p1": (7, 0.17),
+    "refl_0p94": (19, 0.14), "refl_1p38": (26, 0.03), "bt_3p7": (20, 305), "bt_4": (22, 299),
+    "bt_6p7": (27, 238), "bt_7p3": (28, 255), "bt_8p5": (29, 288), "bt_11": (31, 294),
+    "bt_12": (32, 291), "bt_13p3": (33, 270), "bt_13p6": (34, 260), "bt_13p9": (35, 249),
+    "bt_14p2": (36, 228),
+}  # fmt: skip
 TAI93_AT_START = START - datetime(1993, 1, 1, tzinfo=UTC).timestamp() + 7  # Leap seconds by 2010.
 
 
@@ -44,6 +52,12 @@ def swath(imager, times):
         "sensor_azimuth": look_angles(*place, *(x[:, None] for x in under), scanner.altitude)[1],
         "under": under,
     }
+
+
+def under_a_high_sun(imager, midnight):
+    """The minute, of the first two hours of a day, in which the Sun is highest under the orbit."""
+    times = midnight + 60.0 * np.arange(120)
+    return times[SCANNERS[imager].observe(times, np.zeros((1, 1)))["solar_zenith"].argmin()]
 
 
 def write_hdf(path, datasets, header=None):
@@ -99,8 +113,12 @@ def _core_metadata(start, short_name):
     return {"CoreMetadata.0": "\n".join([*lines, "END_GROUP = INVENTORYMETADATA", "END", ""])}
 
 
-def write_modis(folder, start=START, scans=2, kelvin=285.0, edit=None):
-    """MOD021KM and MOD03 of a grey scene; reflectance x cos(solar zenith) is 0.2."""
+def write_modis(folder, start=START, scans=2, kelvin=285.0, edit=None, by_band=None):
+    """MOD021KM and MOD03 of a grey scene; reflectance x cos(solar zenith) is 0.2.
+
+    `by_band` gives some bands, by their numbers, another reflectance or temperature.
+    """
+    given = {str(band): value for band, value in (by_band or {}).items()}
     seen = swath("modis", start + np.arange(10 * scans) * 0.14771)
     location = {
         name: (seen[name.lower()], {"_FillValue": -999.0}) for name in ("Latitude", "Longitude")
@@ -111,16 +129,19 @@ def write_modis(folder, start=START, scans=2, kelvin=285.0, edit=None):
             location[body + angle] = (packed, {"scale_factor": 0.01, "_FillValue": -32767})
     datasets = {name: (x[2::5, 2::5].copy(), notes) for name, (x, notes) in location.items()}
     for name, bands in MODIS_BANDS.items():
-        count = bands.count(",") + 1
-        counts = np.full((count, 10 * scans, 1354), 4316, np.uint16)
-        notes = {"band_names": bands, "valid_range": [0, 32767], "_FillValue": 65535}
+        names = bands.split(",")
+        rank = np.arange(len(names))
         if name == "EV_1KM_Emissive":
+            kind, offsets = "radiance", 1577.0 + 40 * rank
             scales = planck_per_micron(EMISSIVE_MICRONS, 330) / 30000
-            for band, microns in enumerate(EMISSIVE_MICRONS):
-                counts[band] = np.rint(planck_per_micron(microns, kelvin) / scales[band] + 1577)
-            notes |= {"radiance_scales": scales.tolist(), "radiance_offsets": [1577.0] * count}
+            values = planck_per_micron(EMISSIVE_MICRONS, [given.get(n, kelvin) for n in names])
         else:
-            notes |= {"reflectance_scales": [5e-5] * count, "reflectance_offsets": [316.0] * count}
+            kind, offsets, scales = "reflectance", 316.0 + 40 * rank, 5e-5 * (1 + rank / 20)
+            values = [given.get(n, 0.2) for n in names]
+        counts = np.empty((rank.size, 10 * scans, 1354), np.uint16)
+        counts[:] = np.rint(values / scales + offsets)[:, None, None]
+        notes = {"band_names": bands, "valid_range": [0, 32767], "_FillValue": 65535}
+        notes |= {f"{kind}_scales": scales.tolist(), f"{kind}_offsets": offsets.tolist()}
         datasets[name] = (counts, notes)
         datasets[f"{name}_Uncert_Indexes"] = (np.zeros(counts.shape, np.uint8), {})
     if edit:
@@ -136,16 +157,25 @@ def write_modis(folder, start=START, scans=2, kelvin=285.0, edit=None):
     return images, places, seen
 
 
-def write_virs(path, scans=20, bad_scan=3):
-    """285 K, and reflectance x cos(solar zenith) near 0.2."""
-    times = START + 600 + 0.3 * np.arange(scans)
+def write_unlike_modis(folder, midnight):
+    """The two files of two sunlit scans of `UNLIKE_MODIS`."""
+    start = under_a_high_sun("modis", midnight)
+    return write_modis(folder, start, by_band=dict(UNLIKE_MODIS.values()))[:2]
+
+
+def write_virs(
+    path, scans=20, bad_scan=3, start=START + 600, reflectances=(0.2, 0.2), kelvins=(285, 285, 285)
+):
+    """From a whole minute. `reflectances` are times cos(solar zenith), for a Sun at 1 AU."""
+    times, clock = start + 0.3 * np.arange(scans), datetime.fromtimestamp(start, UTC)
     seen = swath("virs", times)
-    sunlight = 0.2 * np.array([1659, 245.3]) / np.pi  # From W m-2 um-1.
-    radiances = np.array([*sunlight, *planck_per_micron(np.array([3.75, 10.8, 12]), 285)]) / 10
+    sunlight = np.array([1659, 245.3]) / np.pi * reflectances  # From W m-2 um-1.
+    radiances = np.array([*sunlight, *planck_per_micron(np.array([3.75, 10.8, 12]), kelvins)]) / 10
     seconds, milliseconds = np.divmod(np.rint((times - times[0]) * 1000), 1000)
     by_scan = {
-        "Year": (2010, "i2"), "Month": (10, "i1"), "DayOfMonth": (1, "i1"), "Hour": (0, "i1"),
-        "Minute": (10, "i1"), "Second": (seconds, "i1"), "MilliSecond": (milliseconds, "i2"),
+        "Year": (clock.year, "i2"), "Month": (clock.month, "i1"), "DayOfMonth": (clock.day, "i1"),
+        "Hour": (clock.hour, "i1"), "Minute": (clock.minute, "i1"), "Second": (seconds, "i1"),
+        "MilliSecond": (milliseconds, "i2"),
         "dataQuality": (np.arange(scans) == bad_scan, "i1"), "scLat": (seen["under"][0], "f4"),
         "scLon": (seen["under"][1], "f4"), "scAlt": (402000, "f4"),
     }  # fmt: skip
@@ -198,19 +228,20 @@ def write_klm(
     return folder / name
 
 
-def write_goes8(folder, counts, north=5, step=0.04):
+def write_goes8(folder, counts, north=5, step=0.04, time=907264800):
     """One file for each band in `counts`. The visible is four times as fine; a corner is space."""
     paths = []
     for band, count in counts.items():
         fine = 4 if band == 1 else 1
         row, column = (np.indices((30 * fine, 24 * fine)) + 0.5) / fine
-        paths.append(folder / f"goes08.1998.274.180000.BAND_{band:02d}.nc")
+        stamp = f"{datetime.fromtimestamp(time, UTC):%Y.%j.%H%M%S}"
+        paths.append(folder / f"goes08.{stamp}.BAND_{band:02d}.nc")
         with netCDF4.Dataset(paths[-1], "w", format="NETCDF3_CLASSIC") as dataset:
             dataset.setncattr("Satellite Sensor", "G-8 IMG")
             for name, size in zip(("time", "yc", "xc"), (1, *row.shape), strict=True):
                 dataset.createDimension(name, size)
             clock = dataset.createVariable("time", "i4", ("time",))
-            clock.units, clock[:] = "seconds since 1970-1-1 0:0:0", 907264800
+            clock.units, clock[:] = "seconds since 1970-1-1 0:0:0", time
             dataset.createVariable("bands", "i4")[...] = band
             for name in ("lineRes", "elemRes"):
                 dataset.createVariable(name, "i4")[...] = 4 // fine

@@ -1,7 +1,16 @@
-"""Planck's law from the SI constants, for expected values that owe nothing to the product."""
+"""Planck's law and the Sun's distance, for expected values that owe nothing to the product."""
+
+from datetime import UTC, datetime
 
 import numpy as np
 from scipy.constants import c, h, k
+
+# Midnight before the perihelion and the aphelion of 2011, and the Sun's distance in AU, from the
+# orbit's eccentricity of 0.0167. On 1 October, the date of most made-up files, it is 1.001.
+SEASONS = {
+    "january": (datetime(2011, 1, 3, tzinfo=UTC).timestamp(), 0.9833),
+    "july": (datetime(2011, 7, 4, tzinfo=UTC).timestamp(), 1.0167),
+}
 
 
 def planck(kelvin, wavenumber):
