@@ -133,8 +133,12 @@ def test_the_ocean_fit_finds_limb_darkening_and_rejects_cloud():
     assert fit.within / fit.fitted == approx(0.92, abs=0.02)
 
 
-@pytest.mark.parametrize("forecast", ["2 m air temperature", "climatology"])
-def test_two_real_days_of_history_improve_the_third(shared, tmp_path, forecast):
+@pytest.mark.parametrize(
+    ("forecast", "most", "least_gain"),
+    [("2 m air temperature", 2.4, 0.12), ("climatology", 4.8, 1.9)],
+)
+def test_two_real_days_of_history_improve_the_third(shared, tmp_path, forecast, most, least_gain):
+    """In docs/validation.md the RMS error in K falls from 2.46 to 2.30, and from 6.72 to 4.58."""
     case = shared / "cases/abi-sites"
     cid = shutil.copyfile(case / "cid.nc", tmp_path / "cid.nc")
     if forecast == "climatology":
@@ -150,4 +154,4 @@ def test_two_real_days_of_history_improve_the_third(shared, tmp_path, forecast):
         clear = read(case / "reference.nc")["cloud_mask"][-result["time"].size :] == 0
         rms.append(np.sqrt(np.nanmean((result["bt_11"] - result["clear_bt_11"])[clear] ** 2)))
     print(f"RMS error from {forecast}: {rms[0]:.2f} K without the history, {rms[1]:.2f} K with it")
-    assert rms[1] < rms[0]
+    assert rms[1] < most and rms[0] - rms[1] > least_gain

@@ -102,6 +102,36 @@ def test_levels_may_come_one_to_a_file_however_high(tmp_path, era5, surface, pla
     )
 
 
+def test_between_levels_a_profile_is_linear_in_log_pressure(tmp_path, era5):
+    def kelvin(pressure):
+        return 290 + 35 * np.log(pressure / 1000)
+
+    def humidity(pressure):
+        return 0.002 + 0.0008 * np.log(pressure / 1000)
+
+    def few_levels(dataset):
+        dataset = dataset.sel(pressure_level=[100, 300, 700, 1000]).load()
+        for name, profile in (("t", kelvin), ("q", humidity)):
+            dataset[name].values[:] = profile(dataset.pressure_level.values)[:, None, None]
+        return dataset
+
+    found = imported(tmp_path, resave(era5, tmp_path, few_levels))
+    given = found["pressure"] >= 100
+    levels = found["pressure"][given]
+    assert levels.size > 15
+    assert found["temperature"][given, 5, 5] == approx(kelvin(levels), abs=0.02)
+    assert found["specific_humidity"][given, 5, 5] == approx(humidity(levels), rel=0.005)
+
+
+def test_empty_levels_near_the_ground_continue_at_the_standard_lapse_rate(tmp_path, era5):
+    """At 6.5 K/km, temperature goes as pressure to the power 287.05 x 0.0065 / 9.807."""
+    lifted = resave(era5, tmp_path, lambda d: d.assign(t=d.t.where(d.pressure_level <= 850)))
+    found = imported(tmp_path, lifted)
+    low = found["pressure"] >= 850
+    expected = 290 * 0.85**0.19 * (found["pressure"][low] / 850) ** 0.1903
+    assert found["temperature"][low, 5, 5] == approx(expected, abs=0.02)
+
+
 def test_bands_of_rows_change_nothing(tmp_path, era5, surface, monkeypatch):
     coarser = resave(era5, tmp_path, lambda d: d[["t", "q"]].thin(latitude=5, longitude=3))
     whole = imported(tmp_path, surface, coarser)

@@ -83,6 +83,17 @@ def test_what_a_cloud_sends_to_the_ground(fluxes):
     assert down[6] - down[5] == approx(26.2, abs=0.3)  # 7724 m up, at 249.4 K, over 38.8 kg m-2.
 
 
+def test_what_stands_in_for_a_missing_base_or_air_temperature(fluxes):
+    """The base at 400 hPa, which sends 26.2 W m-2, lies 50 hPa under a cloud at 350 hPa. Without
+    the air's 288 K, the skin's 290 K raises Te from 285.85 K by 2 K."""
+    moist = {"precipitable_water": 4}
+    no_base = {"layer_base_pressure_mean": np.nan, "layer_effective_pressure_mean": 350}
+    found = fluxes(moist, moist | OVERCAST | no_base, {"air_temperature": np.nan})
+    clear, cloudy, by_skin = found["surface_down_lw_flux"]
+    assert cloudy - clear == approx(26.2, abs=0.3)
+    assert by_skin == approx(304.7 * (287.85 / 285.85) ** 3.7, abs=0.3)
+
+
 def test_the_night_has_no_shortwave(fluxes):
     found = fluxes({"solar_zenith": 95, "sw_radiance": 0.3})
     assert found["toa_sw_flux"] == 0 and found["surface_net_sw_flux"] == 0

@@ -18,6 +18,7 @@ from ceres_pge.toolkit.variables import bit
 from tests.support import native
 from tests.support.footprints import brute_force_weights
 from tests.support.jobs import read, run
+from tests.support.radiometry import SEASONS, planck
 from tests.support.scenes import write_cid
 
 OUTPUTS = (Id.PROPERTIES, Id.SSF)
@@ -56,6 +57,33 @@ def test_over_the_pole_and_the_dateline(tmp_path):
     write_footprints(tmp_path / "ies.nc", SCANNERS["avhrr"], times, read(cid))
     run(tmp_path, cid, OUTPUTS, ies=tmp_path / "ies.nc")
     assert_as_brute_force(tmp_path)
+
+
+@pytest.mark.parametrize("season", SEASONS)
+def test_each_channels_radiance_in_any_season(tmp_path, season):
+    """In W m-2 sr-1 um-1. The Sun, at 60 degrees, gives 1640 and 990 W m-2 um-1 at 1 AU (E-490)."""
+    midnight, distance = SEASONS[season]
+    times = native.under_a_high_sun("avhrr", midnight) + 0.5 * np.arange(30)
+    seen = native.swath("avhrr", times)
+    image = {name: seen[name] for name in ("latitude", "longitude", "sensor_zenith")}
+    image |= {"refl_0p63": 0.6, "refl_0p86": 0.7, "bt_3p7": 280, "bt_11": 250, "bt_12": 247}
+    cid = write_cid(tmp_path / "cid.nc", (30, 409), times, **image, solar_zenith=60)
+    write_footprints(tmp_path / "ies.nc", SCANNERS["avhrr"], times, read(cid))
+    run(tmp_path, cid, [Id.SSF], ies=tmp_path / "ies.nc")
+    ssf = read(tmp_path / "ssf.nc")
+    sun = 0.5 / np.pi / distance**2
+    expected = {0.63: 0.6 * 1640 * sun, 0.86: 0.7 * 990 * sun} | {
+        microns: planck(kelvin, wavenumber) * wavenumber**2 / 1e7
+        for microns, kelvin, wavenumber in (
+            (3.74, 280, 2670.95),
+            (10.8, 250, 927.73),
+            (12, 247, 838.35),
+        )
+    }
+    order = ssf["imager_wavelength"].argsort()
+    assert ssf["imager_wavelength"][order] == approx(list(expected), abs=0.05)
+    found = np.nanmedian(ssf["imager_radiance_mean"], axis=1)[order]
+    assert found == approx(list(expected.values()), rel=0.002)
 
 
 def test_a_footprint_adds_up(hour):

@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
 
+from ceres_pge.ancillary.surfmap import built_in_map
 from ceres_pge.production.validate import validate
 from ceres_pge.toolkit.errors import EmptyWindowError, InputError
 from ceres_pge.toolkit.logical_ids import Id
-from tests.support.jobs import command, run
+from tests.support.jobs import call, command, run
 from tests.support.scenes import write_cid
+from tests.support.sites import run_sites
 
 # Place, and oktas. The product is cloudy in the north; the last three reports do not count.
 REPORTS = [(-19.7, 8), (-19.75, 7), (-19.72, 0), (-19.98, 1), (-19.97, 4), (-19.96, 9), (5.5, 8)]
@@ -67,6 +69,42 @@ def test_a_reference_on_the_same_grid(product):
     rows = [line.split() for line in command("validate", product, product).stdout.splitlines()]
     assert [row[0] for row in rows[1:]] == ["all", "day", "water"]
     assert rows[1][1:] == ["400", "1.000", "1.000", "0.000", "1.000"]
+
+
+def matches_by_group(folder, sites):
+    run_sites(folder, sites, [Id.MASK])
+    printed = call("validate", folder / "cloud_mask.nc", folder / "cloud_mask.nc")
+    return {row.split()[0]: int(row.split()[1]) for row in printed.splitlines()[1:]}
+
+
+def test_each_match_counts_under_its_own_light_and_surface(tmp_path):
+    """At noon UTC on 1 October the Sun stands over 3 S, 3 W."""
+    places = {
+        (-5, -89): 1,  # The Pacific at dawn
+        (1, 114): 2,  # Borneo by night
+        (28.55, 23.39): 3,  # Libya
+        (48.5, 50): 4,  # The Kazakh steppe
+        (68, -40): 5,  # Greenland
+    }
+    sites = [
+        {"latitude": north, "longitude": east}
+        for (north, east), count in places.items()
+        for _ in range(count)
+    ]
+    assert matches_by_group(tmp_path, sites) == {
+        "all": 15, "day": 12, "twilight": 1, "night": 2,
+        "water": 1, "forest": 2, "desert": 3, "other_land": 4, "snow_ice": 5,
+    }  # fmt: skip
+
+
+def test_a_coast_counts_as_water_only_where_most_of_its_cell_is(tmp_path):
+    """Three cells of the tropics that are about 30 % water, and two of about 65 %."""
+    tropics = built_in_map("water_percent").reshape(1080, 2160)[480:600]
+    wet, dry = (np.argwhere(np.abs(tropics - percent) < 10) for percent in (65, 30))
+    centres = (np.concatenate([dry[:3], wet[:2]]) + 0.5) / 6 - (10, 180)
+    sites = [{"latitude": north, "longitude": east} for north, east in centres]
+    found = matches_by_group(tmp_path, sites)
+    assert (found["all"], found["water"]) == (5, 2)
 
 
 def test_it_says_what_became_of_every_row(product, tmp_path, capsys):

@@ -81,12 +81,19 @@ def test_glint_geometry_and_the_bounds_of_twilight(tmp_path):
     assert result["glint_probability"][0, [0, 3, 4]] == approx([1, 0, tilted], abs=0.01)
 
 
-def test_a_clear_sea_is_as_bright_as_its_air_but_for_the_glint(sites):
-    """Molecules alone give 0.056 x 1.5 / (4 cos^2) at the backscatter of 40 degrees: 0.036. In the
-    mirror direction a wind of 3 to 12 m s-1 gives from 0.6 down to 0.15."""
-    view = {"solar_zenith": 40, "sensor_zenith": 40}
-    back, glint = sites("clear_refl_0p63", *(view | {"relative_azimuth": a} for a in (180, 0)))
-    assert 0.036 < back < 0.065 and 0.15 < glint < 0.6
+def test_a_clear_sea_is_as_bright_as_its_air_but_for_the_glint(tmp_path):
+    """Molecules alone give 0.056 x 1.5 / (4 cos^2) at the backscatter of 40 degrees: 0.036.
+
+    In the mirror direction Cox and Munk give F / (4 cos^2 x the slopes' variance), where water
+    reflects F = 0.0245. Molecules (0.056), haze (0.07) and ozone (0.028) dim it both ways. The air
+    and the water's own colour add about 0.03.
+    """
+    view, cosine = {"solar_zenith": 40, "sensor_zenith": 40}, np.cos(np.radians(40))
+    result = run_sites(tmp_path, [view | {"relative_azimuth": a} for a in (180, 0)])
+    back, glint = result["clear_refl_0p63"][0]
+    mirrored = 0.0245 / (4 * cosine**2 * (0.003 + 0.00512 * result["wind_speed"][0, 1]))
+    assert 0.036 < back < 0.055
+    assert glint == approx(0.03 + mirrored * np.exp(-0.154 * 2 / cosine), abs=0.006)
 
 
 def test_clear_land_is_brightest_towards_the_backscatter(sites):

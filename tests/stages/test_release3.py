@@ -127,6 +127,26 @@ def test_neighbours_reveal_a_pixel_too_faint_alone():
     assert {"histogram_1d", "window_uniformity"} <= fired(alone)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_histogram_scores_count_deviations_of_the_clear_neighbours(sign):
+    """Where cold ground is also bright, being both says less. The fit is widened by 0.5 K and
+    0.015, as by noise."""
+    common, own = np.random.default_rng(0).normal(size=(2, 15, 15))
+    cold, bright = 0.3 + common, 0.01 + 0.03 * (0.8 * sign * common + 0.6 * own)
+    cold[MIDDLE], bright[MIDDLE] = 3, 0.08
+    first_opinion = np.full((15, 15), -5, np.float32)
+    first_opinion[MIDDLE] = 0
+    scene = Scene(**GRASS).change(bt_11=-cold, refl_0p63=bright)
+    found = scene.run(before={"neighbour_odds": {"pixel_log_odds": first_opinion}})
+    around = np.array([np.delete(each[3:12, 3:12], 40) for each in (cold, bright)])
+    covariance = np.cov(around, bias=True) + np.diag([0.5**2, 0.015**2])
+    scale = 1 / np.sqrt(covariance.diagonal())
+    scores = ((3, 0.08) - around.mean(axis=1)) * scale
+    diagonal = scores.sum() / np.sqrt(scale @ covariance @ scale)
+    assert found["z_histogram_1d"][MIDDLE] == pytest.approx(scores[0], abs=0.01)
+    assert found["z_histogram_2d"][MIDDLE] == pytest.approx(diagonal, abs=0.01)
+
+
 def test_a_cloud_does_not_spread_to_the_clear_pixel_beside_it():
     scene = Scene(**GRASS, **NIGHT).change(np.s_[:7], bt_11=-20, bt_12=-20, bt_3p7=-20)
     assert scene.run()["cloud_mask"][:, 7].tolist() == [1] * 7 + [0] * 8
