@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ceres_pge.framework.retrieval import retrieve
+    from ceres_pge.framework.notebook_api import retrieve
     from ceres_pge.toolkit.errors import (
         ConfigurationError,
         EmptyWindowError,
@@ -33,7 +33,7 @@ def __getattr__(name: str) -> Any:
     """Imports a public name when it is first used, so that every command starts quickly."""
     if name not in __all__:
         raise AttributeError(f"module 'ceres_pge' has no attribute '{name}'")
-    home = "framework.retrieval" if name == "retrieve" else "toolkit.errors"
+    home = "framework.notebook_api" if name == "retrieve" else "toolkit.errors"
     return getattr(import_module(f"{__name__}.{home}"), name)
 
 

@@ -251,7 +251,7 @@ def census(products: tuple[Path, ...], out: Path, seasons: bool) -> None:
 
     They are added to the days and months that DIR already holds, each hour once.
     """
-    from ceres_pge.production.census.taking import take_census
+    from ceres_pge.analysis.census.command import take_census
 
     for path in take_census(products, out, Notices(warn), seasons):
         tell(f"Census: {path}")
@@ -267,7 +267,7 @@ def census(products: tuple[Path, ...], out: Path, seasons: bool) -> None:
 )
 def validate(product: Path, reference: Path, cover_unit: str | None) -> None:
     """Score a mask against a same-grid netCDF or a CSV of stations."""
-    from ceres_pge.production.validate import validate
+    from ceres_pge.analysis.validate import validate
 
     show(validate(product, reference, cover_unit) + "\n")
 
@@ -278,7 +278,7 @@ def validate(product: Path, reference: Path, cover_unit: str | None) -> None:
 @click.option("--models", type=PATH, metavar="FILE", help="Angular models.  [default: built in]")
 def invert(file: Path, out: Path, models: Path | None) -> None:
     """Turn the radiances of an SSF, ours or NASA's subset, into fluxes."""
-    from ceres_pge.footprints.invert import invert_file
+    from ceres_pge.footprints.invert_command import invert_file
 
     invert_file(file, out, models)
 
@@ -288,7 +288,7 @@ def invert(file: Path, out: Path, models: Path | None) -> None:
 @out("FILE", "The table to write, for ID 1110 or 'invert --models'.")
 def adm(files: tuple[Path, ...], out: Path) -> None:
     """Build angular models from SSFs, by sorting into angular bins."""
-    from ceres_pge.footprints.binning import build_models
+    from ceres_pge.footprints.adm_builder import build_models
 
     tell(build_models(files, out))
 

@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from population.batch import LOST_SHARE, draw_batch
 
-from ceres_pge.stages.mask.release3 import combiner
+from ceres_pge.stages.mask.release3 import network as mask_network
 from ceres_pge.stages.mask.release3.cloud_tests import TESTS
 from ceres_pge.stages.mask.release3.departures import DEPARTURES
 from ceres_pge.stages.mask.release3.odds import combiner_inputs
@@ -48,14 +48,14 @@ def fit(
     """Two outputs share the hidden layers: one for the usual pixel, one for the lost alone."""
     torch.manual_seed(seed)
     layers = [torch.nn.Linear(*sizes) for sizes in pairwise((values.shape[1], *HIDDEN, 2))]
-    steps = [(layer, torch.nn.Hardtanh(0, combiner.LARGEST_HIDDEN)) for layer in layers]
+    steps = [(layer, torch.nn.Hardtanh(0, mask_network.LARGEST_HIDDEN)) for layer in layers]
     network = torch.nn.Sequential(*[module for step in steps for module in step][:-1])
     usual = np.where(lost, LOST_IN_PRACTICE / LOST_SHARE, (1 - LOST_IN_PRACTICE) / (1 - LOST_SHARE))
     weight = torch.tensor(np.stack([usual, lost], axis=1), dtype=torch.float32)
     inputs, truth = torch.from_numpy(values), torch.tensor(cloudy, dtype=torch.float32)
 
     def loss_of(rows: torch.Tensor) -> torch.Tensor:
-        ratios = network(inputs[rows].float() / combiner.VALUE_STEPS)
+        ratios = network(inputs[rows].float() / mask_network.VALUE_STEPS)
         wanted = truth[rows, None].expand(-1, 2)
         return torch.nn.functional.binary_cross_entropy_with_logits(ratios, wanted, weight[rows])
 
@@ -78,9 +78,9 @@ def save(names: list[str], layers: list[torch.nn.Linear]) -> None:
     tables = {"inputs": np.array(names), "layers": len(layers)}
     for number, layer in enumerate(layers):
         weights, biases = (part.detach().numpy() for part in (layer.weight, layer.bias))
-        tables[f"weights_{number}"] = np.rint(weights * combiner.WEIGHT_STEPS).astype(np.int16)
-        tables[f"biases_{number}"] = np.rint(biases * combiner.VALUE_STEPS).astype(np.int16)
-    np.savez_compressed(combiner.PATH, **tables)
+        tables[f"weights_{number}"] = np.rint(weights * mask_network.WEIGHT_STEPS).astype(np.int16)
+        tables[f"biases_{number}"] = np.rint(biases * mask_network.VALUE_STEPS).astype(np.int16)
+    np.savez_compressed(mask_network.PATH, **tables)
 
 
 def main() -> None:

@@ -13,7 +13,7 @@ from particles import Optics, optics
 from scipy.interpolate import CubicSpline
 from solver import albedo_and_transmittance, solve
 
-from ceres_pge.footprints.models import BUILT_IN, AngularModels
+from ceres_pge.footprints.adm import BUILT_IN, AngularModels
 from ceres_pge.physics.brdf import anisotropy
 from ceres_pge.physics.glint import glint_reflectance
 from ceres_pge.physics.planck import FIRST_RADIATION_CONSTANT, SECOND_RADIATION_CONSTANT

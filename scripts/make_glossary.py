@@ -6,7 +6,7 @@ from pathlib import Path
 from ceres_pge.imagers.cid import ANCILLARIES
 from ceres_pge.imagers.granule import GEOMETRY
 from ceres_pge.imagers.instruments import ROLES
-from ceres_pge.stages.given import FROM_READERS, HISTORY, MAPS, MICROWAVE
+from ceres_pge.stages.reader_fields import FROM_READERS, HISTORY, MAPS, MICROWAVE
 from ceres_pge.stages.registry import EDITIONS, all_stages
 from ceres_pge.stages.stage import Output, Quantity, Table
 from ceres_pge.toolkit.tables import load_toml

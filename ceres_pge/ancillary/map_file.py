@@ -11,8 +11,8 @@ import numpy as np
 
 from ceres_pge.ancillary.grid import MAP_GRID, MAP_SHAPE, Grid, Window, row_and_column
 from ceres_pge.physics.arrays import Array, Field
+from ceres_pge.toolkit.chunk_reader import keep_blocks
 from ceres_pge.toolkit.errors import InputError
-from ceres_pge.toolkit.inflating import keep_blocks
 from ceres_pge.toolkit.netcdf import Dataset, attributes, read_floats, reading, unpack
 from ceres_pge.toolkit.variables import store
 

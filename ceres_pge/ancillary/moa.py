@@ -12,8 +12,8 @@ from ceres_pge.ancillary.grid import Grid, Rectangle, Window
 from ceres_pge.ancillary.map_file import CACHE_BYTES, GRID_AXES, store_axes
 from ceres_pge.physics.arrays import Field, Fields
 from ceres_pge.physics.atmosphere import SEA_LEVEL_PRESSURE, pressure_after_climb
+from ceres_pge.toolkit.chunk_reader import keep_blocks
 from ceres_pge.toolkit.errors import InputError
-from ceres_pge.toolkit.inflating import keep_blocks
 from ceres_pge.toolkit.netcdf import (
     Dataset,
     attributes,

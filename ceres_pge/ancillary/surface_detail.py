@@ -19,7 +19,7 @@ from ceres_pge.ancillary.grid import (
 )
 from ceres_pge.ancillary.map_file import CACHE_BYTES
 from ceres_pge.physics.arrays import Array, Field, Flags, gather, positive_part
-from ceres_pge.toolkit.inflating import keep_blocks
+from ceres_pge.toolkit.chunk_reader import keep_blocks
 from ceres_pge.toolkit.netcdf import open_netcdf
 from ceres_pge.toolkit.tables import TABLES
 

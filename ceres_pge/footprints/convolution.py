@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ceres_pge.footprints.views import Views, angles
-from ceres_pge.footprints.windows import Windows
+from ceres_pge.footprints.pixel_boxes import Windows
+from ceres_pge.footprints.scan_geometry import Views, angles
 from ceres_pge.physics.arrays import Array, Field, Flags, gather, only, positive_part
 from ceres_pge.physics.point_spread import REACH, point_spread
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ceres_pge.footprints.models import AngularModels
+from ceres_pge.footprints.adm import AngularModels
 from ceres_pge.footprints.scenes import OPAQUE_DEPTH, Scenes
 from ceres_pge.physics import atmosphere, surface_fluxes
 from ceres_pge.physics.arrays import RADIANS, Field, Fields, Flags, filled, ramp
@@ -23,7 +23,7 @@ LEAST_RADIANCE_STEP = 1e-3  # W m-2 sr-1 between two nodes of contrast; it is di
 
 
 def identify(scenes: Scenes, models: AngularModels) -> Fields:
-    """The place of each footprint on the models' axes, which `models.AXES` explains."""
+    """The place of each footprint on the models' axes, which `adm.AXES` explains."""
     scene = {
         "sun": scenes["solar_zenith"],
         "view": scenes["sensor_zenith"],

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ceres_pge.footprints.features import (
+from ceres_pge.footprints.percentiles import RADIANCE_PERCENTILES, of_histograms
+from ceres_pge.footprints.pixel_quantities import (
     BINNING,
     CLEAR_SHARES,
     EVERYWHERE,
@@ -12,7 +13,6 @@ from ceres_pge.footprints.features import (
     TYPICAL,
     Columns,
 )
-from ceres_pge.footprints.percentiles import RADIANCE_PERCENTILES, of_histograms
 from ceres_pge.footprints.scenes import MAPPED_SNOW
 from ceres_pge.physics.arrays import Array, Field, Fields, at_least
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ceres_pge.footprints.features import KEPT_TYPES
 from ceres_pge.footprints.ies import unix_time
 from ceres_pge.footprints.parameters import axes_of
+from ceres_pge.footprints.pixel_quantities import KEPT_TYPES
 from ceres_pge.footprints.scenes import (
     FROM_OUR_SSF,
     MAPPED_SNOW,

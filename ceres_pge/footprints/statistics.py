@@ -7,8 +7,8 @@ import numpy as np
 
 from ceres_pge.footprints import percentiles
 from ceres_pge.footprints.convolution import Pairs
-from ceres_pge.footprints.features import BINNING, SURFACES, Features
 from ceres_pge.footprints.overlap import CATEGORIES, conditions
+from ceres_pge.footprints.pixel_quantities import BINNING, SURFACES, Features
 from ceres_pge.physics.arrays import Array, Field, gather
 from ceres_pge.toolkit.postponing import postponing
 

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from ceres_pge.framework.chunk import Chunk, chunks
-from ceres_pge.framework.helpers import share_out
 from ceres_pge.framework.inputs import Inputs, Lines
-from ceres_pge.framework.space import count_with_space, leave_out_space, put_back_space
-from ceres_pge.products import tally
+from ceres_pge.framework.off_disk import count_with_space, leave_out_space, put_back_space
+from ceres_pge.framework.worker_pool import share_out
 from ceres_pge.products.product import Product, Run
+from ceres_pge.products.qc import tally
 from ceres_pge.stages.registry import Plan, plan
 from ceres_pge.stages.stage import MasterPixels
 from ceres_pge.toolkit.messages import Message

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from ceres_pge.framework.sorting import sort_inputs
+from ceres_pge.framework.identify_inputs import sort_inputs
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.logical_ids import LOGS, Id
 from ceres_pge.toolkit.messages import Notices

@@ -12,12 +12,12 @@ from ceres_pge.framework.chunk import chunk_lines
 from ceres_pge.framework.inputs import Inputs
 from ceres_pge.framework.job import Job, read_job
 from ceres_pge.framework.loop import process, timed
-from ceres_pge.framework.machine import keep_freed_memory, usable_threads
+from ceres_pge.framework.resources import keep_freed_memory, usable_threads
 from ceres_pge.products.metadata import inventory_metadata, met_path
 from ceres_pge.products.product import Run
+from ceres_pge.products.qc.summary import judge, summarise
+from ceres_pge.products.qc.tally import Tally
 from ceres_pge.products.registry import writer_of
-from ceres_pge.products.summary import judge, summarise
-from ceres_pge.products.tally import Tally
 from ceres_pge.stages.edit_checks import CHECKED, ESSENTIAL
 from ceres_pge.toolkit.errors import (
     EmptyWindowError,

@@ -10,8 +10,8 @@ import numpy as np
 
 from ceres_pge.imagers.granule import MAX_LINES, MAX_PIXELS, Granule, attempt
 from ceres_pge.physics.arrays import Array
+from ceres_pge.toolkit.chunk_reader import KEPT_ROWS, open_by_lines
 from ceres_pge.toolkit.errors import InputError
-from ceres_pge.toolkit.inflating import KEPT_ROWS, open_by_lines
 from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.netcdf import Dataset, open_netcdf, reading
 

@@ -11,8 +11,8 @@ from ceres_pge.imagers.line_times import plausible
 from ceres_pge.physics.arrays import Array, Field
 from ceres_pge.toolkit import units
 from ceres_pge.toolkit.cf import WHOLE, coverage_conflict, read_on, require_axes, text_of
+from ceres_pge.toolkit.chunk_reader import open_by_lines
 from ceres_pge.toolkit.errors import InputError
-from ceres_pge.toolkit.inflating import open_by_lines
 from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.netcdf import Dataset, Variable
 

@@ -1,1 +1,1 @@
-"""Work on many hours or on finished products: reprocessing, statistics, validation."""
+"""Work on many hours: reprocessing from a template, and checking one."""

@@ -14,7 +14,7 @@ from ceres_pge.physics.grouping import distinct
 from ceres_pge.products.product import Product, Run
 from ceres_pge.stages.composite import Samples
 from ceres_pge.stages.stage import MasterPixels
-from ceres_pge.toolkit.blocks import open_blocks
+from ceres_pge.toolkit.chunk_writer import open_blocks
 from ceres_pge.toolkit.netcdf import create_netcdf
 from ceres_pge.toolkit.publish import writing
 from ceres_pge.toolkit.times import DAY

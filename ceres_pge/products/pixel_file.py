@@ -10,7 +10,7 @@ import numpy as np
 from ceres_pge.physics.arrays import Array, Fields
 from ceres_pge.products.product import Product, Run
 from ceres_pge.stages.stage import MasterPixels
-from ceres_pge.toolkit.blocks import BlockWriter, compress, open_blocks
+from ceres_pge.toolkit.chunk_writer import BlockWriter, compress, open_blocks
 from ceres_pge.toolkit.netcdf import amend_netcdf, create_netcdf
 from ceres_pge.toolkit.publish import writing
 from ceres_pge.toolkit.variables import Definition, definition, store

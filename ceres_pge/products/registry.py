@@ -11,8 +11,8 @@ WRITERS = {
     Id.VALIDATION: "validation:ValidationProduct",
     Id.CRH_UPDATE: "crh_update:HistoryUpdate",
     Id.SSF: "ssf:FootprintProduct",
-    Id.QC_JSON: "qc_json:JsonReport",
-    Id.QC_HTML: "qc_html:HtmlReport",
+    Id.QC_JSON: "qc.json_report:JsonReport",
+    Id.QC_HTML: "qc.html_report:HtmlReport",
 }
 
 

@@ -6,22 +6,22 @@ from pathlib import Path
 
 import numpy as np
 
-from ceres_pge.footprints import models
-from ceres_pge.footprints.collecting import BLOCK, Collection
-from ceres_pge.footprints.features import SOURCES, channels_of
+from ceres_pge.footprints import adm
 from ceres_pge.footprints.ies import read_ies, unfiltered_radiances
+from ceres_pge.footprints.ies_order import BLOCK, Collection
 from ceres_pge.footprints.inversion import FLUXES, invert
-from ceres_pge.footprints.invert import DISCLAIMER, create_variable
+from ceres_pge.footprints.invert_command import DISCLAIMER, create_variable
 from ceres_pge.footprints.parameters import axes_of
 from ceres_pge.footprints.percentiles import PERCENTILES
+from ceres_pge.footprints.pixel_quantities import SOURCES, channels_of
 from ceres_pge.footprints.scenes import FROM_OUR_SSF, SSF_VERSION, scenes_of
-from ceres_pge.footprints.sweep import Convolved, Strip, Sweep
+from ceres_pge.footprints.swath_convolution import Convolved, Strip, Sweep
 from ceres_pge.physics.arrays import Fields, pack_bits
 from ceres_pge.physics.geometry import sun_distance
 from ceres_pge.products.product import Product, Run
 from ceres_pge.stages.properties.retrieval import PROPERTIES
 from ceres_pge.stages.stage import MasterPixels
-from ceres_pge.toolkit.blocks import BlockWriter, compress, open_blocks
+from ceres_pge.toolkit.chunk_writer import BlockWriter, compress, open_blocks
 from ceres_pge.toolkit.errors import EmptyWindowError, InputError
 from ceres_pge.toolkit.logical_ids import Id
 from ceres_pge.toolkit.messages import Message
@@ -48,8 +48,8 @@ class FootprintProduct(Product):
             raise EmptyWindowError(
                 run.inputs[Id.IES][0], "has no footprint in the time window", "Name the hour's IES"
             )
-        self._models_path = run.inputs.get(Id.ANGULAR_MODELS, (models.BUILT_IN,))[0]
-        self._models = models.AngularModels.read(self._models_path)
+        self._models_path = run.inputs.get(Id.ANGULAR_MODELS, (adm.BUILT_IN,))[0]
+        self._models = adm.AngularModels.read(self._models_path)
         self._channels = channels_of(run.instrument)
         farthest = float(run.thresholds["ssf.coverage"]["farthest_time"])
         self._sweep = Sweep(
@@ -157,6 +157,6 @@ class FootprintProduct(Product):
             "flags": dict(self._flag_counts),
             "mean_fluxes": dict(zip(FLUXES, means, strict=True)),
             "angular_models": "built in"
-            if self._models_path == models.BUILT_IN
+            if self._models_path == adm.BUILT_IN
             else self._models_path.name,
         }

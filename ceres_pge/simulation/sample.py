@@ -7,8 +7,8 @@ import numpy as np
 
 from ceres_pge.ancillary.surfmap import Surfmap
 from ceres_pge.ancillary.weather import Meteorology
-from ceres_pge.framework.machine import keep_freed_memory
 from ceres_pge.framework.pcf_commands import FILE_NAMES, USUAL_OUTPUTS, new_pcf
+from ceres_pge.framework.resources import keep_freed_memory
 from ceres_pge.simulation.clouds import Texture
 from ceres_pge.simulation.footprints import write_footprints
 from ceres_pge.simulation.hour import write_hour

@@ -6,7 +6,7 @@ from ceres_pge.imagers.instruments import ROLES, SOLAR_ROLES, role_bit
 from ceres_pge.physics.arrays import RADIANS, Fields, filled, only, pack_bits
 from ceres_pge.physics.illumination import FAINTEST_SUNLIGHT
 from ceres_pge.physics.planck import brightness_temperature
-from ceres_pge.stages.given import RAW
+from ceres_pge.stages.reader_fields import RAW
 from ceres_pge.stages.stage import MasterPixels, Quantity, stage
 
 

@@ -9,13 +9,13 @@ from ceres_pge.stages.calibration import calibration
 from ceres_pge.stages.clear_sky import columns, solar, surface, thermal
 from ceres_pge.stages.composite import composite
 from ceres_pge.stages.edit_checks import edit_checks
-from ceres_pge.stages.given import MAPS
 from ceres_pge.stages.history import attach_history
 from ceres_pge.stages.mask import release2, release3
 from ceres_pge.stages.meteorology import attach_weather
 from ceres_pge.stages.properties import aerosol, neighbourhood, retrieval
 from ceres_pge.stages.pseudo_reflectance import pseudo_reflectance, sunlight_3p7
 from ceres_pge.stages.quality_flags import quality_flags
+from ceres_pge.stages.reader_fields import MAPS
 from ceres_pge.stages.stage import Stage
 from ceres_pge.stages.surface_map import attach_surface
 from ceres_pge.stages.texture import texture

@@ -10,9 +10,9 @@ from ceres_pge.physics.arrays import Field, Fields, Flags, blend, quadrature, ra
 from ceres_pge.physics.planck import brightness_temperature
 from ceres_pge.simulation.radiances import observe
 from ceres_pge.stages.clear_sky import solar, thermal
+from ceres_pge.stages.mask.release3.clear_sky_terms import clear_texture
 from ceres_pge.stages.mask.release3.cloud_tests import NEIGHBOUR_TESTS
 from ceres_pge.stages.mask.release3.conditions import weights
-from ceres_pge.stages.mask.release3.expectations import clear_texture
 from ceres_pge.stages.mask.release3.scores import run_tests, test_scores
 from ceres_pge.stages.pseudo_reflectance import sunlight_3p7
 from ceres_pge.stages.stage import MasterPixels

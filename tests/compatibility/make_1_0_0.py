@@ -18,6 +18,7 @@ from pathlib import Path
 
 import click
 import numpy as np
+from ceres_pge.footprints.models import AXES, BUILT_IN, AngularModels
 
 import ceres_pge
 from ceres_pge.ancillary.grid import MAP_GRID, Grid
@@ -25,7 +26,6 @@ from ceres_pge.ancillary.moa import write_moa
 from ceres_pge.ancillary.surfmap import Surfmap, write_surfmap
 from ceres_pge.ancillary.weather import Meteorology
 from ceres_pge.cli import cli
-from ceres_pge.footprints.models import AXES, BUILT_IN, AngularModels
 from ceres_pge.simulation import footprints, orbit, world
 from ceres_pge.simulation.clouds import Texture
 from ceres_pge.simulation.hour import write_hour

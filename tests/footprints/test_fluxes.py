@@ -7,8 +7,8 @@ from pytest import approx
 from scipy.stats import lognorm
 
 from ceres_pge.footprints import scene_files
+from ceres_pge.footprints.adm import BUILT_IN, AngularModels
 from ceres_pge.footprints.ies import read_ies
-from ceres_pge.footprints.models import BUILT_IN, AngularModels
 from ceres_pge.simulation.footprints import write_footprints
 from ceres_pge.simulation.orbit import SCANNERS, START
 from ceres_pge.toolkit.errors import InputError

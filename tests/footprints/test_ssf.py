@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from ceres_pge.footprints.binning import build_models
+from ceres_pge.footprints.adm import BUILT_IN, AngularModels
+from ceres_pge.footprints.adm_builder import build_models
 from ceres_pge.footprints.ies import REQUIRED, read_ies
 from ceres_pge.footprints.inversion import FLUXES
-from ceres_pge.footprints.invert import invert_file
-from ceres_pge.footprints.models import BUILT_IN, AngularModels
+from ceres_pge.footprints.invert_command import invert_file
 from ceres_pge.simulation.footprints import write_footprints
 from ceres_pge.simulation.orbit import SCANNERS, START
 from ceres_pge.toolkit.errors import InputError

@@ -15,7 +15,7 @@ from multiprocessing.connection import Connection
 import numpy as np
 import pytest
 
-from ceres_pge.framework import helpers
+from ceres_pge.framework import worker_pool
 from ceres_pge.toolkit import publish, terminal
 from ceres_pge.toolkit.errors import InputError, Interrupted, as_pge_error
 from tests.support.jobs import COMMAND, command, litter, run, write_pcf
@@ -24,7 +24,7 @@ from tests.support.scenes import write_cid
 
 def shared_out(work):
     said = []
-    results = helpers.share_out(work, lambda k: np.full(4000, k), range(12), 3, said.append)
+    results = worker_pool.share_out(work, lambda k: np.full(4000, k), range(12), 3, said.append)
     assert [int(result.sum()) for result in results] == [8000 * k for k in range(12)]
     return said
 
@@ -69,13 +69,13 @@ def test_chunks_that_a_slow_helper_has_not_begun_are_taken_back():
         time.sleep(0.2 * (os.getpid() != parent))
         return number, os.getpid() == parent
 
-    numbers, by_parent = zip(*helpers.share_out(work, int, range(5), 2, print), strict=True)
+    numbers, by_parent = zip(*worker_pool.share_out(work, int, range(5), 2, print), strict=True)
     assert numbers == (0, 1, 2, 3, 4) and by_parent == (False, True, True, True, True)
 
 
 @pytest.mark.parametrize("slot_bytes", [4096, 40_000])
 def test_chunks_or_results_that_do_not_fit_the_shared_memory(monkeypatch, slot_bytes):
-    monkeypatch.setattr(helpers, "SLOT_BYTES", slot_bytes)
+    monkeypatch.setattr(worker_pool, "SLOT_BYTES", slot_bytes)
     assert shared_out(lambda values: 2 * values) == []
 
 

@@ -11,7 +11,7 @@ import pytest
 
 from ceres_pge.production.checking import check
 from ceres_pge.production.reprocess import driver
-from ceres_pge.production.reprocess.losses import Loss, recorded_losses
+from ceres_pge.production.reprocess.missing_inputs import Loss, recorded_losses
 from ceres_pge.production.reprocess.patterns import files
 from ceres_pge.production.reprocess.workers import caught
 from ceres_pge.toolkit.logical_ids import Id

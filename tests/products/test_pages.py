@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from ceres_pge.products.pictures import CLASS_COLOURS
+from ceres_pge.products.qc.pictures import CLASS_COLOURS
 from ceres_pge.toolkit.errors import ConfigurationError
 from ceres_pge.toolkit.logical_ids import Id
 from tests.support.jobs import command, run

@@ -6,8 +6,8 @@ from pytest import approx
 
 from ceres_pge.physics import snow
 from ceres_pge.physics.geometry import sun_distance
-from ceres_pge.products import false_cloud, polar_snow
-from ceres_pge.products.chart import draw_chart
+from ceres_pge.products.qc import false_cloud, polar_snow
+from ceres_pge.products.qc.map_overlay import draw_chart
 from ceres_pge.stages.mask.classes import SceneClass
 from ceres_pge.toolkit.logical_ids import Id
 from ceres_pge.toolkit.thresholds import load_thresholds

@@ -7,7 +7,7 @@ from scipy import integrate
 
 pytest.importorskip("eccodes")
 
-from ceres_pge.framework.sorting import sort_inputs
+from ceres_pge.framework.identify_inputs import sort_inputs
 from ceres_pge.physics import microwave
 from ceres_pge.stages.mask.release3 import TEST_NAMES
 from ceres_pge.stages.mask.release3.cloud_tests import GROUPS

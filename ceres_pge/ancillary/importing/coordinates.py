@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ceres_pge.ancillary.importing.naming import Level, at_height, level_in_words
+from ceres_pge.ancillary.importing.variable_aliases import Level, at_height, level_in_words
 from ceres_pge.physics.arrays import Array
 from ceres_pge.toolkit import units
 from ceres_pge.toolkit.cf import WHOLE, is_numeric, read_on, text_of

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ceres_pge.ancillary.importing.naming import Level, identify, level_in_words
 from ceres_pge.ancillary.importing.records import Layout, Record, find_layout, require_grid_size
+from ceres_pge.ancillary.importing.variable_aliases import Level, identify, level_in_words
 from ceres_pge.physics.arrays import Field
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.times import parse_time

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ceres_pge.ancillary.grid import CELLS_PER_DEGREE, MAP_GRID, Grid
-from ceres_pge.ancillary.importing.moment import Moment
+from ceres_pge.ancillary.importing.moa_fields import Moment
 from ceres_pge.ancillary.importing.records import Record
 from ceres_pge.ancillary.importing.sources import data_files, scan
 from ceres_pge.ancillary.moa import TILE, create_moa, store_rows

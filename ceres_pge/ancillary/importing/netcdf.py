@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from ceres_pge.ancillary.importing import coordinates
-from ceres_pge.ancillary.importing.naming import (
+from ceres_pge.ancillary.importing.records import Layout, Record, find_layout, require_grid_size
+from ceres_pge.ancillary.importing.variable_aliases import (
     ECMWF_CODES,
     Identity,
     Level,
@@ -19,7 +20,6 @@ from ceres_pge.ancillary.importing.naming import (
     identify,
     level_in_words,
 )
-from ceres_pge.ancillary.importing.records import Layout, Record, find_layout, require_grid_size
 from ceres_pge.physics.arrays import Field
 from ceres_pge.toolkit.cf import (
     WHOLE,

@@ -8,10 +8,10 @@ import numpy as np
 
 from ceres_pge.ancillary.grid import MAP_GRID, MAP_SHAPE, map_cell
 from ceres_pge.ancillary.importing import coordinates
-from ceres_pge.ancillary.importing.naming import Level
 from ceres_pge.ancillary.importing.netcdf import grid_axes, identity_of
 from ceres_pge.ancillary.importing.polar_grids import NSIDC_GRIDS, nsidc_axes, unproject
 from ceres_pge.ancillary.importing.records import require_grid_size
+from ceres_pge.ancillary.importing.variable_aliases import Level
 from ceres_pge.physics.arrays import Array, Field, filled
 from ceres_pge.physics.geometry import unit_vectors, wrap_longitude
 from ceres_pge.toolkit import units

@@ -5,7 +5,7 @@ from functools import partial
 from itertools import groupby
 from pathlib import Path
 
-from ceres_pge.framework.machine import usable_cores
+from ceres_pge.framework.resources import usable_cores
 from ceres_pge.production.reprocess.cluster import DaskWorkers
 from ceres_pge.production.reprocess.histories import Histories
 from ceres_pge.production.reprocess.hours import Hours

@@ -7,7 +7,12 @@ from typing import Any
 
 from ceres_pge.production.reprocess import tasks
 from ceres_pge.production.reprocess.histories import Frozen
-from ceres_pge.production.reprocess.losses import PURGEABLE, Loss, named_losses, recorded_losses
+from ceres_pge.production.reprocess.missing_inputs import (
+    PURGEABLE,
+    Loss,
+    named_losses,
+    recorded_losses,
+)
 from ceres_pge.production.reprocess.outcome import VERDICTS, Outcome
 from ceres_pge.production.reprocess.planning import Planner
 from ceres_pge.production.reprocess.provenance import Provenance, read_provenance

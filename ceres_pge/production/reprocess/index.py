@@ -11,7 +11,7 @@ import numpy as np
 
 from ceres_pge.production.reprocess.records import Records
 from ceres_pge.production.reprocess.template import Template, stamp
-from ceres_pge.products.templates import Page
+from ceres_pge.products.qc.templates import Page
 from ceres_pge.toolkit.logical_ids import Id
 from ceres_pge.toolkit.publish import publish_text
 from ceres_pge.toolkit.times import HOUR, parse_time, to_datetime

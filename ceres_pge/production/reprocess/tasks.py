@@ -16,7 +16,7 @@ from ceres_pge.ancillary.history.merge import merge_history
 from ceres_pge.ancillary.moa import MoaFile
 from ceres_pge.framework.run import run_pcf
 from ceres_pge.imagers.formats import open_granules
-from ceres_pge.products.templates import BUILT_IN
+from ceres_pge.products.qc.templates import BUILT_IN
 from ceres_pge.toolkit.errors import MachineError, PgeError
 from ceres_pge.toolkit.logical_ids import Id
 from ceres_pge.toolkit.messages import Notices

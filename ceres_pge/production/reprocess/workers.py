@@ -9,8 +9,8 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from typing import Any, Protocol, TypeVar
 
-from ceres_pge.framework.children import GONE, Child
-from ceres_pge.framework.machine import stop_with_parent
+from ceres_pge.framework.child_process import GONE, Child
+from ceres_pge.framework.resources import stop_with_parent
 from ceres_pge.toolkit.address_space import prepare_for_cap
 from ceres_pge.toolkit.errors import (
     CLEAN_UP_SECONDS,

@@ -1,6 +1,7 @@
 """The default mask: departures from the predicted clear sky, weighed into a probability."""
 
 from ceres_pge.stages.mask.release3 import (
+    classification,
     evidence,
     fire,
     microwave,
@@ -8,7 +9,6 @@ from ceres_pge.stages.mask.release3 import (
     odds,
     scores,
     shadow,
-    verdict,
 )
 
 STAGES = (
@@ -18,8 +18,8 @@ STAGES = (
     evidence.cloud_evidence,
     microwave.microwave_odds,
     fire.fire,
-    verdict.release3_mask,
+    classification.release3_mask,
     shadow.shadow,
-    verdict.release3_classes,
+    classification.release3_classes,
 )
-TEST_NAMES = tuple(verdict.SCORE_OF_TEST)
+TEST_NAMES = tuple(classification.SCORE_OF_TEST)

@@ -1,7 +1,7 @@
 """The tests of the clouds chapter, 6.3 and 6.4, as numexpr expressions.
 
 A test's score z is its departure towards cloud, over its standard deviation under a clear sky.
-`expectations.py` and `neighbours.py` give the terms that are not fields.
+`clear_sky_terms.py` and `neighbours.py` give the terms that are not fields.
 """
 
 from dataclasses import dataclass

@@ -10,8 +10,8 @@ import numpy as np
 from ceres_pge.ancillary.analysis import SkinSource
 from ceres_pge.physics.arrays import Field, Fields, at_least, everywhere, ramp, zero_unless
 from ceres_pge.physics.illumination import FAINTEST_SUNLIGHT
-from ceres_pge.stages.mask.release3.combiner import in_steps
-from ceres_pge.stages.mask.release3.expectations import BRIGHTNESS_TESTS
+from ceres_pge.stages.mask.release3.clear_sky_terms import BRIGHTNESS_TESTS
+from ceres_pge.stages.mask.release3.network import in_steps
 from ceres_pge.stages.stage import MasterPixels
 
 # Our own choices.

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ceres_pge.physics.arrays import Field
+from ceres_pge.stages.mask.release3.clear_sky_terms import BRIGHTNESS_TESTS
 from ceres_pge.stages.mask.release3.conditions import DARK_3P7, DARK_REFLECTANCE
-from ceres_pge.stages.mask.release3.expectations import BRIGHTNESS_TESTS
 from ceres_pge.stages.stage import Quantity
 
 TYPICAL_CONTRAST = 3  # K

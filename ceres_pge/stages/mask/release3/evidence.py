@@ -4,7 +4,7 @@ import numpy as np
 
 from ceres_pge.physics.arrays import Field, Fields
 from ceres_pge.stages.mask.release3.cloud_tests import GROUPS
-from ceres_pge.stages.mask.release3.combiner import log_likelihood_ratios
+from ceres_pge.stages.mask.release3.network import log_likelihood_ratios
 from ceres_pge.stages.mask.release3.odds import INPUT_FIELDS, combiner_inputs, prior_log_odds
 from ceres_pge.stages.mask.release3.scores import OWN_TESTS
 from ceres_pge.stages.stage import MasterPixels, Quantity, stage

@@ -14,9 +14,9 @@ from ceres_pge.physics.arrays import (
     zero_unless,
 )
 from ceres_pge.stages.mask.release3.cloud_tests import Test
-from ceres_pge.stages.mask.release3.combiner import in_steps, log_likelihood_ratios
 from ceres_pge.stages.mask.release3.conditions import CONDITION_FIELDS, conditions, weights
 from ceres_pge.stages.mask.release3.departures import Departure
+from ceres_pge.stages.mask.release3.network import in_steps, log_likelihood_ratios
 from ceres_pge.stages.mask.release3.scores import OWN_TESTS
 from ceres_pge.stages.stage import MasterPixels, Quantity, Results, Table, stage
 

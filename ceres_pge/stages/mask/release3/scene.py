@@ -6,7 +6,7 @@ from ceres_pge.physics import snow
 from ceres_pge.physics.arrays import Field, Flags, filled, is_one_value, ramp
 from ceres_pge.stages.clear_sky.solar import visible_role
 from ceres_pge.stages.mask.classes import SceneClass
-from ceres_pge.stages.mask.release3.expectations import TYPICAL_3P7
+from ceres_pge.stages.mask.release3.clear_sky_terms import TYPICAL_3P7
 from ceres_pge.stages.pseudo_reflectance import reflectance_3p7
 from ceres_pge.stages.quality_flags import TWILIGHT
 from ceres_pge.stages.stage import MasterPixels

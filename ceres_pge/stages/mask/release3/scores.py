@@ -12,7 +12,7 @@ from ceres_pge.physics.planck import RADIANCE_UNIT
 from ceres_pge.stages.clear_sky.solar import CLEAR_REFLECTANCES, LEARNED_SHARE_FIELDS
 from ceres_pge.stages.clear_sky.thermal import CLEAR_TERMS
 from ceres_pge.stages.history import history_fields
-from ceres_pge.stages.mask.release3 import expectations
+from ceres_pge.stages.mask.release3 import clear_sky_terms
 from ceres_pge.stages.mask.release3.cloud_tests import PIXEL_TESTS, Test
 from ceres_pge.stages.mask.release3.conditions import (
     WEIGHT_FIELDS,
@@ -45,13 +45,13 @@ SHARED = (
     adds=[*(test.quantity for test in OWN_TESTS), *SHARED],
 )  # fmt: skip
 def test_scores(pixels: MasterPixels) -> Fields:
-    terms = expectations.infrared_terms(pixels)
+    terms = clear_sky_terms.infrared_terms(pixels)
     if np.isfinite(pixels["sunlight"]).any():
-        terms |= expectations.sunlit_terms(pixels)
-    shared = {"clear_texture": expectations.clear_texture(pixels)}
+        terms |= clear_sky_terms.sunlit_terms(pixels)
+    shared = {"clear_texture": clear_sky_terms.clear_texture(pixels)}
     if "bt_3p7" in pixels:
         shared["matched_bt_3p7"], typical = terms["matched_bt_3p7"], terms["typical_3p7"]
-        shared["sun_share_3p7"] = expectations.TYPICAL_3P7 * pixels["lit_3p7"] / typical
+        shared["sun_share_3p7"] = clear_sky_terms.TYPICAL_3P7 * pixels["lit_3p7"] / typical
         shared["uncertainty_3p7"] = terms["sigma_3p7"] / typical
         shared["noise_3p7"] = terms["noise_3p7"]
         shared["clear_sunlight_3p7"] = pixels["reflected_3p7"] / typical

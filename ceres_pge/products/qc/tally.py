@@ -10,7 +10,7 @@ from ceres_pge.ancillary.grid import Rectangle, bounding_rectangle
 from ceres_pge.imagers.granule import GEOMETRY
 from ceres_pge.imagers.instruments import ROLES
 from ceres_pge.physics.arrays import Array, Field, Fields
-from ceres_pge.products import false_cloud, polar_snow
+from ceres_pge.products.qc import false_cloud, polar_snow
 from ceres_pge.stages.mask.classes import MASK_FIELDS, Confidence, Route, SceneClass
 from ceres_pge.stages.microwave import UNMATCHED
 from ceres_pge.stages.quality_flags import NIGHT, TWILIGHT

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from ceres_pge.analysis.validate import validate
 from ceres_pge.ancillary.surfmap import built_in_map
-from ceres_pge.production.validate import validate
 from ceres_pge.toolkit.errors import EmptyWindowError, InputError
 from ceres_pge.toolkit.logical_ids import Id
 from tests.support.jobs import call, command, run

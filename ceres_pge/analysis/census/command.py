@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from pathlib import Path
 
-from ceres_pge.production.census.adding import add_hours
-from ceres_pge.production.census.counts import TYPE_FIELDS, Part, Source, count_product
-from ceres_pge.production.census.file import census_path, read_census, write_census
-from ceres_pge.production.census.seasons import write_seasons
-from ceres_pge.production.product_reader import NO_MASK, PixelProduct
+from ceres_pge.analysis.census.counts import TYPE_FIELDS, Part, Source, count_product
+from ceres_pge.analysis.census.file import census_path, read_census, write_census
+from ceres_pge.analysis.census.merge_hours import add_hours
+from ceres_pge.analysis.census.seasons import write_seasons
+from ceres_pge.analysis.product_reader import NO_MASK, PixelProduct
 from ceres_pge.toolkit.errors import InputError, MachineError, as_pge_error
 from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.publish import exclusive

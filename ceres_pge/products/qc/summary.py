@@ -8,8 +8,8 @@ import numpy as np
 from ceres_pge import __version__
 from ceres_pge.imagers.instruments import SOLAR_ROLES
 from ceres_pge.physics.arrays import Array, Fields
-from ceres_pge.products import false_cloud, polar_snow, tally
 from ceres_pge.products.product import Run
+from ceres_pge.products.qc import false_cloud, polar_snow, tally
 from ceres_pge.stages.angles import ASSUMED_AZIMUTH
 from ceres_pge.stages.edit_checks import CHECKED
 from ceres_pge.stages.mask.classes import Confidence, Route, SceneClass

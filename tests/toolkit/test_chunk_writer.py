@@ -4,7 +4,7 @@ import netCDF4
 import numpy as np
 import pytest
 
-from ceres_pge.toolkit.blocks import open_blocks
+from ceres_pge.toolkit.chunk_writer import open_blocks
 from ceres_pge.toolkit.errors import OutputError
 from ceres_pge.toolkit.netcdf import create_netcdf
 from ceres_pge.toolkit.publish import writing

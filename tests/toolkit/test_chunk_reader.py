@@ -7,8 +7,8 @@ import netCDF4
 import numpy as np
 import pytest
 
+from ceres_pge.toolkit.chunk_reader import keep_blocks, open_by_lines
 from ceres_pge.toolkit.errors import InputError
-from ceres_pge.toolkit.inflating import keep_blocks, open_by_lines
 from ceres_pge.toolkit.netcdf import open_netcdf, reading
 
 SHAPE = (3, 101, 90)

@@ -12,8 +12,8 @@ from ceres_pge.imagers.line_times import plausible
 from ceres_pge.physics.arrays import Fields
 from ceres_pge.physics.geometry import solar_angles
 from ceres_pge.products.pixel_file import FORMAT_VERSION
+from ceres_pge.toolkit.chunk_reader import open_by_lines
 from ceres_pge.toolkit.errors import InputError
-from ceres_pge.toolkit.inflating import open_by_lines
 from ceres_pge.toolkit.netcdf import (
     attributes,
     read_floats,

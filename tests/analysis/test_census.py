@@ -7,7 +7,7 @@ import netCDF4
 import numpy as np
 import pytest
 
-from ceres_pge.production.census.taking import take_census
+from ceres_pge.analysis.census.command import take_census
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.logical_ids import Id
 from ceres_pge.toolkit.messages import Message, Notices
@@ -38,7 +38,7 @@ def masks(tmp_path_factory):
 
 @pytest.fixture
 def census(masks, tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "ceres_pge.production.census.picture", None)
+    monkeypatch.setitem(sys.modules, "ceres_pge.analysis.census.picture", None)
 
     def take(*names, out="out"):
         """The month's pixels and cloudy pixels, and what was skipped."""

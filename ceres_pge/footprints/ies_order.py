@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from ceres_pge.footprints.sweep import Convolved
+from ceres_pge.footprints.swath_convolution import Convolved
 from ceres_pge.physics.arrays import Fields
 from ceres_pge.toolkit.variables import definition
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from ceres_pge.footprints.adm import AXES, BUILT_IN, AngularModels
 from ceres_pge.footprints.inversion import identify
-from ceres_pge.footprints.models import AXES, BUILT_IN, AngularModels
 from ceres_pge.footprints.scene_files import SceneFile
 from ceres_pge.footprints.scenes import Scenes
 from ceres_pge.physics.arrays import RADIANS, Array

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ceres_pge.footprints.convolution import weigh
-from ceres_pge.footprints.features import Features, features_of
 from ceres_pge.footprints.parameters import parameters_of
+from ceres_pge.footprints.pixel_boxes import Windows, find_windows
+from ceres_pge.footprints.pixel_quantities import Features, features_of
+from ceres_pge.footprints.scan_geometry import Views
 from ceres_pge.footprints.statistics import Sums, add_up
-from ceres_pge.footprints.views import Views
-from ceres_pge.footprints.windows import Windows, find_windows
 from ceres_pge.physics.arrays import Array, Field, Fields, Flags
 from ceres_pge.physics.geometry import EARTH_RADIUS, unit_vectors
 from ceres_pge.stages.stage import MasterPixels

@@ -7,7 +7,7 @@ from PIL import Image
 
 from ceres_pge.physics.arrays import Array, Field, Fields, Flags
 from ceres_pge.physics.geometry import unit_vectors
-from ceres_pge.products.pictures import transparent
+from ceres_pge.products.qc.pictures import transparent
 
 STEPS = (0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 60)  # Degrees between lines.
 MOST_BANDS = 5  # Between the lines of one direction.

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from ceres_pge.production.census.counts import Part
-from ceres_pge.production.census.file import read_census, write_census
+from ceres_pge.analysis.census.counts import Part
+from ceres_pge.analysis.census.file import read_census, write_census
 from ceres_pge.toolkit.messages import Notices
 
 SEASONS = ("DJF", "MAM", "JJA", "SON")

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ceres_pge.footprints.views import Views, angles
+from ceres_pge.footprints.scan_geometry import Views, angles
 from ceres_pge.physics.arrays import Array, Field, filled
 from ceres_pge.physics.geometry import EARTH_RADIUS
 from ceres_pge.physics.point_spread import REACH

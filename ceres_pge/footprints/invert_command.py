@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from ceres_pge.footprints.adm import BUILT_IN, AngularModels
 from ceres_pge.footprints.inversion import invert
-from ceres_pge.footprints.models import BUILT_IN, AngularModels
 from ceres_pge.footprints.scene_files import SceneFile
 from ceres_pge.toolkit.netcdf import Dataset, create_netcdf
 from ceres_pge.toolkit.publish import publish, refuse_overwriting, writing

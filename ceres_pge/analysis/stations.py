@@ -11,15 +11,15 @@ from typing import TypeVar
 
 import numpy as np
 
-from ceres_pge.physics.arrays import Array, Fields
-from ceres_pge.production.station_table import Row, Table, read_table
-from ceres_pge.production.station_times import (
+from ceres_pge.analysis.station_table import Row, Table, read_table
+from ceres_pge.analysis.station_times import (
     ZoneError,
     read_time,
     split_zone,
     zone_in_heading,
     zone_in_title,
 )
+from ceres_pge.physics.arrays import Array, Fields
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.times import DAY
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from ceres_pge.production.stations import read_stations
+from ceres_pge.analysis.stations import read_stations
 from ceres_pge.toolkit.errors import InputError
 from tests.support.scenes import NOON
 

@@ -1,7 +1,7 @@
 import numpy as np
 
-from ceres_pge.footprints.collecting import BLOCK, Collection
-from ceres_pge.footprints.sweep import Convolved
+from ceres_pge.footprints.ies_order import BLOCK, Collection
+from ceres_pge.footprints.swath_convolution import Convolved
 from ceres_pge.toolkit.variables import definition
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from ceres_pge.stages.mask.release3 import combiner
+from ceres_pge.stages.mask.release3 import network
 from ceres_pge.stages.mask.release3.cloud_tests import GROUPS, TESTS
 from ceres_pge.stages.mask.release3.departures import DEPARTURES
 from ceres_pge.stages.mask.release3.odds import combiner_inputs, pixel_odds
@@ -14,16 +14,16 @@ from tests.support.jobs import ROOT, run
 
 
 def test_every_sum_is_exact_in_single_precision():
-    for number, weights in enumerate(combiner.network().weights):
-        largest = combiner.LARGEST_HIDDEN if number else combiner.LARGEST_INPUT
-        total = np.abs(weights).sum(axis=1) * largest * combiner.VALUE_STEPS
-        total += np.abs(combiner.network().biases[number])
-        assert total.max() * combiner.WEIGHT_STEPS < 2**24
+    for number, weights in enumerate(network.network().weights):
+        largest = network.LARGEST_HIDDEN if number else network.LARGEST_INPUT
+        total = np.abs(weights).sum(axis=1) * largest * network.VALUE_STEPS
+        total += np.abs(network.network().biases[number])
+        assert total.max() * network.WEIGHT_STEPS < 2**24
 
 
-@pytest.mark.parametrize("size", [1, 255, combiner.BLOCK + 300])
+@pytest.mark.parametrize("size", [1, 255, network.BLOCK + 300])
 def test_the_network_is_plain_matrix_products_of_any_number_of_pixels(size):
-    net, random = combiner.network(), np.random.default_rng(size)
+    net, random = network.network(), np.random.default_rng(size)
     matrix = random.normal(0, 2, (len(net.inputs), size)).astype(np.float32)
     matrix[::3], matrix[1::6] = matrix[::3, :1], 0
     values = np.clip(np.rint(64 * matrix.astype(float)), -512, 512)
@@ -31,8 +31,8 @@ def test_the_network_is_plain_matrix_products_of_any_number_of_pixels(size):
         values = np.rint(np.clip(weight @ values + bias[:, None], 0, 1024))
     expected = (net.weights[-1] @ values + net.biases[-1][:, None]) / 64
     given = {name: matrix[row] for name, row in net.inputs.items() if matrix[row].any()}
-    inputs = {name: combiner.in_steps(values) for name, values in given.items()}
-    np.testing.assert_array_equal(combiner.log_likelihood_ratios(inputs), expected)
+    inputs = {name: network.in_steps(values) for name, values in given.items()}
+    np.testing.assert_array_equal(network.log_likelihood_ratios(inputs), expected)
 
 
 def test_the_validation_product_accounts_for_each_probability(sample, tmp_path):
@@ -58,7 +58,7 @@ def test_the_fit_still_suits_a_new_draw_of_its_population(monkeypatch):
             batch = draw_batch(seed, 2000)
             pixel_odds.run(batch.pixels)
             inputs = combiner_inputs(batch.pixels, (*TESTS, *DEPARTURES))
-        assert set(inputs) <= set(combiner.network().inputs)
+        assert set(inputs) <= set(network.network().inputs)
         odds.append(batch.pixels["pixel_log_odds"][~batch.lost] - np.log(0.6 / 0.4))
         cloudy.append(batch.cloudy[~batch.lost])
     probability, cloudy = 1 / (1 + np.exp(-np.concatenate(odds))), np.concatenate(cloudy)

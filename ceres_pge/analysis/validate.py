@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
+from ceres_pge.analysis.product_reader import PixelProduct
+from ceres_pge.analysis.stations import read_stations
 from ceres_pge.ancillary import surfmap
 from ceres_pge.ancillary.grid import map_cell
 from ceres_pge.physics.arrays import Array, Fields
 from ceres_pge.physics.geometry import EARTH_RADIUS, unit_vectors
-from ceres_pge.production.product_reader import PixelProduct
-from ceres_pge.production.stations import read_stations
-from ceres_pge.products.tally import LIGHTS, SURFACES, light_of, surface_of
+from ceres_pge.products.qc.tally import LIGHTS, SURFACES, light_of, surface_of
 from ceres_pge.toolkit.errors import EmptyWindowError, InputError
 from ceres_pge.toolkit.netcdf import first_bytes, is_netcdf, open_netcdf, read_floats, reading
 from ceres_pge.toolkit.terminal import remark

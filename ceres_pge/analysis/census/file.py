@@ -5,9 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ceres_pge.ancillary.map_file import GRID_AXES, store_axes
-from ceres_pge.physics.arrays import Array
-from ceres_pge.production.census.counts import (
+from ceres_pge.analysis.census.counts import (
     BINS,
     GRID,
     KIND_BINS,
@@ -19,6 +17,8 @@ from ceres_pge.production.census.counts import (
     Part,
     Source,
 )
+from ceres_pge.ancillary.map_file import GRID_AXES, store_axes
+from ceres_pge.physics.arrays import Array
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.netcdf import (
@@ -87,7 +87,7 @@ def write_census(folder: Path, period: str, parts: list[Part], notices: Notices)
             store(dataset, f"zonal_{kind}_amount", GRID_AXES[:1], zonal[kind])
         _write_parts(dataset, parts)
     try:
-        from ceres_pge.production.census.picture import draw_census
+        from ceres_pge.analysis.census.picture import draw_census
     except ModuleNotFoundError:
         text = "no maps are drawn: they need matplotlib, which the extra 'maps' installs"
         if text not in notices.texts(Message.INPUT_ODDITY):

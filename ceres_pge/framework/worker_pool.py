@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from typing import Any
 
-from ceres_pge.framework.children import GONE, Child
+from ceres_pge.framework.child_process import GONE, Child
 from ceres_pge.toolkit.address_space import address_space_cap
 
 BACKLOG = 3  # Chunks waiting for each helper, so that it has work while this process does its own.

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ceres_pge.products import tally
+from ceres_pge.products.qc import tally
 from ceres_pge.stages.stage import MasterPixels
 
 # Pixels. At least so many of space stay, for the neighbours of the limb. Those that go are a

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ceres_pge.analysis.product_reader import PixelProduct
 from ceres_pge.ancillary.grid import Grid
 from ceres_pge.physics.arrays import Array, Fields
-from ceres_pge.production.product_reader import PixelProduct
 from ceres_pge.stages.quality_flags import NIGHT
 from ceres_pge.toolkit.times import DAY, to_datetime
 

@@ -1,7 +1,7 @@
 """Adding newly counted hours to those of a day, each hour once."""
 
+from ceres_pge.analysis.census.counts import Part
 from ceres_pge.physics.arrays import Array
-from ceres_pge.production.census.counts import Part
 from ceres_pge.toolkit.messages import Message, Notices
 
 # Our own choice: another release may find a few more pixels of the same hour usable.

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ceres_pge.physics.arrays import Fields, ramp
-from ceres_pge.products import pictures
-from ceres_pge.products.chart import draw_chart
 from ceres_pge.products.product import Product, Run
-from ceres_pge.products.templates import Page
+from ceres_pge.products.qc import pictures
+from ceres_pge.products.qc.map_overlay import draw_chart
+from ceres_pge.products.qc.templates import Page
 from ceres_pge.stages.mask.classes import SceneClass
 from ceres_pge.stages.stage import MasterPixels
 from ceres_pge.toolkit.logical_ids import Id

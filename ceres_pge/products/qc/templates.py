@@ -11,7 +11,7 @@ from jinja2.sandbox import SandboxedEnvironment
 from ceres_pge.toolkit.errors import ConfigurationError, near_miss
 from ceres_pge.toolkit.text import read_text
 
-_PACKAGE = Path(__file__).parents[1]
+_PACKAGE = Path(__file__).parents[2]
 # Inside the package once installed from a wheel, and beside it in a checkout.
 BUILT_IN = next(
     p for p in (_PACKAGE / "qc_templates", _PACKAGE.parent / "qc_templates") if p.is_dir()

@@ -1,0 +1,1 @@
+"""Work on finished products: the census of cloud amount, and validation."""
