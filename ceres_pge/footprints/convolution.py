@@ -9,7 +9,7 @@ import numpy as np
 
 from ceres_pge.footprints.pixel_boxes import Windows
 from ceres_pge.footprints.scan_geometry import Views, angles
-from ceres_pge.physics.arrays import Array, Field, Flags, gather, only, positive_part
+from ceres_pge.physics.arrays import Array, Field, Flags, gather, nan_unless, positive_part
 from ceres_pge.physics.point_spread import REACH, point_spread
 
 TABLE_STEP = 0.01  # Degrees.
@@ -30,8 +30,8 @@ class Pairs:
 def weigh(views: Views, windows: Windows, ground: Field, usable: Flags) -> Iterator[Pairs]:
     """In batches. `ground` is (x y z, line, pixel)."""
     table, integral = _table()
-    known = ground if usable.all() else only(ground, usable)
-    windows = windows.only(np.lexsort(windows.size))
+    known = ground if usable.all() else nan_unless(ground, usable)
+    windows = windows.subset(np.lexsort(windows.size))
     shape = np.array(usable.shape)[:, None]
     size = np.minimum(windows.size, shape)
     line, pixel = windows.corner.clip(0, shape - size)

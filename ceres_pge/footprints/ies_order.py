@@ -28,7 +28,7 @@ class Collection:
         }
         starts = done.footprints // BLOCK * BLOCK
         for start in np.unique(starts).tolist():
-            self._parts[start].append(done.only(starts == start))
+            self._parts[start].append(done.subset(starts == start))
 
     def pop(self, start: int, size: int) -> Fields:
         """The parameters of the block that begins at the footprint `start`."""

@@ -33,7 +33,7 @@ class Windows(NamedTuple):
         """To either side: those under the footprint, and those that gave its pixels' size."""
         return np.maximum(self.size[0] // 2 + 2, BASELINES[0] + 1)
 
-    def only(self, chosen: Array) -> "Windows":
+    def subset(self, chosen: Array) -> "Windows":
         return Windows(*(each.take(chosen, axis=-1) for each in self))
 
 
@@ -57,7 +57,7 @@ def find_windows(views: Views, candidates: Array, ground: Field, overlap: int) -
     reach[0] += overlap
     line = np.rint(place[0]).clip(0, last[0]).astype(np.intp)
     corner, size = centre + np.ceil(shift - reach).astype(np.intp), (2 * reach).astype(np.intp) + 1
-    return Windows(footprint, line, corner, size, area).only(np.flatnonzero(touches))
+    return Windows(footprint, line, corner, size, area).subset(np.flatnonzero(touches))
 
 
 def _near_seeds(centres: Field, ground: Field) -> tuple[Array, Array]:

@@ -10,7 +10,15 @@ from ceres_pge.ancillary.surfmap import WATER
 from ceres_pge.footprints.overlap import CATEGORIES, lower_category
 from ceres_pge.footprints.scenes import MAPPED_SNOW
 from ceres_pge.imagers.instruments import SOLAR_ROLES, Instrument
-from ceres_pge.physics.arrays import Array, Field, Fields, either, only, positive_part, zero_unless
+from ceres_pge.physics.arrays import (
+    Array,
+    Field,
+    Fields,
+    either,
+    nan_unless,
+    positive_part,
+    zero_unless,
+)
 from ceres_pge.physics.geometry import sun_distance
 from ceres_pge.physics.planck import radiance
 from ceres_pge.stages.clear_sky.thermal import skin_behind
@@ -151,8 +159,8 @@ def _summands(pixels: MasterPixels, radiances: Fields) -> tuple[list[Array], Col
         ("log_optical_depth", np.log(depth), True, "depth"),
         ("liquid_water_path", pixels["liquid_water_path"], True, "liquid"),
         ("ice_water_path", pixels["ice_water_path"], True, "frozen"),
-        ("water_radius", only(radius, ~ice), True, "droplets"),
-        ("ice_radius", only(radius, ice), True, "crystals"),
+        ("water_radius", nan_unless(radius, ~ice), True, "droplets"),
+        ("ice_radius", nan_unless(radius, ice), True, "crystals"),
         ("ice_fraction", ice, False, ""),
         ("overcast", pixels["cloud_emissivity"] > OVERCAST_EMISSIVITY, False, ""),
         ("multilayer", pixels["multilayer"] == 1, False, ""),

@@ -52,7 +52,7 @@ class Convolved(NamedTuple):
     footprints: Array
     parameters: Fields  # Packed for storage, with the footprints along the last axis.
 
-    def only(self, kept: Flags) -> "Convolved":
+    def subset(self, kept: Flags) -> "Convolved":
         if kept.all():
             return self
         chosen = np.flatnonzero(kept)
@@ -102,7 +102,7 @@ class Sweep:
         if lines <= 2 * edge:
             return [], [strip]
         line, reach = windows.line, windows.lines_needed
-        inside = windows.only(np.flatnonzero((line - reach > 0) & (line + reach < lines - 1)))
+        inside = windows.subset(np.flatnonzero((line - reach > 0) & (line + reach < lines - 1)))
         # Copies, since views would keep all of the strip while they wait their turn.
         edges = [_joined([strip.lines(first, first + edge)]) for first in (0, lines - edge)]
         return list(self._convolve(strip, inside)), edges
@@ -114,7 +114,7 @@ class Sweep:
         for each in done:
             new = self.waiting[each.footprints]
             self.waiting[each.footprints] = False
-            yield each.only(new)
+            yield each.subset(new)
         self._strips.append(edges[0])
         if self._in_time_order:  # No line still to come can serve these.
             self.waiting &= self._time >= self._strips[0].time.min() - self._farthest_time
@@ -134,7 +134,7 @@ class Sweep:
         image, self._fresh_pixels = _joined(self._strips), 0
         lines, windows = image.time.size, self._windows(image, self.waiting)
         self._strips = [image.lines(max(lines - _lines_to_keep(windows), 0), lines)]
-        ready = windows.only(
+        ready = windows.subset(
             np.flatnonzero(is_last | (windows.line + windows.lines_needed < lines - 1))
         )
         self.waiting[ready.footprint] = False

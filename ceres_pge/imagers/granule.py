@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ceres_pge.imagers.instruments import Instrument
-from ceres_pge.physics.arrays import Array, Field, Fields, Flags, only, zero_unless
+from ceres_pge.physics.arrays import Array, Field, Fields, Flags, nan_unless, zero_unless
 from ceres_pge.physics.geometry import look_angles, relative_azimuth, solar_angles
 from ceres_pge.toolkit.errors import InputError
 
@@ -121,17 +121,17 @@ def refuse_packed(head: bytes, path: Path) -> None:
 def block_mean(values: Field, factor: int, usable: Flags | None = None) -> Field:
     """The mean of each square of `factor` pixels, over those that are present and `usable`."""
     if factor == 1:
-        return values if usable is None else only(values, usable)
+        return values if usable is None else nan_unless(values, usable)
     usable = np.isfinite(values) if usable is None else usable
     count = block_sum(usable.view(np.uint8), factor)
-    mean = only(block_sum(values, factor) / factor**2, count == factor**2)
+    mean = nan_unless(block_sum(values, factor) / factor**2, count == factor**2)
     # Few squares are only partly there, so they are done apart.
     line, pixel = np.divmod(np.flatnonzero((count > 0) & ~np.isfinite(mean)), mean.shape[1])
     shape = (len(mean), factor, -1, factor)
     squares = values.reshape(shape)[line, :, pixel].reshape(-1, factor**2)
     present = usable.reshape(shape)[line, :, pixel].reshape(-1, factor**2) & np.isfinite(squares)
     count = present.sum(axis=1, dtype=np.float32)
-    mean[line, pixel] = zero_unless(squares, present).sum(axis=1) / only(count, count > 0)
+    mean[line, pixel] = zero_unless(squares, present).sum(axis=1) / nan_unless(count, count > 0)
     return mean
 
 

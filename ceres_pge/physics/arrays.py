@@ -29,13 +29,13 @@ def is_one_value(values: Array) -> bool:
     return not any(values.strides) and values.size > 0
 
 
-def only(values: Field, kept: Flags) -> Field:
+def nan_unless(values: Field, kept: Flags) -> Field:
     """`values` where `kept`, and NaN elsewhere."""
     return values * one_or_nan(kept)
 
 
 def one_or_nan(kept: Flags) -> Field:
-    """The factor of `only`, for flags that serve many fields."""
+    """The factor of `nan_unless`, for flags that serve many fields."""
     ones = np.asarray(kept, np.float32)
     with np.errstate(invalid="ignore"):
         return np.divide(ones, ones, out=ones)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ceres_pge.physics.arrays import Field, only
+from ceres_pge.physics.arrays import Field, nan_unless
 
 RADIANCE_UNIT = "mW m-2 sr-1 cm"
 FIRST_RADIATION_CONSTANT = 1.191042972e-5  # 2 h c^2, mW m-2 sr-1 cm4 (CODATA 2018)
@@ -41,7 +41,7 @@ def brightness_temperature(band_radiance: Field, band: Band) -> Field:
     """The inverse of `radiance`, in K. NaN where the radiance is not positive."""
     scale, exponent = _coefficients(band)
     if (band_radiance <= 0).any():
-        band_radiance = only(band_radiance, band_radiance > 0)
+        band_radiance = nan_unless(band_radiance, band_radiance > 0)
     return exponent / band.slope / np.log(scale / band_radiance + 1) - band.intercept / band.slope
 
 

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from ceres_pge.physics.arrays import Field, only
+from ceres_pge.physics.arrays import Field, nan_unless
 from ceres_pge.physics.planck import Band, radiance
 from ceres_pge.toolkit.tables import TABLES
 
@@ -17,7 +17,7 @@ def observed_reflectance(bt_3p7: Field, bt_11: Field, sun: Field, band: Band) ->
     NaN where emission is over half of the sunlight.
     """
     emitted = EMITTANCE * radiance(bt_11, band)
-    excess = only(sun - emitted, sun > 2 * emitted)
+    excess = nan_unless(sun - emitted, sun > 2 * emitted)
     return (EMITTANCE * radiance(bt_3p7, band) - emitted) / excess
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ceres_pge.imagers.instruments import ROLES, SOLAR_ROLES, role_bit
-from ceres_pge.physics.arrays import RADIANS, Fields, filled, only, pack_bits
+from ceres_pge.physics.arrays import RADIANS, Fields, filled, nan_unless, pack_bits
 from ceres_pge.physics.illumination import FAINTEST_SUNLIGHT
 from ceres_pge.physics.planck import brightness_temperature
 from ceres_pge.stages.reader_fields import RAW
@@ -23,7 +23,7 @@ from ceres_pge.stages.stage import MasterPixels, Quantity, stage
 def calibration(pixels: MasterPixels) -> Fields:
     """Reflectance by ATBD 4.1, eq. 4.1-1; temperature by the inverse Planck function."""
     cos_sun = np.cos(pixels["solar_zenith"] * RADIANS)
-    sunlight = only(cos_sun, cos_sun > FAINTEST_SUNLIGHT)
+    sunlight = nan_unless(cos_sun, cos_sun > FAINTEST_SUNLIGHT)
     fields: Fields = {"cos_sun": cos_sun, "sunlight": sunlight}
     saturated = {}
     for role, band in pixels.instrument.bands.items():

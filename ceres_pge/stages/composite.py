@@ -13,7 +13,7 @@ from ceres_pge.physics.arrays import (
     at_least,
     at_most,
     gather,
-    only,
+    nan_unless,
 )
 from ceres_pge.physics.planck import brightness_temperature, radiance
 from ceres_pge.stages.clear_sky.solar import LEARNED_SHARE_FIELDS, learned_share_3p7
@@ -74,7 +74,7 @@ def composite(pixels: MasterPixels) -> Results:
         some = pixels.at(np.flatnonzero(plausible))
         values = {"candidate_11": some["bt_11"] - some["forecast_bt_11"]}
         if "refl_0p63" in pixels:
-            values["candidate"] = only(_albedo(some), ~_is_snowy(some))
+            values["candidate"] = nan_unless(_albedo(some), ~_is_snowy(some))
         samples.append(_samples(some, values))
     return {"samples": samples}
 
@@ -93,17 +93,17 @@ def _infrared(clear: MasterPixels) -> Fields:
     values = {"offset_11": clear["bt_11"] - clear["forecast_bt_11"]}
     if "bt_3p7" in bands:
         skin, band = skin_behind(clear, clear["bt_11"]), bands["bt_3p7"]
-        observed = only(clear["bt_3p7"], clear["saturated"] == 0)
+        observed = nan_unless(clear["bt_3p7"], clear["saturated"] == 0)
         predicted = clear_radiance(clear, "bt_3p7", skin) + clear["reflected_3p7"]
         default = brightness_temperature(predicted - learned_share_3p7(clear, skin), band)
         glinting = clear["glint"] > limits["most_glint"]
-        values["offset_3p7"] = only(observed - default, ~glinting)
+        values["offset_3p7"] = nan_unless(observed - default, ~glinting)
         # B3(T3s) / B3(T4s), both at the surface; cold ground gives too little signal.
         dark = (clear["sun_3p7"] == 0) & (skin > limits["coldest_emittance"])
         if (dark := dark & (clear["snow_fraction"] == 0)).any():
             path = clear["path_bt_3p7"]
             ratio = (radiance(observed, band) - path) / (predicted - path)
-            values["emittance"] = only(at_most(ratio * clear["emissivity_3p7"], 1), dark)
+            values["emittance"] = nan_unless(at_most(ratio * clear["emissivity_3p7"], 1), dark)
     return values
 
 
@@ -111,7 +111,10 @@ def _visible(clear: MasterPixels) -> Fields:
     if "refl_0p63" not in clear or not np.isfinite(clear["refl_0p63"]).any():
         return {}
     albedo, snow = _albedo(clear), clear["scene_class"] == SceneClass.SNOW_ICE.value
-    return {"albedo": only(albedo, ~_is_snowy(clear)), "snow_albedo": only(albedo, snow)}
+    return {
+        "albedo": nan_unless(albedo, ~_is_snowy(clear)),
+        "snow_albedo": nan_unless(albedo, snow),
+    }
 
 
 def _of_open_sea(pixels: MasterPixels, clear: Flags) -> list[Samples]:
@@ -142,4 +145,4 @@ def _albedo(some: MasterPixels) -> Field:
     limits = some.thresholds["history"]
     fit = (some["solar_zenith"] < limits["lowest_sun"]) & (some["glint"] < limits["most_glint"])
     albedo = some["albedo_0p63"] + (some["refl_0p63"] - some["clear_refl_0p63"]) / some["gain_0p63"]
-    return only(np.clip(albedo, *ALBEDO_RANGE), fit)
+    return nan_unless(np.clip(albedo, *ALBEDO_RANGE), fit)

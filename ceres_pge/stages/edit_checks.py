@@ -5,7 +5,7 @@ import numpy as np
 from ceres_pge.imagers.cid import ANCILLARIES
 from ceres_pge.imagers.granule import GEOMETRY
 from ceres_pge.imagers.instruments import ROLES, SOLAR_ROLES
-from ceres_pge.physics.arrays import Fields, only, pack_bits
+from ceres_pge.physics.arrays import Fields, nan_unless, pack_bits
 from ceres_pge.physics.geometry import wrap_longitude
 from ceres_pge.stages.stage import MasterPixels, Quantity, stage
 
@@ -37,13 +37,13 @@ def edit_checks(pixels: MasterPixels) -> Fields:
             continue
         values = judged = pixels[name]
         if name in SOLAR_ROLES:
-            values = values if sunlit.all() else only(values, sunlit)
+            values = values if sunlit.all() else nan_unless(values, sunlit)
             judged = values * pixels["sunlight"]
         lowest, highest = pixels.thresholds["edit_checks"][LIMITS_OF.get(name, name)]
         fields[name] = values
         if not lowest <= judged.min() <= judged.max() <= highest:  # Or some value is missing.
             outside = excluded[1 << bit] = (judged < lowest) | (judged > highest)
-            fields[name] = only(values, ~outside) if outside.any() else values
+            fields[name] = nan_unless(values, ~outside) if outside.any() else values
     fields["longitude"] = wrap_longitude(fields["longitude"])
     fields["relative_azimuth"] = np.abs(wrap_longitude(fields["relative_azimuth"]))
     usable = np.logical_and.reduce([np.isfinite(fields[name]) for name in ESSENTIAL])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ceres_pge.physics.arrays import Field, Fields, at_least, only
+from ceres_pge.physics.arrays import Field, Fields, at_least, nan_unless
 from ceres_pge.physics.geometry import sun_distance
 from ceres_pge.physics.planck import RADIANCE_UNIT, Band, radiance
 from ceres_pge.stages.stage import MasterPixels, Quantity, stage
@@ -16,7 +16,7 @@ def reflectance_3p7(bt_3p7: Field, bt_11: Field, sun: Field, band: Band) -> Fiel
     `sun` is the radiance of a white surface. NaN where emission rivals it, near the terminator.
     """
     emitted = radiance(bt_11, band)
-    excess = only(sun - emitted, sun > SUN_OVER_EMISSION * emitted)
+    excess = nan_unless(sun - emitted, sun > SUN_OVER_EMISSION * emitted)
     return (radiance(bt_3p7, band) - emitted) / excess
 
 

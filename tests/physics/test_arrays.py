@@ -14,7 +14,7 @@ def test_choosing_and_bounding_with_missing_and_infinite_values(kind):
     values, others = random.choice([-np.inf, -2.5, 0, 1e-30, 7, np.inf, np.nan], (2, 9, 40))
     values, others, kept = values.astype(kind), others.astype(kind), random.random((9, 40)) < 0.5
     for ours, plain in (
-        (arrays.only(values, kept), np.where(kept, values, np.nan)),
+        (arrays.nan_unless(values, kept), np.where(kept, values, np.nan)),
         (arrays.zero_unless(values, kept), np.where(kept, values, 0)),
         (arrays.either(kept, values, others), np.where(kept, values, others)),
         (arrays.at_least(values, 1), np.maximum(values, 1)),

@@ -23,7 +23,7 @@ class Seen:
     pixels: Array
     row: Array  # One of the day's rows for the cell, for its classes.
 
-    def only(self, chosen: Flags) -> "Seen":
+    def subset(self, chosen: Flags) -> "Seen":
         return Seen(**{name: values[chosen] for name, values in vars(self).items()})
 
     def pixels_at(self, cell: Array) -> Array:

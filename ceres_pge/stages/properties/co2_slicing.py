@@ -7,7 +7,7 @@ level. Taking ratios of two channels removes the amount; with more, least square
 import numpy as np
 
 from ceres_pge.imagers.instruments import CO2_ROLES
-from ceres_pge.physics.arrays import Field, only, positive_part
+from ceres_pge.physics.arrays import Field, nan_unless, positive_part
 from ceres_pge.physics.planck import radiance, radiance_slope
 from ceres_pge.stages.clear_sky.thermal import clear_radiance
 from ceres_pge.stages.properties.thermal import clear_deviation
@@ -42,7 +42,7 @@ def slice_co2(clouds: MasterPixels) -> Field:
     misfit = amount * (amount * strength - 2 * overlap)
     best = np.where(pressure >= columns.tropopause.take(column), misfit, np.inf).argmin(axis=0)
     level = best, np.arange(chosen.size)
-    temperature[chosen] = only(kelvin[level], pressure[level] < limits["co2_lowest"])
+    temperature[chosen] = nan_unless(kelvin[level], pressure[level] < limits["co2_lowest"])
     return temperature
 
 

@@ -14,7 +14,7 @@ from ceres_pge.physics.arrays import (
     at_least,
     at_most,
     first_match,
-    only,
+    nan_unless,
     quadrature,
 )
 from ceres_pge.physics.cloud_geometry import cloud_thickness, height_category
@@ -60,7 +60,7 @@ def derive(clouds: MasterPixels, found: Estimate, kind: Array) -> Fields:
     optics, has_depth, has_size = _optics(clouds, state, deviation, kind, ice)
     fields = _heights(clouds, state, deviation, ice)
     for name in ("cloud_base_pressure", "cloud_thickness"):
-        fields[name] = only(fields[name], has_depth)
+        fields[name] = nan_unless(fields[name], has_depth)
     lower = np.full(clouds.shape, np.nan, np.float32)
     layered = np.flatnonzero(kind == Kind.TWO_LAYER)
     lower[layered] = Level.of_temperature(clouds.at(layered), state.below[layered]).pressure
@@ -138,15 +138,15 @@ def _optics(
         depth = np.where(layered, cloud_optics.depth_at(clouds["column_depth"]), depth)
         depth_error = np.where(layered, depth * LAYERED_DEPTH_SHARE, depth_error)
         has_depth |= layered
-    depth, radius = only(depth, has_depth), only(radius, has_size)
+    depth, radius = nan_unless(depth, has_depth), nan_unless(radius, has_size)
     path = water_path(ice, radius, depth, np.rint(state.radius).astype(np.intp))
     fields = {
         "cloud_optical_depth": depth,
-        "cloud_optical_depth_uncertainty": only(depth_error, has_depth),
+        "cloud_optical_depth_uncertainty": nan_unless(depth_error, has_depth),
         "particle_radius": radius,
         "particle_radius_uncertainty": radius * radius_share,
-        "liquid_water_path": only(path, ~ice),
-        "ice_water_path": only(path * ICE_DENSITY, ice),
+        "liquid_water_path": nan_unless(path, ~ice),
+        "ice_water_path": nan_unless(path * ICE_DENSITY, ice),
     }
     return fields, has_depth, has_size
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ceres_pge.physics.arrays import Fields, only, positive_part
+from ceres_pge.physics.arrays import Fields, nan_unless, positive_part
 from ceres_pge.physics.neighbours import count_in_nine_by_nine, nine_by_nine, three_by_three
 from ceres_pge.physics.planck import radiance, radiance_slope
 from ceres_pge.stages.clear_sky.thermal import CLEAR_TERMS, clear_radiance
@@ -30,7 +30,7 @@ def spatial_coherence(pixels: MasterPixels) -> Fields:
     agree = (count >= limits["coherent_fewest"]) & (
         square - mean * mean < (3 * limits["coherent_deviation"]) ** 2
     )
-    return {"layer_bt_11": only(mean + limits["coherent_coldest"], agree)}
+    return {"layer_bt_11": nan_unless(mean + limits["coherent_coldest"], agree)}
 
 
 @stage(
@@ -81,5 +81,5 @@ def n_star(pixels: MasterPixels) -> Fields:
     believable = shared > limits["n_star_correlation"] * np.sqrt(spread_x * spread_y)
     believable &= (np.abs(step) < 0.2) & (np.abs(skin - some["clear_skin"]) < 3 * deviation)
     believable &= clear_radiance(some, "bt_11", skin) > mean_x
-    found.put(chosen, only(skin, believable))
+    found.put(chosen, nan_unless(skin, believable))
     return {"n_star_skin": found}

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ceres_pge.physics import atmosphere
-from ceres_pge.physics.arrays import Array, Field, Fields, at_least, blend, gather, only, ramp
+from ceres_pge.physics.arrays import Array, Field, Fields, at_least, blend, gather, nan_unless, ramp
 from ceres_pge.physics.planck import brightness_temperature, radiance
 from ceres_pge.stages.clear_sky.columns import Columns
 from ceres_pge.stages.stage import MasterPixels
@@ -34,7 +34,7 @@ class CloudProfiles:
         # An analysis smooths the inversion over marine stratus, and climatology has none.
         depth, low = limits["boundary_layer"], self.height < limits["boundary_layer"]
         lapse = np.diff(temperature, axis=0) / -np.diff(self.height, axis=0)
-        least_lapse = np.fmin.reduce(only(lapse, low[:-1]), axis=0, initial=1)
+        least_lapse = np.fmin.reduce(nan_unless(lapse, low[:-1]), axis=0, initial=1)
         capped = ramp(least_lapse, 2 * limits["inversion_lapse"] + 1e-9, limits["inversion_lapse"])
         # Above the boundary layer its chill fades out, so that no height is left without a cloud.
         fading = ramp(self.height, FADING_DEPTHS * depth + 1, depth)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ceres_pge.imagers.instruments import CO2_ROLES, role_bit
 from ceres_pge.physics import cloud_optics
-from ceres_pge.physics.arrays import Field, Fields, only
+from ceres_pge.physics.arrays import Field, Fields, nan_unless
 from ceres_pge.physics.planck import SECOND_RADIATION_CONSTANT, noise_radiance, radiance
 from ceres_pge.stages.clear_sky.surface import EMISSIVITY_OF
 from ceres_pge.stages.properties.estimation import Linearised
@@ -45,7 +45,9 @@ def observation_terms(clouds: MasterPixels, role: str) -> Fields:
     """What a channel's model needs whatever the cloud. The pixels are all sunlit, or all dark."""
     limits, band = clouds.thresholds["properties.infrared"], clouds.instrument.bands[role]
     saturated = clouds["saturated"] & role_bit(role) != 0
-    observed = radiance(only(clouds[role], ~saturated) if saturated.any() else clouds[role], band)
+    observed = radiance(
+        nan_unless(clouds[role], ~saturated) if saturated.any() else clouds[role], band
+    )
     is_shortwave = role == "bt_3p7"
     kelvin = clouds["bt_11" if is_shortwave else role]
     per_kelvin = SECOND_RADIATION_CONSTANT * band.wavenumber / np.square(kelvin)

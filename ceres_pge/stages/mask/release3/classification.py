@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ceres_pge.physics.arrays import Fields, Flags, first_match, is_one_value, only, pack_bits
+from ceres_pge.physics.arrays import Fields, Flags, first_match, is_one_value, nan_unless, pack_bits
 from ceres_pge.stages.mask.classes import MISSING, Route, SceneClass
 from ceres_pge.stages.mask.release3 import microwave
 from ceres_pge.stages.mask.release3.cloud_tests import TESTS
@@ -35,7 +35,7 @@ def release3_mask(pixels: MasterPixels) -> Fields:
     confidence = cloudy + (probability >= limits["clear_below"])
     confidence += probability >= limits["surely_cloudy_from"]
     classes = _where_usable({"cloud_mask": cloudy, "cloud_confidence": confidence}, usable)
-    return classes | {"cloud_probability": only(probability, usable)}
+    return classes | {"cloud_probability": nan_unless(probability, usable)}
 
 
 @stage(

@@ -13,7 +13,7 @@ from ceres_pge.physics.arrays import (
     at_least,
     at_most,
     look_up,
-    only,
+    nan_unless,
     positive_part,
     quadrature,
 )
@@ -91,7 +91,7 @@ def _shortwave_infrared(pixels: MasterPixels, skin: Field, matched: Field) -> Fi
     excess = radiance(pixels["bt_3p7"], band) - expected + colder
     noise: Field | float = noise_radiance(band)
     if pixels.layout == "image":
-        noise = np.fmax(noise, _line_noise(only(excess, ~(pixels["sun_3p7"] > emitted))))
+        noise = np.fmax(noise, _line_noise(nan_unless(excess, ~(pixels["sun_3p7"] > emitted))))
     per_kelvin = radiance_slope(matched, band)
     sigma = quadrature(
         noise,
@@ -123,7 +123,7 @@ def _line_noise(values: Field) -> Field:
     if count.max() < FEWEST_STEPS:
         return np.full(count.shape, np.nan, np.float32)
     third = np.take_along_axis(steps, count // 3, axis=1)
-    return only(third / THIRD_OF_STEPS, count >= FEWEST_STEPS)
+    return nan_unless(third / THIRD_OF_STEPS, count >= FEWEST_STEPS)
 
 
 def sunlit_terms(pixels: MasterPixels) -> Fields:

@@ -10,7 +10,7 @@ from ceres_pge.physics.arrays import (
     Flags,
     everywhere,
     is_one_value,
-    only,
+    nan_unless,
     zero_unless,
 )
 from ceres_pge.stages.mask.release3.cloud_tests import Test
@@ -39,7 +39,7 @@ def pixel_odds(pixels: MasterPixels) -> Results:
     inputs = combiner_inputs(pixels, OWN_TESTS)
     trusting, distrusting = log_odds_of(pixels, inputs)
     if not (usable := pixels["usable"]).all():
-        trusting, distrusting = only(trusting, usable), only(distrusting, usable)
+        trusting, distrusting = nan_unless(trusting, usable), nan_unless(distrusting, usable)
     return {"pixel_log_odds": trusting, "unaided_log_odds": distrusting, "combiner_inputs": inputs}
 
 
