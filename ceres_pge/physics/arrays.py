@@ -19,16 +19,6 @@ Fields: TypeAlias = dict[str, Array]
 RADIANS = np.float32(np.pi / 180)  # Per degree. np.radians is several times slower.
 
 
-def everywhere(value: float, shape: tuple[int, ...]) -> Field:
-    """A field of one value, which takes no memory and cannot be changed."""
-    return np.broadcast_to(np.float32(value), shape)
-
-
-def is_one_value(values: Array) -> bool:
-    """Whether `everywhere` made it, so that there is no need to look at each pixel."""
-    return not any(values.strides) and values.size > 0
-
-
 def nan_unless(values: Field, kept: Flags) -> Field:
     """`values` where `kept`, and NaN elsewhere."""
     return values * one_or_nan(kept)
@@ -78,15 +68,7 @@ def positive_part(values: Field) -> Field:
 
 def gather(table: Array, index: Array) -> Array:
     """`table.take(index)`, a quarter faster, for an index that cannot be outside the table."""
-    if table.strides[-1] == 0 and is_one_value(table):
-        return np.broadcast_to(table.flat[0], index.shape)
     return table.take(index, mode="wrap")
-
-
-def look_up(table: Array, classes: Array) -> Any:
-    """`table.take(classes)`; or one number, where all the pixels are of one class."""
-    first = classes.flat[0]
-    return table[first] if (classes == first).all() else gather(table, classes.astype(np.intp))
 
 
 def ramp(values: Field, start: float, end: float) -> Field:

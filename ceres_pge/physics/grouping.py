@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ceres_pge.physics.arrays import Array, gather
+from ceres_pge.physics.arrays import Array
 
 MOST_SPARSE = 64  # Possible keys for each that is given; beyond it sorting beats a table of all.
 
@@ -24,7 +24,7 @@ def distinct(*keys: Array) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
         return starts, np.zeros(keys[0].shape, np.intp)
     joint, possible = np.zeros(starts.size, np.intp), 1
     for each in flat:
-        own = gather(each, starts)
+        own = each.take(starts)
         lowest = int(own.min())
         span = int(own.max()) - lowest + 1
         if possible > 1 and possible * span > MOST_SPARSE * starts.size:
@@ -47,4 +47,4 @@ def _ranked(keys: NDArray[np.intp], possible: int) -> tuple[NDArray[np.intp], in
     occurs[keys] = True
     found = np.flatnonzero(occurs)
     rank_of[found] = np.arange(found.size, dtype=np.int32)
-    return gather(rank_of, keys).astype(np.intp), found.size
+    return rank_of.take(keys).astype(np.intp), found.size

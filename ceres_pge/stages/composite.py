@@ -12,7 +12,6 @@ from ceres_pge.physics.arrays import (
     Flags,
     at_least,
     at_most,
-    gather,
     nan_unless,
 )
 from ceres_pge.physics.planck import brightness_temperature, radiance
@@ -53,7 +52,7 @@ class Samples(NamedTuple):
 )  # fmt: skip
 def composite(pixels: MasterPixels) -> Results:
     limits, scene = pixels.thresholds["history"], pixels["scene_class"]
-    fit = gather(pixels.tables["visits"].is_cell_kind, pixels["visit"]) & pixels["usable"]
+    fit = pixels.tables["visits"].is_cell_kind.take(pixels["visit"]) & pixels["usable"]
     fit &= (pixels["shore"] < MOST_SHORE) & ~pixels["azimuth_assumed"]
     colder = pixels["clear_bt_11"] - pixels["bt_11"]
     clear = fit & (pixels["cloud_confidence"] == Confidence.CLEAR.value)

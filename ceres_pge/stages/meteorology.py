@@ -9,7 +9,6 @@ from ceres_pge.physics.arrays import (
     Fields,
     blend,
     filled,
-    gather,
     positive_part,
     ramp,
     zero_unless,
@@ -54,7 +53,7 @@ def attach_weather(pixels: MasterPixels) -> Fields:
     visited |= {"skin_source": sample.source, "moa_absent": sample.from_climatology}
     visited["unresolved"] = (own_weight < RESOLVED_WEIGHT) | visits.is_lake
     visited["column_humidity"] = _column_humidity(ground)
-    fields = {name: gather(values, pixels["visit"]) for name, values in visited.items()}
+    fields = {name: values.take(pixels["visit"]) for name, values in visited.items()}
     land_skin, sea_skin = fields.pop("land_skin"), fields.pop("sea_skin")
     heating = with_snow("heating", pixels)
     aridity = _aridity(fields["column_humidity"])

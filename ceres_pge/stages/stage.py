@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ceres_pge.imagers.instruments import Instrument
-from ceres_pge.physics.arrays import Array, Fields, Flags, gather
+from ceres_pge.physics.arrays import Array, Fields, Flags
 from ceres_pge.toolkit.thresholds import Thresholds
 
 
@@ -84,7 +84,7 @@ class _Gathered(Fields):
         self._whole, self._chosen = whole, chosen
 
     def __missing__(self, name: str) -> Array:
-        self[name] = gather(self._whole[name], self._chosen)
+        self[name] = self._whole[name].take(self._chosen)
         return self[name]
 
     def __contains__(self, name: object) -> bool:

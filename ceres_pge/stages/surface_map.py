@@ -14,7 +14,7 @@ from ceres_pge.ancillary.grid import cell_centre, map_cell
 from ceres_pge.ancillary.history.classes import is_water_cell
 from ceres_pge.ancillary.map_file import MapPatch
 from ceres_pge.ancillary.weather import TIME_STEP
-from ceres_pge.physics.arrays import Array, Field, Fields, Flags, filled, gather
+from ceres_pge.physics.arrays import Array, Field, Fields, Flags, filled
 from ceres_pge.physics.grouping import distinct
 from ceres_pge.stages.stage import MasterPixels, Quantity, Results, Table, stage
 
@@ -66,7 +66,7 @@ def attach_surface(pixels: MasterPixels) -> Results:
         shore = np.where(overruled.take(visit), np.float32(OVERRULED_SHORE), shore)
     # The pixels that are not of their cell's kind make visits of their own.
     is_water = is_water_cell(cell_water)
-    others = np.flatnonzero((water >= 0.5) != gather(is_water, visit))
+    others = np.flatnonzero((water >= 0.5) != is_water.take(visit))
     split, rank = np.unique(visit.take(others), return_inverse=True)
     visit.put(others, cells.size + rank)
     origin = np.concatenate([np.arange(cells.size), split])
@@ -79,7 +79,7 @@ def attach_surface(pixels: MasterPixels) -> Results:
     visits = Visits(cells, times, is_water, is_water & ~is_sea, is_cell_kind, elevation, mapped)
     visited = {name: mapped[name] for name in ("igbp", "surface_type", "snow_fraction")}
     visited |= {"elevation": elevation, "roughness": np.where(is_sea, 0, mapped["roughness"])}
-    fields = {name: gather(values, visit) for name, values in visited.items()}
+    fields = {name: values.take(visit) for name, values in visited.items()}
     if "snow_fraction" in pixels:
         fields["snow_fraction"] = filled(pixels["snow_fraction"], fields["snow_fraction"])
     fields |= {"water_fraction": water, "shore": shore, "visit": visit}

@@ -29,6 +29,11 @@ def test_an_undeclared_read_is_refused(read):
         stage(needs=["bt_11"], adds=[])(read).run(pixels)
 
 
+def test_a_pixel_beyond_the_chunk_is_refused():
+    with pytest.raises(IndexError):
+        Scene().start().at(np.array([15 * 15]))["bt_11"]
+
+
 def test_an_undeclared_output_is_refused():
     pixels = Scene().run()
     with pytest.raises(ContractError, match="warmth"):

@@ -6,22 +6,16 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from ceres_pge.physics.quantised_network import BLOCK, quantise
 from ceres_pge.stages.mask.release3 import network
 from ceres_pge.stages.mask.release3.cloud_tests import GROUPS, TESTS
 from ceres_pge.stages.mask.release3.departures import DEPARTURES
 from ceres_pge.stages.mask.release3.odds import combiner_inputs, pixel_odds
 from tests.support.jobs import ROOT, run
+from tests.support.scenes import Scene
 
 
-def test_every_sum_is_exact_in_single_precision():
-    for number, weights in enumerate(network.network().weights):
-        largest = network.LARGEST_HIDDEN if number else network.LARGEST_INPUT
-        total = np.abs(weights).sum(axis=1) * largest * network.VALUE_STEPS
-        total += np.abs(network.network().biases[number])
-        assert total.max() * network.WEIGHT_STEPS < 2**24
-
-
-@pytest.mark.parametrize("size", [1, 255, network.BLOCK + 300])
+@pytest.mark.parametrize("size", [1, 255, BLOCK + 300])
 def test_the_network_is_plain_matrix_products_of_any_number_of_pixels(size):
     net, random = network.network(), np.random.default_rng(size)
     matrix = random.normal(0, 2, (len(net.inputs), size)).astype(np.float32)
@@ -31,8 +25,19 @@ def test_the_network_is_plain_matrix_products_of_any_number_of_pixels(size):
         values = np.rint(np.clip(weight @ values + bias[:, None], 0, 1024))
     expected = (net.weights[-1] @ values + net.biases[-1][:, None]) / 64
     given = {name: matrix[row] for name, row in net.inputs.items() if matrix[row].any()}
-    inputs = {name: network.in_steps(values) for name, values in given.items()}
+    inputs = {name: quantise(values) for name, values in given.items()}
     np.testing.assert_array_equal(network.log_likelihood_ratios(inputs), expected)
+
+
+def test_a_test_that_did_not_run_has_no_field_unless_an_output_wants_it():
+    night = Scene(solar_zenith=120)
+    assert "z_window" in night.run() and "z_visible" not in night.run()
+    assert np.isnan(night.run("cloud_mask", "z_visible")["z_visible"]).all()
+
+
+def test_a_chunk_without_a_usable_pixel_runs_no_test():
+    pixels = Scene().change(bt_11=np.nan).run()
+    assert (pixels["cloud_mask"] == -1).all() and not pixels["tests_run"].any()
 
 
 def test_the_validation_product_accounts_for_each_probability(sample, tmp_path):

@@ -22,7 +22,6 @@ from ceres_pge.physics.arrays import (
     Flags,
     at_least,
     filled,
-    gather,
     ramp,
 )
 from ceres_pge.physics.geometry import solar_angles
@@ -122,7 +121,7 @@ def atmospheric_columns(pixels: MasterPixels) -> Results:
     if "given_precipitable_water" in pixels:
         water = at_least(pixels["given_precipitable_water"], DRIEST) / DRIEST
         bins["water"] = filled(np.log(water) / WATER_STEP + 1, 0)
-    box = gather(box_of_visit.astype(np.int32), pixels["visit"])
+    box = box_of_visit.astype(np.int32).take(pixels["visit"])
     bins = {name: np.rint(values) for name, values in bins.items()}
     member, index = distinct(box, *bins.values())
     columns = _build(pixels, boxes, box.take(member), {n: x.take(member) for n, x in bins.items()})

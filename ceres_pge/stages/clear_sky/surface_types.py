@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from ceres_pge.physics.arrays import Field, blend, gather
+from ceres_pge.physics.arrays import Field, blend
 from ceres_pge.stages.stage import MasterPixels
 from ceres_pge.toolkit.tables import load_toml
 
@@ -16,7 +16,7 @@ def by_type(column: str, where: MasterPixels | int) -> Field:
     return (
         _column(column)[where]
         if isinstance(where, int)
-        else gather(_column(column), where["surface_type"])
+        else _column(column).take(where["surface_type"])
     )
 
 

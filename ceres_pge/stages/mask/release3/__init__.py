@@ -21,5 +21,6 @@ STAGES = (
     classification.release3_mask,
     shadow.shadow,
     classification.release3_classes,
+    classification.fill_skipped_scores,
 )
 TEST_NAMES = tuple(classification.SCORE_OF_TEST)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ceres_pge.physics.arrays import Fields, Flags, first_match, is_one_value, nan_unless, pack_bits
+from ceres_pge.physics.arrays import Fields, Flags, first_match, nan_unless, pack_bits
 from ceres_pge.stages.mask.classes import MISSING, Route, SceneClass
 from ceres_pge.stages.mask.release3 import microwave
 from ceres_pge.stages.mask.release3.cloud_tests import TESTS
@@ -59,12 +59,22 @@ def release3_classes(pixels: MasterPixels) -> Fields:
     return _where_usable(classes, pixels["usable"]) | _test_bits(pixels)
 
 
+@stage(needs=["usable"], revises=[test.field for test in TESTS], adds=[])
+def fill_skipped_scores(pixels: MasterPixels) -> Fields:
+    """Give a score of NaN to each test that ran nowhere in the chunk.
+
+    It runs only for an output that holds the scores, and so needs the same ones from every chunk.
+    """
+    skipped = (test.field for test in TESTS if test.field not in pixels)
+    return dict.fromkeys(skipped, np.full(pixels.shape, np.nan, np.float32))
+
+
 def _test_bits(pixels: MasterPixels) -> Fields:
     fired_z = pixels.thresholds["release3.evidence"]["fired_z"]
     ran, fired = {}, {}
     for bit, name in enumerate(SCORE_OF_TEST.values()):
-        if name in pixels and not is_one_value(z := pixels[name]):  # Or it is NaN throughout.
-            ran[1 << bit], fired[1 << bit] = np.isfinite(z), z > fired_z
+        if name in pixels:
+            ran[1 << bit], fired[1 << bit] = np.isfinite(pixels[name]), pixels[name] > fired_z
     return {
         "tests_run": pack_bits(ran, pixels.shape),
         "tests_fired": pack_bits(fired, pixels.shape),

@@ -12,7 +12,6 @@ from ceres_pge.physics.arrays import (
     Fields,
     at_least,
     at_most,
-    look_up,
     nan_unless,
     positive_part,
     quadrature,
@@ -51,7 +50,7 @@ def infrared_terms(pixels: MasterPixels) -> Fields:
     if "bt_12" in bands:
         terms["split_sigma"] = quadrature(
             np.hypot(limits["split_deviation"], DIFFERENCE_NOISE * bands["bt_12"].noise),
-            look_up(limits["split_vapour"], source) * (matched - terms["matched_bt_12"]),
+            limits["split_vapour"].take(source) * (matched - terms["matched_bt_12"]),
             limits["split_emissivity"] * (1 - pixels["emissivity_11"]),
         )
     if "bt_8p5" in bands:

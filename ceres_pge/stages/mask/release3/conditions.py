@@ -8,10 +8,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ceres_pge.ancillary.analysis import SkinSource
-from ceres_pge.physics.arrays import Field, Fields, at_least, everywhere, ramp, zero_unless
+from ceres_pge.physics.arrays import Field, Fields, at_least, ramp, zero_unless
 from ceres_pge.physics.illumination import FAINTEST_SUNLIGHT
+from ceres_pge.physics.quantised_network import quantise
 from ceres_pge.stages.mask.release3.clear_sky_terms import BRIGHTNESS_TESTS
-from ceres_pge.stages.mask.release3.network import in_steps
 from ceres_pge.stages.stage import MasterPixels
 
 # Our own choices.
@@ -68,10 +68,10 @@ def weights(pixels: MasterPixels) -> Fields:
 
 def conditions(pixels: MasterPixels, daylight: Field) -> Fields:
     """As the combiner takes them."""
-    found = {name: in_steps(values) for name, values in _by_day_and_night(pixels)}
-    found["daylight"] = in_steps(daylight)
+    found = {name: quantise(values) for name, values in _by_day_and_night(pixels)}
+    found["daylight"] = quantise(daylight)
     if daylight.max():
-        found |= {name: in_steps(_faded(values, daylight)) for name, values in _sunlit(pixels)}
+        found |= {name: quantise(_faded(values, daylight)) for name, values in _sunlit(pixels)}
     return _without_missing_channels(pixels, found)
 
 
@@ -86,7 +86,7 @@ def _by_day_and_night(pixels: MasterPixels) -> Iterator[tuple[str, Field]]:
     yield "view", 2 * np.log(pixels["cos_view"]) + 1
     yield "climatology", (pixels["skin_source"] == SkinSource.CLIMATOLOGY.value).astype(np.float32)
     yield "moa_absent", pixels["moa_absent"].astype(np.float32)
-    yield "bands_guessed", everywhere(not pixels.instrument.known, pixels.shape)
+    yield "bands_guessed", np.full(pixels.shape, not pixels.instrument.known, np.float32)
     yield "window_uncertainty", 1.5 * np.log(pixels["clear_bt_11_uncertainty"] / 3)
     yield "clear_bt_11", (pixels["clear_bt_11"] - 275) / 15
     yield "window_absorption", (skin - pixels["clear_bt_11"] - 3) / 3

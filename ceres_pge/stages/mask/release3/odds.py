@@ -8,15 +8,14 @@ from ceres_pge.physics.arrays import (
     Field,
     Fields,
     Flags,
-    everywhere,
-    is_one_value,
     nan_unless,
     zero_unless,
 )
+from ceres_pge.physics.quantised_network import VALUE_STEPS, quantise
 from ceres_pge.stages.mask.release3.cloud_tests import Test
 from ceres_pge.stages.mask.release3.conditions import CONDITION_FIELDS, conditions, weights
 from ceres_pge.stages.mask.release3.departures import Departure
-from ceres_pge.stages.mask.release3.network import in_steps, log_likelihood_ratios
+from ceres_pge.stages.mask.release3.network import log_likelihood_ratios
 from ceres_pge.stages.mask.release3.scores import OWN_TESTS
 from ceres_pge.stages.stage import MasterPixels, Quantity, Results, Table, stage
 
@@ -66,19 +65,19 @@ def score_inputs(
 ) -> Fields:
     """For each test that ran anywhere, its score and how fully it ran."""
     partial = {name: weight for name, weight in fading.items() if (usable & (weight != 1)).any()}
-    inputs, fully = {}, in_steps(everywhere(1, usable.shape))
-    faded = {name: in_steps(weight) for name, weight in partial.items()}
+    inputs, fully = {}, np.full(usable.shape, VALUE_STEPS, np.int16)  # A weight of 1, quantised.
+    faded = {name: quantise(weight) for name, weight in partial.items()}
     due = {name: usable & (weight != 0) for name, weight in faded.items()}
-    for test in (test for test in tests if not is_one_value(scores[test.field])):
+    for test in (test for test in tests if test.field in scores):
         score, weight = _compressed(scores[test.field]), faded.get(test.weight, fully)
-        if weight is not fully:
+        if test.weight in partial:
             score *= partial[test.weight]
         if np.isnan(score.max()):
             ran = ~np.isnan(score)
             score = zero_unless(score, ran)
             if (due.get(test.weight, usable) & ~ran).any():
                 weight = zero_unless(weight, ran)
-        inputs[test.field] = in_steps(score)
+        inputs[test.field] = quantise(score)
         if isinstance(test, Test):
             inputs[f"ran_{test.name}"] = weight
     return inputs

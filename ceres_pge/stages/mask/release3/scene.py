@@ -3,7 +3,7 @@
 import numpy as np
 
 from ceres_pge.physics import snow
-from ceres_pge.physics.arrays import Field, Flags, filled, is_one_value, ramp
+from ceres_pge.physics.arrays import Field, Flags, filled, ramp
 from ceres_pge.stages.clear_sky.solar import visible_role
 from ceres_pge.stages.mask.classes import SceneClass
 from ceres_pge.stages.mask.release3.clear_sky_terms import TYPICAL_3P7
@@ -36,24 +36,24 @@ def visible_excess(pixels: MasterPixels) -> Field:
 def clear_classes(pixels: MasterPixels, clear: Flags) -> dict[int, Flags]:
     """In order of precedence. They hold only for the `clear` pixels."""
     limits, bands = pixels.thresholds["release3.scene"], pixels.instrument.bands
-    visible_z = pixels["z_visible" if "refl_0p63" in bands else "z_near_infrared"]
+    visible_z = pixels.fields.get("z_visible" if "refl_0p63" in bands else "z_near_infrared")
     classes: dict[int, Flags] = {}
-    if "bt_3p7" in bands and not is_one_value(pixels["z_snow_3p7"]):
+    if "z_snow_3p7" in pixels:
         brighter = clear & (pixels["z_snow_3p7"] > 1)
         classes[SceneClass.ARCTIC_HAZE] = pixels.which(brighter, _is_arctic_haze)
     # Where sunlight cannot tell, the map is believed unless the ground is too warm for snow.
-    can_tell = (pixels["solar_zenith"] < TWILIGHT) & ("refl_1p6" in bands or "bt_3p7" in bands)
     mapped = (pixels["snow_fraction"] >= 0.5) & (pixels["bt_11"] < limits["snow_warmth_range"][0])
-    classes[SceneClass.SNOW_ICE] = mapped & ~(can_tell & (visible_z < DARKEST_SNOW_Z))
+    if visible_z is not None and ("refl_1p6" in bands or "bt_3p7" in bands):
+        mapped &= ~((pixels["solar_zenith"] < TWILIGHT) & (visible_z < DARKEST_SNOW_Z))
     bright = clear & (visible(pixels) > limits["snow_brightness_range"][0])
     bright &= pixels["bt_11"] < limits["snow_warmth_range"][1]
-    classes[SceneClass.SNOW_ICE] |= pixels.which(bright, _looks_like_snow)
-    if "bt_12" in bands:
+    classes[SceneClass.SNOW_ICE] = mapped | pixels.which(bright, _looks_like_snow)
+    if "z_split_window" in pixels:
         unexpected = clear & (pixels["z_split_window"] < -limits["dust_z"])
         classes[SceneClass.DUST] = pixels.which(unexpected, _is_dust)
     glinting = pixels["glint"] > limits["glint_reflectance"]
     classes[SceneClass.SUNGLINT] = glinting & (pixels["water_fraction"] >= 0.5)
-    if "bt_3p7" in bands:
+    if visible_z is not None and "bt_3p7" in bands:
         hazy = clear & (visible_z > limits["smoke_z"])
         classes[SceneClass.SMOKE] = pixels.which(hazy, _looks_like_smoke)
     return classes

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ceres_pge.imagers.instruments import ROLES
-from ceres_pge.physics.arrays import Fields, at_least, everywhere, one_or_nan
+from ceres_pge.physics.arrays import Fields, Flags, at_least, nan_unless
 from ceres_pge.physics.planck import RADIANCE_UNIT
 from ceres_pge.stages.clear_sky.solar import CLEAR_REFLECTANCES, LEARNED_SHARE_FIELDS
 from ceres_pge.stages.clear_sky.thermal import CLEAR_TERMS
@@ -63,18 +63,18 @@ def test_scores(pixels: MasterPixels) -> Fields:
 
 
 def run_tests(
-    tests: Iterable[Test | Departure], values: Mapping[str, Any], fading: Fields, usable: np.ndarray
+    tests: Iterable[Test | Departure], values: Mapping[str, Any], fading: Fields, usable: Flags
 ) -> Fields:
-    """Each test's field: NaN where it does not apply or lacks a value."""
-    nowhere = everywhere(np.nan, usable.shape)
-    applies = {"": usable} | {name: usable & (weight > 0) for name, weight in fading.items()}
-    applies = {name: where for name, where in applies.items() if where.any()}
-    blanking = {name: one_or_nan(where) for name, where in applies.items() if not where.all()}
-    fields = {}
+    """Return the score of each test that runs, with NaN where it does not apply or lacks a value.
+
+    A test is left out if `values` lacks one of its inputs, or if its weight is not in `fading` or
+    is 0 at every usable pixel.
+    """
+    applies = {name: usable & (weight > 0) for name, weight in fading.items()}
+    applies = {name: where for name, where in applies.items() if where.any()} | {"": usable}
+    scores = {}
     for test in tests:
         if test.weight in applies and all(name in values for name in test.names):
-            score = test.evaluate(values)
-            fields[test.field] = score * blanking[test.weight] if test.weight in blanking else score
-        else:
-            fields[test.field] = nowhere
-    return fields
+            score, where = test.evaluate(values), applies[test.weight]
+            scores[test.field] = score if where.all() else nan_unless(score, where)
+    return scores
