@@ -20,75 +20,84 @@ RADIANS = np.float32(np.pi / 180)  # Per degree. np.radians is several times slo
 
 
 def nan_unless(values: Field, kept: Flags) -> Field:
-    """`values` where `kept`, and NaN elsewhere."""
+    """Return `values` where `kept` is true, and NaN elsewhere."""
     return values * one_or_nan(kept)
 
 
 def one_or_nan(kept: Flags) -> Field:
-    """The factor of `nan_unless`, for flags that serve many fields."""
+    """Return 1 where `kept` is true, and NaN elsewhere: a factor that blanks a field."""
     ones = np.asarray(kept, np.float32)
     with np.errstate(invalid="ignore"):
         return np.divide(ones, ones, out=ones)
 
 
 def zero_unless(values: Field, kept: Flags) -> Field:
-    """`values` where `kept`, and 0 elsewhere, even in place of NaN."""
+    """Return `values` where `kept` is true, and 0 elsewhere, even in place of NaN."""
     return (_bits(values) * kept).view(values.dtype)
 
 
 def either(chosen: Flags, values: Field, otherwise: Field) -> Field:
-    """`np.where` for two arrays of one type."""
+    """Return `values` where `chosen`, and `otherwise` elsewhere; both are of one type."""
     other = _bits(otherwise)
     return ((_bits(values) ^ other) * chosen ^ other).view(values.dtype)
 
 
 def _bits(values: Field) -> Array:
+    """Return a view of floats as integers, whose product with 0 is 0 even for NaN."""
     return values.view(f"i{values.itemsize}")
 
 
 def filled(values: Field, stand_in: Field | float) -> Field:
-    """A copy of `values`, with `stand_in` where they are missing."""
+    """Return a copy of `values`, with `stand_in` in place of each NaN."""
     missing = np.isnan(values)
     return np.where(missing, stand_in, values) if missing.any() else values.copy()
 
 
 def at_least(values: Field, least: float | np.floating[Any]) -> Field:
+    """Return `values`, raised to `least` where they are below it. NaN stays NaN."""
     return values.clip(least, np.inf)
 
 
 def at_most(values: Field, most: float | np.floating[Any]) -> Field:
+    """Return `values`, lowered to `most` where they are above it. NaN stays NaN."""
     return values.clip(-np.inf, most)
 
 
 def positive_part(values: Field) -> Field:
-    """0 for what is negative or missing."""
+    """Return `values`, with 0 in place of what is negative or NaN."""
     zeros = np.zeros_like(values)
     return np.fmax(values, zeros, out=zeros)
 
 
 def gather(table: Array, index: Array) -> Array:
-    """`table.take(index)`, a quarter faster, for an index that cannot be outside the table."""
+    """Return `table.take(index)`, except that an index outside the table wraps around."""
     return table.take(index, mode="wrap")
 
 
 def ramp(values: Field, start: float, end: float) -> Field:
-    """0 at `start` and before it, 1 at `end` and beyond it, linear between."""
+    """Return 0 at `start` and before it, 1 at `end` and beyond it, and a straight line between."""
     return ((values - start) * (1 / (end - start))).clip(0, 1)
 
 
 def blend(first: Field | float, second: Field | float, share: Field) -> Field:
-    """`first` where `share` is 0, `second` where it is 1."""
+    """Interpolate linearly from `first`, where `share` is 0, to `second`, where it is 1."""
     return first + (second - first) * share
 
 
 def quadrature(*parts: Field | float) -> Field:
-    """The standard deviation of a sum of independent errors: the root of the sum of squares."""
+    """Return the root of the sum of squares, in float32.
+
+    It is the standard deviation of a sum of independent errors. 3 and 4 give 5.
+    """
     first, *others = (np.square(part, dtype=np.float32) for part in parts)
     return np.sqrt(sum(others, first))
 
 
 def first_match(conditions: dict[Any, Flags], otherwise: int) -> NDArray[np.int8]:
-    """For each pixel, the key of the first condition that holds. Keys are small whole numbers."""
+    """Return for each pixel the key of the first condition that holds, or else `otherwise`.
+
+    The keys are whole numbers that fit in int8.
+    """
     found = np.full(next(iter(conditions.values())).shape, otherwise, np.int8)
     for key, holds in reversed(conditions.items()):
         found += (np.int8(key) - found) * holds.view(np.int8)
@@ -96,9 +105,9 @@ def first_match(conditions: dict[Any, Flags], otherwise: int) -> NDArray[np.int8
 
 
 def pack_bits(flags: Mapping[int, Flags], shape: tuple[int, ...]) -> NDArray[np.int32]:
-    """One integer a pixel from flags given by bit mask. It is built a byte at a time."""
+    """Pack flags, each given under its bit mask, into one int32 for each pixel."""
     packed = np.zeros(shape, np.int32)
-    for shift in range(0, 32, 8):
+    for shift in range(0, 32, 8):  # A byte at a time, which moves less memory.
         bits = {mask >> shift: flag for mask, flag in flags.items() if mask >> shift & 255}
         byte = np.zeros(shape, np.uint8)
         for bit, flag in bits.items():

@@ -9,9 +9,10 @@ MOST_SPARSE = 64  # Possible keys for each that is given; beyond it sorting beat
 
 
 def distinct(*keys: Array) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """One place in the flattened arrays for each distinct set of keys, and each element's rank.
+    """Group the elements of arrays of one shape by their set of `keys`.
 
-    The keys are whole numbers of any type. The sets are in order, by the first key and then by the
+    Return the flat index of one member of each group, and the group number of each element. The
+    keys are whole numbers of any type. The groups are in order, by the first key and then by the
     next. Neighbouring pixels mostly share their keys, so only the first of each run is looked at.
     """
     flat = [each.ravel() for each in keys]
@@ -39,7 +40,7 @@ def distinct(*keys: Array) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
 
 
 def _ranked(keys: NDArray[np.intp], possible: int) -> tuple[NDArray[np.intp], int]:
-    """The rank of each key among those that occur, and their number."""
+    """Return the rank of each key among those that occur, and how many of them do."""
     if possible > MOST_SPARSE * keys.size:
         found, ranks = np.unique(keys, return_inverse=True)
         return ranks, found.size

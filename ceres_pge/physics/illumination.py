@@ -13,5 +13,9 @@ LONGEST_SHADOWS = 0.17  # 80 degrees; beyond it the relief itself casts shadows 
 
 
 def curved_earth_cosine(cos_sun: Field) -> Field:
-    """The cosine that gives a flat atmosphere the air mass of the curved one."""
+    """Return the solar cosine that gives a flat atmosphere the air mass of the curved one.
+
+    It is sqrt(cos_sun^2 + 0.035^2), for a Sun above the horizon. On the horizon the air mass is
+    28.6.
+    """
     return np.sqrt(cos_sun * cos_sun + HORIZON_COSINE**2)

@@ -11,7 +11,7 @@ from ceres_pge.physics.transmittance import REFERENCE_TEMPERATURE
 ABSORPTION_53P6 = (3.0983, 0.4843, 0.8781)
 # K. The regressions of Grody et al. 2001 take the logarithm of the first less a channel's
 # temperature, and hold below the second.
-RADIATING_TEMPERATURE, WARMEST = 285, 284
+RADIATING_TEMPERATURE, WARMEST_VALID = 285, 284
 ICE_LATITUDE, ICE_INDEX = 50, 0.55
 
 
@@ -21,44 +21,71 @@ def transmittance_53p6(
     secant: Field,
     absorption: tuple[float, ...] = ABSORPTION_53P6,
 ) -> Field:
-    """From each level to space. Profiles are (level, column)."""
-    oxygen, by_pressure, by_warmth = absorption
-    relative = layer_means(pressure) / SEA_LEVEL_PRESSURE
-    warmth = layer_means(temperature) / REFERENCE_TEMPERATURE
-    air = np.diff(pressure, axis=0) / SEA_LEVEL_PRESSURE
-    depth = oxygen * air * relative**by_pressure * warmth**by_warmth
-    return np.exp(-accumulate(depth) * secant)
+    """Return the transmittance at 53.6 GHz from each level to space, along a path of `secant`.
+
+    `pressure` (hPa) and `temperature` (K) are (level, column). The air is taken as free of cloud.
+    One layer from 0 to 500 hPa at 250 K passes 0.484 at nadir.
+    """
+    oxygen, pressure_power, temperature_power = absorption
+    pressure_ratio = layer_means(pressure) / SEA_LEVEL_PRESSURE
+    temperature_ratio = layer_means(temperature) / REFERENCE_TEMPERATURE
+    thickness = np.diff(pressure, axis=0) / SEA_LEVEL_PRESSURE
+    optical_depth = (
+        oxygen * thickness * pressure_ratio**pressure_power * temperature_ratio**temperature_power
+    )
+    return np.exp(-accumulate(optical_depth) * secant)
 
 
 def clear_terms_53p6(pressure: Field, temperature: Field, secant: Field) -> tuple[Field, ...]:
-    """The ground's transmittance t, and the air's emission (K) upwards and downwards.
+    """Return the ground's transmittance t at 53.6 GHz, and the air's emission (K) up and down.
 
-    Radiance is linear in temperature here, so a sensor sees up + t (e skin + (1 - e) down).
+    Radiance is linear in temperature here, so a sensor sees up + t (e skin + (1 - e) down) over
+    specular ground of emissivity e. The profiles are as for `transmittance_53p6`, whose example
+    emits 129.0 K each way.
     """
-    passed, air = transmittance_53p6(pressure, temperature, secant), layer_means(temperature)
-    up = accumulate(air * -np.diff(passed, axis=0))[-1]
-    down = accumulate(air * np.diff(passed[-1] / passed, axis=0))[-1]
-    return passed[-1], up, down
+    transmittance, layer_temperature = (
+        transmittance_53p6(pressure, temperature, secant),
+        layer_means(temperature),
+    )
+    upwelling = accumulate(layer_temperature * -np.diff(transmittance, axis=0))[-1]
+    downwelling = accumulate(
+        layer_temperature * np.diff(transmittance[-1] / transmittance, axis=0)
+    )[-1]
+    return transmittance[-1], upwelling, downwelling
 
 
 def liquid_water_path(bt_23p8: Field, bt_31p4: Field, cos_view: Field) -> Field:
-    """g m-2 (Grody et al. 2001). Noise makes it negative under some clear skies."""
+    """Return the liquid water path (g m-2) from the 23.8 and 31.4 GHz temperatures (K).
+
+    The regression of Grody et al. 2001 holds over open sea, and gives NaN from 284 K. Noise makes
+    it negative under some clear skies. 190 K and 170 K at nadir give 120 g m-2.
+    """
     a, b, m = _log_deficit(bt_23p8), _log_deficit(bt_31p4), cos_view
     return 1000 * (m * (8.240 - (2.622 - 1.846 * m) * m + 0.754 * a - 2.265 * b) - 0.03)
 
 
 def precipitable_water(bt_23p8: Field, bt_31p4: Field, cos_view: Field) -> Field:
-    """cm (Grody et al. 2001)."""
+    """Return the precipitable water (cm) from the 23.8 and 31.4 GHz temperatures (K).
+
+    The regression of Grody et al. 2001 holds over open sea, and gives NaN from 284 K. 190 K and 170
+    K at nadir give 3.71 cm.
+    """
     a, b, m = _log_deficit(bt_23p8), _log_deficit(bt_31p4), cos_view
     millimetres = m * (247.92 - (69.235 - 44.177 * m) * m - 116.27 * a + 73.409 * b)
     return (0.942 * millimetres - 2.17) / 10
 
 
 def is_free_of_ice(bt_23p8: Field, bt_50p3: Field, latitude: Field) -> Flags:
-    """Ice is far brighter than water at 23.8 GHz (Grody et al. 2001). False if it cannot tell."""
+    """Tell whether a view of the sea is free of ice, from its 23.8 and 50.3 GHz temperatures (K).
+
+    Ice is far brighter than water at 23.8 GHz (Grody et al. 2001). Within 50 degrees of the equator
+    the answer is true; beyond, it is false where a channel is missing.
+    """
     index = 2.85 + 0.020 * bt_23p8 - 0.028 * bt_50p3
     return (np.abs(latitude) <= ICE_LATITUDE) | (index < ICE_INDEX)
 
 
 def _log_deficit(temperature: Field) -> Field:
-    return np.log(RADIATING_TEMPERATURE - np.where(temperature < WARMEST, temperature, np.nan))
+    return np.log(
+        RADIATING_TEMPERATURE - np.where(temperature < WARMEST_VALID, temperature, np.nan)
+    )

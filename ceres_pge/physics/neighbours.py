@@ -9,7 +9,7 @@ from ceres_pge.physics.arrays import Array, Field, Flags
 
 
 def three_by_three(values: Array, spacing: int = 1) -> Array:
-    """The sum of nine pixels, `spacing` apart. It is a view of longer lines."""
+    """Return the sum over 3 x 3 pixels that are `spacing` apart, as a view of longer lines."""
     lines, width = values.shape
     row = width + 2 * spacing
     padded = np.empty((lines + 2 * spacing + 1, row), values.dtype)  # The last row is slack.
@@ -27,11 +27,12 @@ def three_by_three(values: Array, spacing: int = 1) -> Array:
 
 
 def nine_by_nine(values: Array) -> Array:
+    """Return the sum over the 9 x 9 pixels around each pixel."""
     return three_by_three(three_by_three(values), 3)
 
 
 def places_in_nine_by_nine(chosen: Array, shape: tuple[int, ...]) -> Array:
-    """(pixel, 81): the flat indices of what `nine_by_nine` sums for each of a few pixels."""
+    """Return as (pixel, 81) the flat indices that `nine_by_nine` sums for a few `chosen` pixels."""
     steps = np.arange(-1, 2)
 
     def along(place: Array, size: int) -> Array:
@@ -43,11 +44,15 @@ def places_in_nine_by_nine(chosen: Array, shape: tuple[int, ...]) -> Array:
 
 
 def count_in_nine_by_nine(flags: Flags) -> Field:
+    """Return, as float32, how many of the 9 x 9 flags around each pixel are set."""
     return nine_by_nine(flags.view(np.uint8)).astype(np.float32)
 
 
 def local_deviation(values: Field, typical: float) -> Field:
-    """Over 3 x 3; NaN beside a missing pixel. `typical` is taken off first, to keep precision."""
+    """Return the standard deviation over 3 x 3 pixels, which is NaN beside a missing one.
+
+    A `typical` value is taken off first, to keep precision.
+    """
     centred = values - typical
     mean = three_by_three(centred) * (1 / 9)
     return np.sqrt(np.abs(three_by_three(centred * centred) * (1 / 9) - mean * mean))

@@ -14,7 +14,7 @@ SECOND_RADIATION_CONSTANT = 1.438776877  # h c / k, K cm (CODATA 2018)
 
 @dataclass(frozen=True)
 class Band:
-    """One channel of an instrument.
+    """A band holds the spectral constants of one channel of an instrument.
 
     A band of finite width radiates like its central wavenumber at the effective temperature
     `intercept + slope * T`.
@@ -31,14 +31,22 @@ class Band:
 
 
 def radiance(temperature: Field, band: Band) -> Field:
-    """Radiance of a black body at `temperature` (K): c1 v^3 / (exp(c2 v / T) - 1)."""
+    """Return the radiance (mW m-2 sr-1 cm) of a black body at `temperature` (K).
+
+    It is c1 v^3 / (exp(c2 v / T) - 1), at the band's central wavenumber v and effective temperature
+    T. 300 K at 909 cm-1 gives 115.85.
+    """
     scale, exponent = _coefficients(band)
     effective = temperature + band.intercept / band.slope
     return scale / (np.exp(exponent / band.slope / effective) - 1)
 
 
 def brightness_temperature(band_radiance: Field, band: Band) -> Field:
-    """The inverse of `radiance`, in K. NaN where the radiance is not positive."""
+    """Return the temperature (K) of a black body that has `band_radiance` (mW m-2 sr-1 cm).
+
+    This is the inverse of `radiance`, and NaN where the radiance is not positive. 100 at 909 cm-1
+    gives 290.32 K.
+    """
     scale, exponent = _coefficients(band)
     if (band_radiance <= 0).any():
         band_radiance = nan_unless(band_radiance, band_radiance > 0)
@@ -46,7 +54,10 @@ def brightness_temperature(band_radiance: Field, band: Band) -> Field:
 
 
 def radiance_slope(temperature: Field, band: Band) -> Field:
-    """dB/dT, in radiance per K."""
+    """Return dB/dT (mW m-2 sr-1 cm K-1), the derivative of `radiance` at `temperature` (K).
+
+    300 K at 909 cm-1 gives 1.705.
+    """
     scale, exponent = _coefficients(band)
     emitted = radiance(temperature, band)
     effective = temperature + band.intercept / band.slope
@@ -54,7 +65,11 @@ def radiance_slope(temperature: Field, band: Band) -> Field:
 
 
 def noise_radiance(band: Band) -> float:
-    """The band's noise, which is the same in radiance at every temperature."""
+    """Return the band's noise as a radiance (mW m-2 sr-1 cm).
+
+    In radiance it is taken to be the same at every temperature. 0.1 K at 300 K and 909 cm-1 gives
+    0.171.
+    """
     return band.noise * float(radiance_slope(np.array(300, np.float32), band))
 
 

@@ -16,9 +16,11 @@ OSCILLATIONS = ((1.84205, 1.47034, 6.35465, 1.90282), (-0.22502, 0.45904, 4.6159
 
 
 def step_response(angle: Array) -> Array:
-    """Of the bolometer and its filter, from 0 to 1, at `angle` x after an edge enters the view.
+    """Return the response (0-1) of the bolometer and its filter to an edge that enters the view.
 
-    F(x) = 1 - (1 + a1 + a2) exp(-c x) + the sum of exp(-k x) (a cos(w x) + b sin(w x)).
+    At `angle` x after the edge, in degrees of scan, it is F(x) = 1 - (1 + a1 + a2) exp(-c x) + the
+    sum of exp(-k x) (a cos(w x) + b sin(w x)). The constants hold for one rate of scan. 1 degree
+    gives 0.638.
     """
     x = np.maximum(angle, 0)
     response = 1 - (1 + OSCILLATIONS[0][0] + OSCILLATIONS[1][0]) * np.exp(-DECAY * x)
@@ -30,9 +32,11 @@ def step_response(angle: Array) -> Array:
 
 
 def point_spread(along: Array, across: Array) -> Array:
-    """F(along + lag + h) - F(along + lag - h), where h is the field stop's half width at `across`.
+    """Return the weight, not normalised, of a point `along` and `across` the scan (degrees).
 
-    `along` grows towards the tail: the side that the scan has already passed.
+    It is F(along + lag + h) - F(along + lag - h), where F is `step_response` and h is the field
+    stop's half width at `across`. `along` grows towards the tail: the side that the scan has
+    already passed. The centroid has 0.861.
     """
     half = np.clip(HALF_LENGTH - np.abs(across), 0, HALF_WIDTH)
     return step_response(along + CENTROID_LAG + half) - step_response(along + CENTROID_LAG - half)

@@ -9,7 +9,6 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ceres_pge.physics.arrays import Array, Field
 
@@ -21,8 +20,8 @@ TILE, TILES_AT_ONCE, BLOCK = 256, 16, 256 * 64
 CACHE_LINE = 16  # Values.
 
 
-def quantise(values: Field) -> NDArray[np.int16]:
-    """Return an input in the whole steps of 1/64 that a network takes, clipped to -8 to 8.
+def quantise(values: Field) -> Array:
+    """Return an input as a network takes it: clipped to -8 to 8, in int16 steps of 1/64.
 
     0.51 gives 33 steps. NaN gives an arbitrary number, so the outputs of such a pixel mean nothing.
     """

@@ -21,12 +21,13 @@ COSINES = np.linspace(0.05, 1, 39)
 
 
 def sea_emissivity(wavelength: float, cos_view: Field) -> Field:
-    """e = 1 - <R(incidence)>, over the Cox-Munk slopes as they are seen (Masuda et al. 1988).
+    """Return the emissivity of the sea along the view, at a `wavelength` from 3.7 to 14 um.
 
-    A facet that mirrors other water, and not the sky, loses only R squared (Wu and Smith 1997).
-    `wavelength` in um, from 3.7 to 14.
+    It is 1 - <R(incidence)>, over the Cox-Munk slopes as they are seen (Masuda et al. 1988), in a
+    wind of 7 m s-1. A facet that mirrors other water, and not the sky, loses only R squared (Wu and
+    Smith 1997). 11 um gives 0.993 at nadir and 0.964 at 60 degrees.
     """
-    table = _by_cosine(wavelength).astype(np.float32)
+    table = _emissivity_by_cosine(wavelength).astype(np.float32)
     position = ramp(cos_view, float(COSINES[0]), 1) * (COSINES.size - 1)
     node = at_most(np.floor(position), COSINES.size - 2)
     below, above = (table[step:].take(node.astype(np.intp)) for step in (0, 1))
@@ -34,15 +35,16 @@ def sea_emissivity(wavelength: float, cos_view: Field) -> Field:
 
 
 @cache
-def _by_cosine(wavelength: float) -> Array:
+def _emissivity_by_cosine(wavelength: float) -> Array:
+    """Return the emissivity at each of `COSINES`, by Gauss-Hermite quadrature over the slopes."""
     index = np.interp(wavelength, list(REFRACTIVE_INDEX), list(REFRACTIVE_INDEX.values()))
     nodes, weights = np.polynomial.hermite.hermgauss(SLOPE_NODES)
     slopes = nodes * np.sqrt(slope_variance(WIND_SPEED))
     towards, across = slopes[:, None, None], slopes[:, None]
     cos_tilt = 1 / np.sqrt(1 + towards**2 + across**2)
-    incidence = np.maximum(COSINES + towards * np.sqrt(1 - COSINES**2), 0) * cos_tilt
-    seen = weights[:, None, None] * weights[:, None] * incidence / cos_tilt
-    mirrored = fresnel_reflectance(incidence, index)
-    sees_sky = 2 * incidence * cos_tilt > COSINES
-    lost = np.where(sees_sky, mirrored, mirrored**2)
-    return 1 - (seen * lost).sum(axis=(0, 1)) / seen.sum(axis=(0, 1))
+    cos_incidence = np.maximum(COSINES + towards * np.sqrt(1 - COSINES**2), 0) * cos_tilt
+    projected_area = weights[:, None, None] * weights[:, None] * cos_incidence / cos_tilt
+    fresnel = fresnel_reflectance(cos_incidence, index)
+    sees_sky = 2 * cos_incidence * cos_tilt > COSINES
+    reflectance = np.where(sees_sky, fresnel, fresnel**2)
+    return 1 - (projected_area * reflectance).sum(axis=(0, 1)) / projected_area.sum(axis=(0, 1))

@@ -34,10 +34,14 @@ FLUX_ABSORPTION = 0.8  # Of visible optical depth: half is absorbed, times a dif
 
 
 def net_shortwave(incoming: Field, reflected: Field, cos_sun: Field, water: Field) -> Field:
-    """Absorbed by the ground: alpha x incoming - beta x reflected, both at the top (Li-Leighton).
+    """Return the sunlight (W m-2) that the ground absorbs, from fluxes at the top (Li-Leighton).
 
-    alpha = 1 + 0.01124 / mu - 0.1487 / sqrt(mu) + (1 - exp(-mu)) / mu x (0.0699 - 0.0683 sqrt(p))
-    beta = 1.0542 + 0.0139 ln(mu) + 0.0216 sqrt(p), with mu = `cos_sun` and p = `water`.
+    It is alpha x incoming - beta x reflected, with mu = `cos_sun`, p = `water` and
+    alpha = 1 + 0.01124 / mu - 0.1487 / sqrt(mu) + (1 - exp(-mu)) / mu x (0.0699 - 0.0683 sqrt(p)),
+    beta = 1.0542 + 0.0139 ln(mu) + 0.0216 sqrt(p).
+
+    The model is held constant for mu under 0.05. 680 W m-2 in, 200 out, mu = 0.5 and 2 cm give 323
+    W m-2.
     """
     mu, root_water = np.maximum(cos_sun, LEAST_COS_SUN), np.sqrt(water)
     alpha = 1 + INTERCEPT_BY_SUN[0] / mu + INTERCEPT_BY_SUN[1] / np.sqrt(mu)
@@ -47,43 +51,58 @@ def net_shortwave(incoming: Field, reflected: Field, cos_sun: Field, water: Fiel
 
 
 def clear_downward_longwave(surface: Field, lower: Field, upper: Field, water: Field) -> Field:
-    """(A0 + A1 V + A2 V^2 + A3 V^3) Te^3.7, with V = ln(vapour in kg m-2) (Gupta).
+    """Return the longwave flux (W m-2) that a clear sky sends to the ground (Gupta).
 
-    Te weighs the temperatures of the surface and of the layers up to 800 and to 680 hPa.
+    It is (A0 + A1 V + A2 V^2 + A3 V^3) Te^3.7, with V = ln(vapour in kg m-2), of which at least 0.1
+    is assumed. Te weighs the temperatures of the `surface` and of the layers up to 800 hPa
+    (`lower`) and to 680 hPa (`upper`). 288, 283 and 276 K with 2 cm give 304 W m-2.
     """
     log_vapour = np.log(np.maximum(KILOGRAMS_PER_CENTIMETRE * water, LEAST_VAPOUR))
     weights = EMITTING_WEIGHTS
-    emitting = weights[0] * surface + weights[1] * lower + weights[2] * upper
-    return _cubic(CLEAR_POLYNOMIAL, log_vapour) * emitting**CLEAR_EXPONENT
+    emitting_temperature = weights[0] * surface + weights[1] * lower + weights[2] * upper
+    return _cubic(CLEAR_POLYNOMIAL, log_vapour) * emitting_temperature**CLEAR_EXPONENT
 
 
 def cloud_downward_longwave(base_temperature: Field, water_below: Field) -> Field:
-    """What a black overcast adds: Tbase^4 / (B0 + B1 W + B2 W^2 + B3 W^3) (Gupta).
+    """Return the longwave flux (W m-2) that a black overcast adds at the ground (Gupta).
 
-    W is the vapour below its base, in kg m-2.
+    It is Tbase^4 / (B0 + B1 W + B2 W^2 + B3 W^3), where W is the vapour below the base, in kg m-2.
+    It grows too large as W nears 0, which `downward_longwave` bounds. 275 K and 1.5 cm give 123 W
+    m-2.
     """
     return base_temperature**4 / _cubic(CLOUD_POLYNOMIAL, KILOGRAMS_PER_CENTIMETRE * water_below)
 
 
 def downward_longwave(
-    air: Field, water: Field, cloud_fraction: Field, optical_depth: Field, base_height: Field
+    air_temperature: Field,
+    water: Field,
+    cloud_fraction: Field,
+    optical_depth: Field,
+    base_height: Field,
 ) -> Field:
-    """Clear sky + cloud fraction x (1 - exp(-0.8 tau)) x what a black overcast adds.
+    """Return the longwave flux (W m-2) that a partly cloudy sky sends to the ground.
 
-    The profile is a guess from the surface `air` alone. `base_height` is in m above the ground.
+    It is clear sky + cloud fraction x (1 - exp(-0.8 tau)) x what a black overcast adds. The profile
+    is a guess from the surface `air_temperature` alone. `base_height` is in m above the ground. 288
+    K and 2 cm, half covered by cloud of depth 10 at 2000 m, give 347 W m-2.
     """
-    lower, upper = (air - LOW_LEVEL_LAPSE_RATE * height for height in LAYER_HEIGHTS)
-    clear = clear_downward_longwave(air, lower, upper, water)
+    lower, upper = (air_temperature - LOW_LEVEL_LAPSE_RATE * height for height in LAYER_HEIGHTS)
+    clear = clear_downward_longwave(air_temperature, lower, upper, water)
     water_below = water * (1 - np.exp(-base_height / VAPOUR_SCALE_HEIGHT))
-    overcast = cloud_downward_longwave(air - LOW_LEVEL_LAPSE_RATE * base_height, water_below)
+    overcast = cloud_downward_longwave(
+        air_temperature - LOW_LEVEL_LAPSE_RATE * base_height, water_below
+    )
     # No sky is brighter than a black body as warm as the air.
-    overcast = np.minimum(overcast, np.maximum(STEFAN_BOLTZMANN * air**4 - clear, 0))
+    overcast = np.minimum(overcast, np.maximum(STEFAN_BOLTZMANN * air_temperature**4 - clear, 0))
     emissivity = 1 - np.exp(-FLUX_ABSORPTION * optical_depth)
     return clear + cloud_fraction * emissivity * overcast
 
 
 def net_longwave(downward: Field, skin_temperature: Field, emissivity: Field) -> Field:
-    """Gained by grey ground: emissivity x (downward - sigma T^4)."""
+    """Return the longwave flux (W m-2) that the ground gains: emissivity x (downward - sigma T^4).
+
+    The ground is taken as grey. 320 W m-2, 288 K and an emissivity of 0.98 give -68.7 W m-2.
+    """
     return emissivity * (downward - STEFAN_BOLTZMANN * skin_temperature**4)
 
 

@@ -20,7 +20,7 @@ from ceres_pge.physics.planck import Band
 from ceres_pge.toolkit.tables import load_toml
 
 REFERENCE_TEMPERATURE = 270.0  # K; only a scale for the fit.
-SELF_CONTINUUM_WARMING = -6.1  # Power of T: exp(1800 K / T) of Roberts et al. 1976, near 296 K.
+SELF_CONTINUUM_POWER = -6.1  # Power of T: exp(1800 K / T) of Roberts et al. 1976, near 296 K.
 FITTED_CO2 = 330.0  # ppm in LOWTRAN 7.
 # LOWTRAN 7's dry gases absorb too much. These factors on their optical depth, by wavelength (um),
 # remove the bias of HIRS channels 4 to 7 against 28 clear tropical soundings. The one for 13.35 um
@@ -34,6 +34,8 @@ Term = tuple[float, float, float, float]
 
 @dataclass(frozen=True)
 class Absorption:
+    """An absorption holds the fitted coefficients of one band, whose centre and width are in um."""
+
     wavelength: float
     width: float
     water: Term
@@ -45,60 +47,82 @@ class Absorption:
 
 
 class Layers:
-    """The absorbers between levels, shared by all bands. Profiles are (level, column)."""
+    """The layers hold the absorber amounts along a slant path, which all bands share.
+
+    `pressure` (hPa), `temperature` (K) and specific `humidity` (kg kg-1) are (level, column).
+    `secant` is that of each column's view zenith angle.
+    """
 
     def __init__(self, pressure: Field, temperature: Field, humidity: Field, secant: Field) -> None:
-        relative = layer_means(pressure) / SEA_LEVEL_PRESSURE
-        self.log_pressure = np.log(relative)
-        self.log_warmth = np.log(layer_means(temperature) / REFERENCE_TEMPERATURE)
+        pressure_ratio = layer_means(pressure) / SEA_LEVEL_PRESSURE
+        self.log_pressure = np.log(pressure_ratio)
+        self.log_temperature = np.log(layer_means(temperature) / REFERENCE_TEMPERATURE)
         self.air = np.diff(pressure, axis=0) * (secant / SEA_LEVEL_PRESSURE)
         self.water = layer_water(pressure, humidity) * secant
-        broadened = self.water * relative
-        self.foreign = accumulate(broadened)
-        warming = np.exp(SELF_CONTINUUM_WARMING * self.log_warmth)
-        self.own = accumulate(broadened * layer_means(humidity) * warming)
+        broadened = self.water * pressure_ratio
+        self.foreign_continuum = accumulate(broadened)
+        temperature_factor = np.exp(SELF_CONTINUUM_POWER * self.log_temperature)
+        self.self_continuum = accumulate(broadened * layer_means(humidity) * temperature_factor)
 
 
 def transmittance_to_space(
     layers: Layers, absorption: Absorption, co2: Field | float = FITTED_CO2
 ) -> Field:
-    """From each level, along the slant path; `co2` in ppm."""
-    depth = absorption.continuum[0] * layers.own + absorption.continuum[1] * layers.foreign
+    """Return the band's transmittance from each level to space, along the slant path.
+
+    `co2` is in ppm. For the band at 11 um, 1 um wide, one layer from 700 to 1000 hPa at 285 K with
+    a humidity of 0.007 passes 0.764 at nadir.
+    """
+    self_strength, foreign_strength = absorption.continuum
+    optical_depth = (
+        self_strength * layers.self_continuum + foreign_strength * layers.foreign_continuum
+    )
     enrichment = np.log1p(absorption.co2_share * (co2 / FITTED_CO2 - 1), dtype=np.float32)
-    for amount, extra, (strength, by_pressure, by_warmth, exponent) in (
+    for amount, extra, (strength, pressure_power, temperature_power, exponent) in (
         (layers.water, 0, absorption.water),
         (layers.air, enrichment, absorption.dry),
     ):
-        scale = np.exp(by_pressure * layers.log_pressure + by_warmth * layers.log_warmth)
+        scale = np.exp(
+            pressure_power * layers.log_pressure + temperature_power * layers.log_temperature
+        )
         path = accumulate(amount * scale)[1:]
-        depth[1:] += np.exp(exponent * (np.log(path + 1e-20) + (strength + extra)))
-    return np.exp(-depth)
+        optical_depth[1:] += np.exp(exponent * (np.log(path + 1e-20) + (strength + extra)))
+    return np.exp(-optical_depth)
 
 
 def sunlight_depth_ratio(absorption: Absorption, path_ratio: Field) -> Field:
-    """The optical depth that sunlight meets down and up, over that of emission along the view.
+    """Return the optical depth that sunlight meets down and up, over that of emission on the view.
 
-    `path_ratio` is the length of the first path over that of the second.
+    `path_ratio` is the length of the first path over that of the second, and the result is a fitted
+    power of it. For the band at 3.74 um, 0.38 um wide, a ratio of 2 gives 1.63.
     """
     share, exponent = absorption.sunlight
     return share * np.exp(exponent * np.log(path_ratio))
 
 
 def vapour_transmittance(slant_water: Field, absorption: Absorption) -> Field:
-    """Of sunlight through `slant_water` cm on its way down and up."""
+    """Return the transmittance of sunlight through `slant_water` cm on its way down and up.
+
+    The optical depth is a fitted power of the water, whatever its pressure and temperature. For the
+    band at 0.94 um, 0.05 um wide, 4 cm gives 0.483.
+    """
     strength, exponent = absorption.column
     return np.exp(-strength * np.exp(exponent * np.log(slant_water + 1e-6)))
 
 
 def co2_concentration(time: Array) -> Field:
-    """ppm: a parabola through 339 in 1980, 369 in 2000 and 413 in 2020 (NOAA; unverified)."""
+    """Return the CO2 concentration (ppm) at `time`, in seconds since 1970.
+
+    It is a parabola through 339 in 1980, 369 in 2000 and 413 in 2020 (NOAA; unverified), without
+    seasons. The start of 2010 gives 389 ppm.
+    """
     years = (time / (365.25 * 86400) - 30).astype(np.float32)
     return 369 + 1.85 * years + 0.0175 * years**2
 
 
 @cache
 def absorption_of(band: Band) -> Absorption:
-    """That of the fitted band most like this one, corrected."""
+    """Return the coefficients of the fitted band most like this one, less LOWTRAN's bias."""
     fitted = min(
         (Absorption(**entry) for entry in load_toml("transmittance")["bands"]),
         key=lambda each: abs(each.wavelength - band.wavelength) + abs(each.width - band.width) / 4,
@@ -106,9 +130,12 @@ def absorption_of(band: Band) -> Absorption:
     dry = np.interp(band.wavelength, list(DRY_GAS_FACTOR), list(DRY_GAS_FACTOR.values()))
     is_window = any(shortest < band.wavelength < longest for shortest, longest in WINDOWS)
     lines = WINDOW_LINE_FACTOR if is_window else 1.0
-    return replace(fitted, dry=_weakened(fitted.dry, dry), water=_weakened(fitted.water, lines))
+    return replace(
+        fitted, dry=_scale_depth(fitted.dry, dry), water=_scale_depth(fitted.water, lines)
+    )
 
 
-def _weakened(term: Term, factor: float) -> Term:
-    strength, by_pressure, by_warmth, exponent = term
-    return strength + math.log(factor) / exponent, by_pressure, by_warmth, exponent
+def _scale_depth(term: Term, factor: float) -> Term:
+    """Return the term whose optical depth is `factor` times this one's."""
+    strength, pressure_power, temperature_power, exponent = term
+    return strength + math.log(factor) / exponent, pressure_power, temperature_power, exponent

@@ -21,29 +21,35 @@ ASSUMED_AZIMUTH = 90  # Degrees. Its cosine is the mean over all azimuths.
     ],
 )
 def angles(pixels: MasterPixels) -> Fields:
-    """`cos_glint` is ATBD 4.1, eq. 4.1-25."""
+    """Add the cosines of the view zenith, scattering and glint angles.
+
+    `cos_glint` is ATBD 4.1, eq. 4.1-25. A missing relative azimuth is taken as 90 degrees.
+    """
     view = filled(pixels["sensor_zenith"], 0) * RADIANS
     cos_sun, cos_view = pixels["cos_sun"], np.cos(view)
     sines = np.sin(pixels["solar_zenith"] * RADIANS) * np.sin(view)
     given = pixels["relative_azimuth"]
     azimuth = filled(given, ASSUMED_AZIMUTH)
-    across = sines * np.cos(azimuth * RADIANS)
+    horizontal_part = sines * np.cos(azimuth * RADIANS)
     return {
         "azimuth": azimuth,
         "azimuth_assumed": np.isnan(given) & (cos_sun > 0) & (view > 0),
         "cos_view": cos_view,
-        "cos_scattering": across - cos_sun * cos_view,
-        "cos_glint": across + cos_sun * cos_view,
+        "cos_scattering": horizontal_part - cos_sun * cos_view,
+        "cos_glint": horizontal_part + cos_sun * cos_view,
     }
 
 
 @stage(needs=SUN_AND_VIEW, adds=["glint_probability"])
 def glint_probability(pixels: MasterPixels) -> Fields:
-    """From the geometry alone, at one wind speed, as in ATBD 4.1.3.3.1. NaN by night."""
+    """Add the probability (0-1) of Sun glint, which is NaN by night.
+
+    It comes from the geometry alone, at one wind speed, as in ATBD 4.1.3.3.1.
+    """
     wind = pixels.thresholds["release2.routing"]["glint_wind"]
     return {"glint_probability": glint.glint_probability(*sun_and_view(pixels), wind)}
 
 
 def sun_and_view(pixels: MasterPixels) -> tuple[Field, Field, Field]:
-    """The cosines of the Sun (NaN by night), the view and the scattering angle."""
+    """Return the cosines of the solar zenith (NaN by night), view zenith and scattering angle."""
     return pixels["sunlight"], pixels["cos_view"], pixels["cos_scattering"]

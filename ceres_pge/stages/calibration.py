@@ -21,7 +21,11 @@ from ceres_pge.stages.stage import MasterPixels, Quantity, stage
     ],
 )
 def calibration(pixels: MasterPixels) -> Fields:
-    """Reflectance by ATBD 4.1, eq. 4.1-1; temperature by the inverse Planck function."""
+    """Turn a reader's raw values into reflectances and brightness temperatures (K).
+
+    Reflectance follows ATBD 4.1, eq. 4.1-1, and temperature the inverse Planck function. The stage
+    also flags the channels that are saturated.
+    """
     cos_sun = np.cos(pixels["solar_zenith"] * RADIANS)
     sunlight = nan_unless(cos_sun, cos_sun > FAINTEST_SUNLIGHT)
     fields: Fields = {"cos_sun": cos_sun, "sunlight": sunlight}

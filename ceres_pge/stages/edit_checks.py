@@ -28,21 +28,24 @@ LIMITS_OF = {
     ],
 )
 def edit_checks(pixels: MasterPixels) -> Fields:
-    """A pixel without a place, angles or an 11 um temperature is unusable."""
+    """Set each value that is outside its limits to NaN, and flag the pixels that remain usable.
+
+    A pixel without a place, zenith angles or an 11 um temperature is unusable.
+    """
     fields: Fields = {}
     excluded = {}
     sunlit = np.isfinite(pixels["sunlight"])
     for bit, name in enumerate(CHECKED):
         if name not in pixels:
             continue
-        values = judged = pixels[name]
+        values = checked = pixels[name]
         if name in SOLAR_ROLES:
             values = values if sunlit.all() else nan_unless(values, sunlit)
-            judged = values * pixels["sunlight"]
+            checked = values * pixels["sunlight"]
         lowest, highest = pixels.thresholds["edit_checks"][LIMITS_OF.get(name, name)]
         fields[name] = values
-        if not lowest <= judged.min() <= judged.max() <= highest:  # Or some value is missing.
-            outside = excluded[1 << bit] = (judged < lowest) | (judged > highest)
+        if not lowest <= checked.min() <= checked.max() <= highest:  # Or some value is missing.
+            outside = excluded[1 << bit] = (checked < lowest) | (checked > highest)
             fields[name] = nan_unless(values, ~outside) if outside.any() else values
     fields["longitude"] = wrap_longitude(fields["longitude"])
     fields["relative_azimuth"] = np.abs(wrap_longitude(fields["relative_azimuth"]))

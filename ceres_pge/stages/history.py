@@ -23,6 +23,7 @@ HALF_WEIGHT_DAYS = 0.5  # Our own choice.
 
 
 def history_fields(*names: str) -> tuple[str, ...]:
+    """Return the field names of the value, deviation and weight of each learned quantity."""
     return tuple(f"history_{name}{part}" for name in names for part in PARTS)
 
 
@@ -39,24 +40,31 @@ def history_fields(*names: str) -> tuple[str, ...]:
     ],
 )
 def attach_history(pixels: MasterPixels) -> Fields:
-    """In a cell with both land and water, it holds for the kind that it was learned from."""
+    """Add each quantity of the clear-sky history, with its standard deviation and weight (0-1).
+
+    In a cell with both land and water, the history holds for the kind that it was learned from.
+    """
     patch: HistoryPatch = pixels.tables["history"]
     visits: Visits = pixels.tables["visits"]
     index = patch.maps.index(visits.cell)
-    since = np.floor(visits.time / DAY) - patch.day
+    elapsed_days = np.floor(visits.time / DAY) - patch.day
     infrared, visible = classify(visits.place_and_time[0], visits.mapped)
-    lives = {
+    lifetimes = {
         "albedo": bounds("visible", "long")[visible],
         "snow_albedo": bounds("visible", "long")[class_number("visible", "snow_or_ice")],
         "emittance": np.float32(EMITTANCE_LIFE),
     }
     fields = {}
     for name, (stored, _, _) in LEARNED.items():
-        if name in lives:
-            value, deviation, weight = _entries(patch, stored, stored, index, since, lives[name])
+        if name in lifetimes:
+            value, deviation, weight = _entries(
+                patch, stored, stored, index, elapsed_days, lifetimes[name]
+            )
         else:
-            life = bounds("infrared", "long")[infrared]
-            value, deviation, weight = _between_slots(patch, stored, index, visits, since, life)
+            lifetime = bounds("infrared", "long")[infrared]
+            value, deviation, weight = _interpolate_slots(
+                patch, stored, index, visits, elapsed_days, lifetime
+            )
         parts = (value, deviation, weight * visits.is_cell_kind)
         for field, values in zip(history_fields(name), parts, strict=True):
             fields[field] = values.take(pixels["visit"])
@@ -65,46 +73,70 @@ def attach_history(pixels: MasterPixels) -> Fields:
     return fields
 
 
-def learned(pixels: MasterPixels, name: str, default: Field, part: str = "") -> Field:
-    """`default`, drawn towards the history's value, or its `part`, by the history's weight."""
+def blend_with_history(pixels: MasterPixels, name: str, default: Field, part: str = "") -> Field:
+    """Return `default`, drawn towards the history's value, or its `part`, by its weight."""
     if f"history_{name}" not in pixels:
         return default
     return blend(default, pixels[f"history_{name}{part}"], pixels[f"history_{name}_weight"])
 
 
-def days_behind(weight: Field) -> Field:
-    """How many fresh days a weight is worth."""
+def equivalent_days(weight: Field) -> Field:
+    """Return how many fresh days of observation a history `weight` (0 to under 1) is worth.
+
+    It inverts weight = days / (days + 0.5), so 0.8 gives 2 days.
+    """
     return HALF_WEIGHT_DAYS * weight / (1 - weight)
 
 
 def _entries(
-    patch: HistoryPatch, name: str, clock: str, index: Array, since: Array, life: Array
+    patch: HistoryPatch,
+    name: str,
+    counted_by: str,
+    index: Array,
+    elapsed_days: Array,
+    lifetime: Array,
 ) -> tuple[Field, Field, Field]:
-    """weight = days / (days + HALF_WEIGHT_DAYS) x (1 - (age / life)^2); our own choice."""
+    """Return the value, deviation and weight of a map of the history at `index`; 0 if it has none.
+
+    The weight is days / (days + HALF_WEIGHT_DAYS) x (1 - (age / lifetime)^2), our own choice.
+    """
     if name not in patch.maps.stored:  # A CRH of version 1 has no texture.
         nothing = np.zeros(index.size, np.float32)
         return nothing, nothing, nothing
     value, deviation = patch.maps.at(name, index), patch.maps.at(f"{name}_deviation", index)
-    count, age = patch.maps.at(f"{clock}_count", index), patch.maps.at(f"{clock}_age", index)
-    freshness = at_least(1 - np.square(np.abs(age + since.astype(np.float32)) / life), 0)
+    count, age = (
+        patch.maps.at(f"{counted_by}_count", index),
+        patch.maps.at(f"{counted_by}_age", index),
+    )
+    freshness = at_least(1 - np.square(np.abs(age + elapsed_days.astype(np.float32)) / lifetime), 0)
     weight = zero_unless(count / (count + HALF_WEIGHT_DAYS) * freshness, np.isfinite(value))
     return filled(value, 0), filled(deviation, 0), filled(weight, 0)
 
 
-def _between_slots(
-    patch: HistoryPatch, name: str, index: Array, visits: Visits, since: Array, life: Array
+def _interpolate_slots(
+    patch: HistoryPatch,
+    name: str,
+    index: Array,
+    visits: Visits,
+    elapsed_days: Array,
+    lifetime: Array,
 ) -> tuple[Field, Field, Field]:
-    """Linear between two synoptic times; one alone holds for its own three hours, then fades."""
+    """Return the value, deviation and weight, interpolated between two synoptic times.
+
+    One time alone holds for its own three hours, and then fades.
+    """
     before, share = np.divmod(visits.time / SYNOPTIC_STEP, 1)
     plane = patch.maps.stored["offset_11"][0].size
-    total, variance, weight, trust = np.zeros((4, index.size), np.float32)
+    total, variance, weight, history_weight = np.zeros((4, index.size), np.float32)
     for step, nearness in ((before, 1 - share), (before + 1, share)):
         at = np.searchsorted(patch.slots, step % SLOTS) * plane + index
-        value, deviation, own = _entries(patch, name, "offset_11", at, since, life)
-        part = own * nearness.astype(np.float32)
+        value, deviation, slot_weight = _entries(
+            patch, name, "offset_11", at, elapsed_days, lifetime
+        )
+        part = slot_weight * nearness.astype(np.float32)
         total += part * value
         variance += part * deviation**2
         weight += part
-        trust = np.maximum(trust, np.minimum(2 * part, own))
+        history_weight = np.maximum(history_weight, np.minimum(2 * part, slot_weight))
     weight = np.where(weight > 0, weight, 1)
-    return total / weight, np.sqrt(variance / weight), trust
+    return total / weight, np.sqrt(variance / weight), history_weight

@@ -14,7 +14,7 @@ from ceres_pge.physics.arrays import (
     zero_unless,
 )
 from ceres_pge.physics.atmosphere import column_humidity
-from ceres_pge.stages.clear_sky.surface_types import with_snow
+from ceres_pge.stages.clear_sky.surface_types import snow_weighted_property
 from ceres_pge.stages.stage import MasterPixels, Quantity, stage
 from ceres_pge.stages.surface_map import Visits
 
@@ -32,7 +32,7 @@ AIR_FIELDS = {"air_temperature": "K", "surface_pressure": "hPa", "precipitable_w
     uses=["skin_temperature", *AIR_FIELDS],
     adds=[
         "skin_temperature", *AIR_FIELDS, "wind_speed", "skin_source",
-        Quantity("skin_spread", "K", "uncertainty of the skin on a shore, an island or a lake"),
+        Quantity("subgrid_skin_sigma", "K", "skin's uncertainty on a shore, island or lake"),
         Quantity("solar_heating", "K", "by which the Sun warms clear land above the air"),
         Quantity("column_humidity", "1", "precipitable_water over that of a saturated column"),
         Quantity("moa_absent", "flag", "the climatology stands in for MOA"),
@@ -43,7 +43,11 @@ AIR_FIELDS = {"air_temperature": "K", "surface_pressure": "hPa", "precipitable_w
     ],
 )  # fmt: skip
 def attach_weather(pixels: MasterPixels) -> Fields:
-    """What a CID file gives takes precedence."""
+    """Add the skin and air temperatures (K), pressure (hPa), water (cm) and wind (m s-1).
+
+    They come from MOA or the climatology, at the ground's elevation. What a CID file gives takes
+    precedence.
+    """
     limits, water = pixels.thresholds["clear_sky"], pixels["water_fraction"]
     visits: Visits = pixels.tables["visits"]
     sample = pixels.tables["weather"].sample(*visits.place_and_time)
@@ -55,7 +59,7 @@ def attach_weather(pixels: MasterPixels) -> Fields:
     visited["column_humidity"] = _column_humidity(ground)
     fields = {name: values.take(pixels["visit"]) for name, values in visited.items()}
     land_skin, sea_skin = fields.pop("land_skin"), fields.pop("sea_skin")
-    heating = with_snow("heating", pixels)
+    heating = snow_weighted_property("heating", pixels)
     aridity = _aridity(fields["column_humidity"])
     heating *= aridity * positive_part(pixels["cos_sun"])
     if "air_temperature" in pixels:
@@ -72,8 +76,8 @@ def attach_weather(pixels: MasterPixels) -> Fields:
         fields["skin_source"][np.isfinite(pixels["skin_temperature"])] = SkinSource.ANALYSIS
     fields["solar_heating"] = heating * (1 - water)
     contrast = np.abs(land_skin - sea_skin) + limits["unresolved"]
-    fields["skin_spread"] = limits["coast"] * contrast * pixels["shore"]
-    fields["skin_spread"] += limits["unresolved"] * fields.pop("unresolved")
+    fields["subgrid_skin_sigma"] = limits["coast"] * contrast * pixels["shore"]
+    fields["subgrid_skin_sigma"] += limits["unresolved"] * fields.pop("unresolved")
     for name in (name for name in AIR_FIELDS if name in pixels):
         fields[f"given_{name}"] = pixels[name]
         fields[name] = filled(pixels[name], fields[name])
@@ -89,12 +93,12 @@ def _column_humidity(air: Fields) -> Field:
 
 
 def _aridity(humidity: Field) -> Field:
-    """A factor on the land's daily swing. Moist ground spends its sunlight on evaporation."""
+    """Return a factor on the land's daily swing; moist ground spends sunlight on evaporation."""
     return blend(*ARIDITY, ramp(humidity, *ARID_TO_HUMID))
 
 
 def _skin_over_air(pixels: MasterPixels, source: Array, heating: Field, aridity: Field) -> Field:
-    """K by which clear land departs from the air, or from the air's monthly mean."""
+    """Return by how much (K) clear land departs from the air, or from the air's monthly mean."""
     limits = pixels.thresholds["clear_sky"]
     over_air = zero_unless(heating - limits["night_cooling"], source != SkinSource.ANALYSIS.value)
     over_mean = limits["diurnal_swing"] * (positive_part(pixels["cos_sun"]) - limits["mean_sun"])

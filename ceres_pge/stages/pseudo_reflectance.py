@@ -10,14 +10,17 @@ from ceres_pge.stages.stage import MasterPixels, Quantity, stage
 SUN_OVER_EMISSION = 1.1  # Least ratio at which the quotient means anything; our own choice.
 
 
-def reflectance_3p7(bt_3p7: Field, bt_11: Field, sun: Field, band: Band) -> Field:
-    """(B3(T3) - B3(T4)) / (sun - B3(T4)): CERES ATBD 4.1, eq. 4.1-2.
+def reflectance_3p7(bt_3p7: Field, bt_11: Field, solar_radiance: Field, band: Band) -> Field:
+    """Return the reflectance at 3.7 um, from the 3.7 and 11 um temperatures (K).
 
-    `sun` is the radiance of a white surface. NaN where emission rivals it, near the terminator.
+    It is (B3(T3) - B3(T4)) / (S - B3(T4)) of CERES ATBD 4.1, eq. 4.1-2, where S is the
+    `solar_radiance` off a white surface (mW m-2 sr-1 cm). The scene is taken as opaque and at its
+    11 um temperature. The result is NaN where emission rivals S, near the terminator. 300 K, 280 K
+    and S = 4 at 2700 cm-1 give 0.089.
     """
     emitted = radiance(bt_11, band)
-    excess = nan_unless(sun - emitted, sun > SUN_OVER_EMISSION * emitted)
-    return (radiance(bt_3p7, band) - emitted) / excess
+    denominator = nan_unless(solar_radiance - emitted, solar_radiance > SUN_OVER_EMISSION * emitted)
+    return (radiance(bt_3p7, band) - emitted) / denominator
 
 
 @stage(
@@ -25,6 +28,10 @@ def reflectance_3p7(bt_3p7: Field, bt_11: Field, sun: Field, band: Band) -> Fiel
     adds=[Quantity("sun_3p7", RADIANCE_UNIT, "3.7 um sunlight off white ground, without the air")],
 )
 def sunlight_3p7(pixels: MasterPixels) -> Fields:
+    """Add the 3.7 um radiance (mW m-2 sr-1 cm) of sunlit white ground, without the air.
+
+    It is the solar irradiance x cos(solar zenith) / (pi x Sun distance^2), and 0 by night.
+    """
     band = pixels.instrument.bands["bt_3p7"]
     overhead = band.solar_irradiance / np.pi / sun_distance(pixels.time[:, None]) ** 2
     return {"sun_3p7": at_least(pixels["cos_sun"], 0) * overhead.astype(np.float32)}
@@ -32,5 +39,6 @@ def sunlight_3p7(pixels: MasterPixels) -> Fields:
 
 @stage(needs=["bt_3p7", "bt_11", "sun_3p7"], adds=["refl_3p7"])
 def pseudo_reflectance(pixels: MasterPixels) -> Fields:
-    seen = pixels["bt_3p7"], pixels["bt_11"], pixels["sun_3p7"]
-    return {"refl_3p7": reflectance_3p7(*seen, pixels.instrument.bands["bt_3p7"])}
+    """Add the reflectance at 3.7 um, as `reflectance_3p7` gives it."""
+    observed = pixels["bt_3p7"], pixels["bt_11"], pixels["sun_3p7"]
+    return {"refl_3p7": reflectance_3p7(*observed, pixels.instrument.bands["bt_3p7"])}

@@ -22,21 +22,22 @@ COASTAL_SHORE = 0.1  # Our own choice.
     adds=["quality_flags"],
 )  # fmt: skip
 def quality_flags(pixels: MasterPixels) -> Fields:
-    sun, water = pixels["solar_zenith"], pixels["water_fraction"]
+    """Pack each pixel's illumination, surface, fall-backs and faults into the bits of one field."""
+    zenith, water = pixels["solar_zenith"], pixels["water_fraction"]
     missing = np.zeros(pixels.shape, bool)
     for role in pixels.instrument.bands:
         missing |= (
-            np.isnan(pixels[role]) & (sun < TWILIGHT)
+            np.isnan(pixels[role]) & (zenith < TWILIGHT)
             if role in SOLAR_ROLES
             else np.isnan(pixels[role])
         )
     conditions = {
-        "night": sun >= NIGHT,
-        "twilight": (sun >= TWILIGHT) & (sun < NIGHT),
+        "night": zenith >= NIGHT,
+        "twilight": (zenith >= TWILIGHT) & (zenith < NIGHT),
         "water": water >= 0.5,
         "coast": pixels["shore"] > COASTAL_SHORE,
         "snow_or_ice_mapped": pixels["snow_fraction"] >= 0.5,
-        "glint_geometry": (pixels["cos_glint"] > COS_GLINT) & (water >= 0.5) & (sun < NIGHT),
+        "glint_geometry": (pixels["cos_glint"] > COS_GLINT) & (water >= 0.5) & (zenith < NIGHT),
         "moa_absent": pixels["moa_absent"],
         "azimuth_assumed": pixels["azimuth_assumed"],
     }

@@ -22,6 +22,8 @@ from ceres_pge.stages.texture import texture
 
 
 class Edition(NamedTuple):
+    """An edition of the mask is its stages, the names of its tests, and its caveats."""
+
     stages: tuple[Stage, ...]
     test_names: tuple[str, ...]  # In the order of the bits of `tests_run` and `tests_fired`.
     caveats: Callable[[Instrument], list[str]] = lambda _: []  # Why it does not suit an imager.
@@ -35,7 +37,7 @@ DEFAULT_EDITION = "release3"
 
 
 def all_stages(edition: str) -> tuple[Stage, ...]:
-    """In running order."""
+    """Return every stage of a run with this `edition` of the mask, in running order."""
     return (
         calibration,
         edit_checks,
@@ -68,12 +70,14 @@ def all_stages(edition: str) -> tuple[Stage, ...]:
 
 
 class Plan(NamedTuple):
+    """A plan is the stages that a job runs, in order, and the halo of lines that they need."""
+
     stages: tuple[Stage, ...]
     halo: int  # Lines to read on each side of a chunk.
     halos_after: tuple[int, ...]  # Those that are still needed after each stage.
 
     def spent(self, kept: frozenset[str]) -> list[frozenset[str]]:
-        """For each stage, what it is the last to touch, unless that is to be `kept`."""
+        """Return for each stage the fields that it is the last to touch, except the `kept`."""
         later, found = kept, []
         for stage in reversed(self.stages):
             found.append(stage.reads.union(stage.adds) - later)
@@ -82,7 +86,7 @@ class Plan(NamedTuple):
 
 
 def plan(edition: str, given: Iterable[str], wanted: Iterable[str]) -> Plan:
-    """The stages that lead from the `given` fields to as many of the `wanted` as can be had."""
+    """Choose the stages that lead from the `given` fields to as many `wanted` as can be had."""
     available, possible = {*given, *(table.name for table in MAPS)}, []
     for stage in all_stages(edition):
         if available.issuperset(stage.needs):

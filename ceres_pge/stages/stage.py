@@ -15,7 +15,7 @@ from ceres_pge.toolkit.thresholds import Thresholds
 
 @dataclass
 class MasterPixels:
-    """A run of scan lines with everything known about them so far (ATBD 4.0.7.2).
+    """The master pixels are a run of scan lines, with all that is known of them (ATBD 4.0.7.2).
 
     Every field has the shape (line, pixel). Measures are float32 with NaN for missing; classes,
     indices and bit sets are integers.
@@ -41,7 +41,7 @@ class MasterPixels:
         return name in self.fields
 
     def lines(self, start: int, stop: int) -> "MasterPixels":
-        """A view of some of the lines."""
+        """Return a view of the lines from `start` up to `stop`."""
         return replace(
             self,
             fields={name: values[start:stop] for name, values in self.fields.items()},
@@ -51,35 +51,45 @@ class MasterPixels:
         )
 
     def keep_lines(self, start: int, stop: int) -> None:
-        """In place, so that whoever else holds `fields` keeps nothing that is forgotten later."""
+        """Drop all but the lines from `start` up to `stop`.
+
+        This is done in place, so that whoever else holds `fields` keeps nothing that is forgotten
+        later.
+        """
         if start > 0 or stop < self.shape[0]:
             kept = self.lines(start, stop)
             self.fields.update(kept.fields)
             self.time, self.first_line, self.shape = kept.time, kept.first_line, kept.shape
 
     def at(self, chosen: NDArray[np.intp]) -> "MasterPixels":
-        """The pixels at these flat indices, in one dimension; gathered when first used."""
-        return replace(self, fields=_Gathered(self, chosen), shape=chosen.shape)
+        """Return the pixels at these flat indices, in one dimension.
+
+        Each field is copied when it is first used.
+        """
+        return replace(self, fields=_Subset(self, chosen), shape=chosen.shape)
 
     def shown_to(self, reader: str, names: frozenset[str]) -> "MasterPixels":
-        """A view in which to ask after any other field or table raises a `ContractError`."""
+        """Return a view in which to ask after anything but `names` raises a `ContractError`."""
         fields, tables = (_Declared(each, reader, names) for each in (self.fields, self.tables))
         return replace(self, fields=fields, tables=tables)
 
     def forget(self, names: Iterable[str]) -> None:
+        """Drop these fields and tables, where present, to free their memory."""
         for name in names:
             self.fields.pop(name, None)
             self.tables.pop(name, None)
 
-    def which(self, candidates: Flags, test: Callable[["MasterPixels"], Flags]) -> Flags:
-        """Those of a few `candidates` that pass a `test`, which is run on them alone."""
-        passed, chosen = np.zeros(self.shape, bool), np.flatnonzero(candidates)
+    def narrow(self, candidates: Flags, test: Callable[["MasterPixels"], Flags]) -> Flags:
+        """Flag those of a few `candidates` that pass a `test`, which is run on them alone."""
+        selected, chosen = np.zeros(self.shape, bool), np.flatnonzero(candidates)
         if chosen.size:
-            passed.put(chosen, test(self.at(chosen)))
-        return passed
+            selected.put(chosen, test(self.at(chosen)))
+        return selected
 
 
-class _Gathered(Fields):
+class _Subset(Fields):
+    """A subset takes the chosen pixels of each field when that field is first asked for."""
+
     def __init__(self, whole: MasterPixels, chosen: NDArray[np.intp]) -> None:
         self._whole, self._chosen = whole, chosen
 
@@ -92,7 +102,7 @@ class _Gathered(Fields):
 
 
 class Quantity(NamedTuple):
-    """A field that passes between stages and is no product variable. This is its one definition."""
+    """A quantity is the one definition of a field between stages that is no product variable."""
 
     name: str
     unit: str
@@ -100,7 +110,7 @@ class Quantity(NamedTuple):
 
 
 class Table(NamedTuple):
-    """What passes between stages and is not per pixel."""
+    """A table is what passes between stages and is not per pixel."""
 
     name: str
     meaning: str
@@ -116,7 +126,7 @@ class ContractError(Exception):
 
 
 class _Declared(dict[str, Any]):
-    """Those of some fields or tables that a reader declares. To ask after any other is an error."""
+    """This holds the fields or tables that a reader declares. To ask after another is an error."""
 
     def __init__(self, everything: dict[str, Any], reader: str, names: frozenset[str]) -> None:
         super().__init__({name: everything[name] for name in names if name in everything})
@@ -141,7 +151,10 @@ class _Declared(dict[str, Any]):
 
 @dataclass(frozen=True)
 class Stage:
-    """An algorithm. It opens no file, changes no array it is given, and may run in any process."""
+    """A stage is one algorithm, with the fields that it reads and adds.
+
+    It opens no file, changes no array that it is given, and may run in any process.
+    """
 
     function: Callable[[MasterPixels], Results]
     needs: tuple[str, ...]  # Without one of these fields or tables the stage is skipped.
@@ -149,19 +162,22 @@ class Stage:
     revises: tuple[str, ...]  # Taken where present, and replaced.
     outputs: tuple[Output, ...]  # It may leave out one that the instrument's channels cannot give.
     halo: int  # Lines on each side that a pixel's result depends on.
-    # Loads the large tables that it needs for an instrument, before the helpers, who share them.
+    # Loads the large tables that it needs for an instrument, before the workers, who share them.
     preload: Callable[[Instrument], None]
 
     @property
     def name(self) -> str:
+        """Return the function's name, under which the QC report gives the stage's time."""
         return self.function.__name__
 
     @cached_property
     def reads(self) -> frozenset[str]:
+        """Return the names of all the fields and tables that the stage may read."""
         return frozenset((*self.needs, *self.uses, *self.revises))
 
     @cached_property
     def adds(self) -> tuple[str, ...]:
+        """Return the names of the fields and tables that the stage may add."""
         return tuple(each if isinstance(each, str) else each.name for each in self.outputs)
 
     def run(self, pixels: MasterPixels) -> None:

@@ -26,6 +26,8 @@ OVERRULED_SHORE = 0.5
 
 @dataclass(frozen=True)
 class Visits:
+    """A visit is the land, or the water, of one map cell in one time step; these are a chunk's."""
+
     cell: Array
     time: Array
     is_water: Flags
@@ -36,6 +38,7 @@ class Visits:
 
     @cached_property
     def place_and_time(self) -> tuple[Array, Array, Array]:
+        """Return the latitude and longitude (degrees) of each visit's cell, and its time (s)."""
         return *cell_centre(self.cell), self.time
 
 
@@ -51,6 +54,10 @@ class Visits:
     ],
 )  # fmt: skip
 def attach_surface(pixels: MasterPixels) -> Results:
+    """Add the surface's class, albedo, elevation and roughness (m), and shares of water and snow.
+
+    The stage also groups the pixels into visits, for which later stages sample their maps.
+    """
     patch: surfmap.SurfacePatch = pixels.tables["surfmap"]
     place = pixels["latitude"], pixels["longitude"]
     step = (pixels.time // TIME_STEP).astype(np.int32).repeat(pixels.shape[1])
@@ -87,6 +94,7 @@ def attach_surface(pixels: MasterPixels) -> Results:
 
 
 def _sample_map(patch: MapPatch, index: Array, cell: Array, time: Array, is_water: Flags) -> Fields:
+    """Return SURFMAP's values for each visit, with the climatology's sea ice where it has none."""
     latitude, longitude = cell_centre(cell)
     igbp, water, elevation, roughness = (filled(patch.at(n, index), 0) for n in surfmap.FIXED)
     igbp = np.where((igbp >= 1) & (igbp < surfmap.WATER), igbp, surfmap.WATER).astype(np.int8)

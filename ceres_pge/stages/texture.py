@@ -17,7 +17,10 @@ from ceres_pge.stages.stage import MasterPixels, Quantity, stage
     halo=1,
 )
 def texture(pixels: MasterPixels) -> Fields:
-    """The 3 x 3 standard deviations; for points, those that the file gives."""
+    """Add the standard deviations of `bt_11` (K) and `refl_0p63` over 3 x 3 pixels.
+
+    Those that a CID file gives take precedence. Points have no others.
+    """
     fields = {}
     for role, typical in (("bt_11", 270), ("refl_0p63", 0)):
         if f"{role}_std" in pixels:

@@ -42,38 +42,44 @@ SECANT_STEP = 0.04  # Of its logarithm; 0.1 K at most in the window.
 PRESSURE_STEP = 10.0  # hPa
 AIR_STEP = 0.5  # K; this and the next only for what a CID file gives.
 WATER_STEP = 0.04  # Of its logarithm.
-DRIEST = 0.01  # cm
+LEAST_WATER = 0.01  # cm
 # For fitting a climatological profile to what a CID file gives. All are our own choices.
 NIGHT_INVERSION = 7.0  # K by which the air over land is chilled below the air mass by night.
-MIXING_SUN = 0.7  # Cosine of the solar zenith at which that has been mixed away.
-WARMTH_OF_MOISTURE = (
-    10.0  # K for each e-fold more vapour than usual, as GFS shows over winter land.
-)
+MIXING_COS_SUN = 0.7  # Cosine of the solar zenith at which that has been mixed away.
+# K for each e-fold more vapour than usual, as GFS shows over winter land.
+WARMING_PER_LOG_VAPOUR = 10.0
 
 
 @dataclass(frozen=True)
 class BandColumns:
-    """(level, column), from the top down to the surface."""
+    """These are one band's radiative terms, as (level, column) from the top down to the surface.
+
+    Radiances are in mW m-2 sr-1 cm.
+    """
 
     transmittance: Field  # From the level to the sensor.
     emission: Field  # The radiance that the air above the level sends to the sensor.
-    black: Field  # The Planck radiance of the level.
+    blackbody_radiance: Field  # The Planck radiance of the level.
 
     @cached_property
     def overcast(self) -> Field:
-        """What the sensor sees of a black cloud at the level."""
-        return self.emission + self.transmittance * self.black
+        """Return the radiance that the sensor sees of a black cloud at each level."""
+        return self.emission + self.transmittance * self.blackbody_radiance
 
     @cached_property
     def mirrored_sky(self) -> Field:
-        """(column,): the sky's radiance as the sensor would see it in a mirror on the ground."""
+        """Return each column's sky radiance, as the sensor sees it in a mirror on the ground."""
         to_ground = self.transmittance[-1] / at_least(self.transmittance, 1e-12)
-        layers = atmosphere.layer_means(self.black) * np.diff(to_ground, axis=0)
+        layers = atmosphere.layer_means(self.blackbody_radiance) * np.diff(to_ground, axis=0)
         return atmosphere.accumulate(layers)[-1] * self.transmittance[-1]
 
 
 class Columns:
-    """Profiles are (level, column); the levels under the ground repeat the surface."""
+    """The columns hold a chunk's profiles, and solve each band's radiative transfer on demand.
+
+    Pressure (hPa), temperature (K) and specific humidity (kg kg-1) are (level, column). The levels
+    under the ground repeat the surface.
+    """
 
     def __init__(
         self,
@@ -92,12 +98,17 @@ class Columns:
         self._solved: dict[str, BandColumns] = {}
 
     def __getitem__(self, role: str) -> BandColumns:
+        """Return the radiative terms of the channel `role`, for air that does not scatter."""
         if role not in self._solved:
             band = self._bands[role]
-            passed = transmittance_to_space(self._layers, absorption_of(band), self._co2)
-            black = radiance(self.temperature, band)
-            layers = atmosphere.layer_means(black) * (passed[:-1] - passed[1:])
-            self._solved[role] = BandColumns(passed, atmosphere.accumulate(layers), black)
+            transmittance = transmittance_to_space(self._layers, absorption_of(band), self._co2)
+            blackbody_radiance = radiance(self.temperature, band)
+            layer_emission = atmosphere.layer_means(blackbody_radiance) * (
+                transmittance[:-1] - transmittance[1:]
+            )
+            self._solved[role] = BandColumns(
+                transmittance, atmosphere.accumulate(layer_emission), blackbody_radiance
+            )
         return self._solved[role]
 
 
@@ -110,6 +121,7 @@ class Columns:
     ],
 )
 def atmospheric_columns(pixels: MasterPixels) -> Results:
+    """Group the pixels into atmospheric columns, and build the profiles of each."""
     box_of_visit, boxes = _boxes(pixels.tables["visits"])
     bins: Fields = {
         "secant": np.log(pixels["cos_view"]) / -SECANT_STEP,
@@ -119,7 +131,7 @@ def atmospheric_columns(pixels: MasterPixels) -> Results:
         bins["air"] = filled(pixels["given_air_temperature"], 0) / AIR_STEP
         bins["land"] = 1 - pixels["water_fraction"]
     if "given_precipitable_water" in pixels:
-        water = at_least(pixels["given_precipitable_water"], DRIEST) / DRIEST
+        water = at_least(pixels["given_precipitable_water"], LEAST_WATER) / LEAST_WATER
         bins["water"] = filled(np.log(water) / WATER_STEP + 1, 0)
     box = box_of_visit.astype(np.int32).take(pixels["visit"])
     bins = {name: np.rint(values) for name, values in bins.items()}
@@ -129,7 +141,7 @@ def atmospheric_columns(pixels: MasterPixels) -> Results:
 
 
 def _boxes(visits: Visits) -> tuple[Array, tuple[Array, Array, Array]]:
-    """The box of each visit; and the latitude, longitude and time of each box."""
+    """Return the box of each visit, and the latitude, longitude and time of each box."""
     row, column = (index // BOX for index in row_and_column(visits.cell))
     abreast = _ABREAST.take(row)
     member, box = distinct(np.floor(visits.time / TIME_STEP), row, column := column // abreast)
@@ -141,35 +153,40 @@ def _boxes(visits: Visits) -> tuple[Array, tuple[Array, Array, Array]]:
 def _build(
     pixels: MasterPixels, boxes: tuple[Array, Array, Array], box: Array, bins: Fields
 ) -> Columns:
-    """`boxes` are latitudes, longitudes and times. `box` and `bins` are of each column."""
+    """Build the columns from the meteorology, fitted to their surface pressure and a CID's values.
+
+    `boxes` are latitudes, longitudes and times. `box` and `bins` are of each column.
+    """
     sample = pixels.tables["weather"].sample(*boxes, profiles=True).at(box)
     place = [each.take(box) for each in boxes]
     temperature, humidity = np.split(sample.profiles, 2)
     pressure = bins["pressure"] * PRESSURE_STEP
-    own = at_elevation(sample.surface)
-    climb = np.log(own["surface_pressure"] / pressure) * atmosphere.METRES_PER_KELVIN
-    ground = at_elevation(sample.surface, own["elevation"] + climb * own["air_temperature"])
+    analysed = at_elevation(sample.surface)
+    climb = np.log(analysed["surface_pressure"] / pressure) * atmosphere.METRES_PER_KELVIN
+    ground = at_elevation(
+        sample.surface, analysed["elevation"] + climb * analysed["air_temperature"]
+    )
     air, water = ground["air_temperature"], ground["precipitable_water"]
-    air_mass = air  # The temperature at the ground of the air aloft, without the night's chill.
+    free_air = air  # The temperature at the ground of the air aloft, without the night's chill.
     if "air" in bins:
         given = bins["air"] > 0
         air = np.where(given, bins["air"] * AIR_STEP, air)
-        sun, _ = solar_angles(place[2], *(x.astype(np.float32) for x in place[:2]))
-        chill = NIGHT_INVERSION * (1 - ramp(np.cos(sun * RADIANS), 0, MIXING_SUN))
-        air_mass = air + chill * given * bins["land"]
+        solar_zenith, _ = solar_angles(place[2], *(x.astype(np.float32) for x in place[:2]))
+        inversion = NIGHT_INVERSION * (1 - ramp(np.cos(solar_zenith * RADIANS), 0, MIXING_COS_SUN))
+        free_air = air + inversion * given * bins["land"]
     if "water" in bins:
-        usual, given_water = water, DRIEST * np.exp((bins["water"] - 1) * WATER_STEP)
+        usual, given_water = water, LEAST_WATER * np.exp((bins["water"] - 1) * WATER_STEP)
         water = np.where(bins["water"] > 0, given_water, water)
-        air_mass = air_mass + WARMTH_OF_MOISTURE * np.log(water / usual)
+        free_air = free_air + WARMING_PER_LOG_VAPOUR * np.log(water / usual)
     if sample.from_climatology.any():
-        shifted = atmosphere.anchored(LEVELS, temperature, pressure, air_mass)
+        shifted = atmosphere.anchored(LEVELS, temperature, pressure, free_air)
         temperature = np.where(sample.from_climatology, shifted, temperature)
     _, lowest_humidity = atmosphere.lowest_above_ground(LEVELS, humidity, pressure)
     levels = np.minimum(np.append(LEVELS, np.float32(np.inf))[:, None], pressure)
-    humidity = atmosphere.down_to_surface(LEVELS, humidity, pressure, lowest_humidity)
+    humidity = atmosphere.extend_to_surface(LEVELS, humidity, pressure, lowest_humidity)
     humidity *= water / (atmosphere.accumulate(atmosphere.layer_water(levels, humidity))[-1] + 1e-6)
     return Columns(
-        (levels, atmosphere.down_to_surface(LEVELS, temperature, pressure, air), humidity),
+        (levels, atmosphere.extend_to_surface(LEVELS, temperature, pressure, air), humidity),
         ground["tropopause_pressure"],
         np.exp(bins["secant"] * SECANT_STEP),
         pixels.instrument.bands,

@@ -12,7 +12,7 @@ SNOW, SEA_ICE = 0, 18  # Rows of the table; those between are IGBP classes.
 
 
 def by_type(column: str, where: MasterPixels | int) -> Field:
-    """A column of the table, for each pixel's `surface_type` or for one row."""
+    """Return a column of the surface table, for each pixel's `surface_type` or for one row."""
     return (
         _column(column)[where]
         if isinstance(where, int)
@@ -20,8 +20,8 @@ def by_type(column: str, where: MasterPixels | int) -> Field:
     )
 
 
-def with_snow(column: str, pixels: MasterPixels) -> Field:
-    """The same for each pixel, drawn towards the row of snow by its `snow_fraction`."""
+def snow_weighted_property(column: str, pixels: MasterPixels) -> Field:
+    """Return a column for each pixel, drawn towards the row of snow by its `snow_fraction`."""
     own, snow = by_type(column, pixels), pixels["snow_fraction"]
     return blend(own, by_type(column, SNOW), snow) if snow.max() else own
 

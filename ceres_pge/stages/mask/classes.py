@@ -9,6 +9,8 @@ MISSING = -1  # In every int8 field of classes: the pixel is unusable.
 
 
 class SceneClass(IntEnum):
+    """The scene class says whether a pixel is cloud, and otherwise what it holds."""
+
     CLEAR = 0
     CLOUD = 1
     SNOW_ICE = 2
@@ -21,6 +23,8 @@ class SceneClass(IntEnum):
 
 
 class Confidence(IntEnum):
+    """The confidence says how sure the mask is of a pixel."""
+
     CLEAR = 0
     PROBABLY_CLEAR = 1
     PROBABLY_CLOUDY = 2
@@ -28,7 +32,10 @@ class Confidence(IntEnum):
 
 
 class Route(IntEnum):
-    """`release2` uses all but the last; `release3` only the first two and the last."""
+    """The route says which set of tests judged a pixel.
+
+    `release2` uses all but the last; `release3` only the first two and the last.
+    """
 
     BASIC = 0
     NIGHT = 1

@@ -28,6 +28,8 @@ NEEDED_FOR = {
 
 @dataclass(frozen=True)
 class Test(Rule):
+    """A test is a published rule, with the class that it gives the pixels where it holds."""
+
     table: str  # Of thresholds, under release2.
     verdict: SceneClass | None = SceneClass.CLOUD  # None: it only flags.
 
@@ -192,6 +194,7 @@ TEST_NAMES = tuple(dict.fromkeys(test.name for tests in TESTS_OF.values() for te
     adds=MASK_FIELDS,
 )
 def release2_mask(pixels: MasterPixels) -> Fields:
+    """Send each pixel along one route of threshold tests, and add the mask that they give."""
     limits = pixels.thresholds["release2.routing"]
     surface = {
         "water": pixels["water_fraction"] >= limits["water_cover"],
@@ -215,7 +218,7 @@ def release2_mask(pixels: MasterPixels) -> Fields:
 
 
 def caveats(instrument: Instrument) -> list[str]:
-    """Why the published rules, which were made for AVHRR, will fail on this imager."""
+    """Return the reasons why the published rules, made for AVHRR, will fail on this imager."""
     found, bands = [], instrument.bands
     if (band := bands.get("bt_3p7")) and band.wavelength + band.width / 2 > CO2_BAND_EDGE:
         found.append(
@@ -227,17 +230,22 @@ def caveats(instrument: Instrument) -> list[str]:
 
 
 def cirrus_threshold(bt_11: Field, secant: Field, table: Fields) -> Field:
-    """Table 4.1-4, bilinear and clamped at its edges."""
+    """Return the 11 - 12 um difference (K) above which a pixel is cirrus (Table 4.1-4).
+
+    The table is bilinear in `bt_11` (K) and the `secant` of the view, and clamped at its edges.
+    With the built-in one, 290 K at nadir gives 3.06 K.
+    """
     corners = []
     for values, axis in ((bt_11, table["t4_axis"]), (secant, table["secant_axis"])):
         position = np.interp(values, axis, np.arange(axis.size))
         lower = np.minimum(position.astype(int), axis.size - 2)
         corners.append((lower, (position - lower).astype(np.float32)))
-    (row, down), (column, across) = corners
+    (row, row_share), (column, column_share) = corners
     upper, lower = (
-        blend(table["t45"][r, column], table["t45"][r, column + 1], across) for r in (row, row + 1)
+        blend(table["t45"][r, column], table["t45"][r, column + 1], column_share)
+        for r in (row, row + 1)
     )
-    return blend(upper, lower, down)
+    return blend(upper, lower, row_share)
 
 
 def _routes(pixels: MasterPixels, surface: Fields) -> Array:
@@ -258,7 +266,7 @@ def _routes(pixels: MasterPixels, surface: Fields) -> Array:
 def _apply(
     tests: tuple[Test, ...], pixels: MasterPixels, surface: Fields, chosen: Array
 ) -> tuple[Array, Array, Array]:
-    """The class of the chosen pixels, and the bits of the tests that ran and fired."""
+    """Return the class of the chosen pixels, and the bits of the tests that ran and fired."""
     values = {
         symbol: pixels[name].take(chosen) for symbol, name in SYMBOLS.items() if name in pixels
     }

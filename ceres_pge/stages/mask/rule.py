@@ -18,7 +18,10 @@ numexpr.set_num_threads(1)  # The chunk loop owns the cores.
 
 @dataclass(frozen=True)
 class Rule:
-    """Write every number as a threshold's name: a literal would turn float32 into float64."""
+    """A rule is a named expression, with the source that it comes from.
+
+    Write every number as a threshold's name: a literal would turn float32 into float64.
+    """
 
     name: str
     expression: str
@@ -26,12 +29,12 @@ class Rule:
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        """The fields and thresholds that the expression reads."""
+        """Return the names of the fields and thresholds that the expression reads."""
         nodes = ast.walk(ast.parse(self.expression, mode="eval"))
         return tuple(sorted({n.id for n in nodes if isinstance(n, ast.Name)} - _FUNCTIONS))
 
     def evaluate(self, values: Mapping[str, Any]) -> Array:
-        """The expression's value; `values` holds a float32 or bool for each of `names`."""
+        """Return the expression's value; `values` holds a float32 or bool for each of `names`."""
         if self.expression not in _programs:
             signature = [
                 (name, bool if np.asarray(values[name]).dtype == bool else float)

@@ -22,6 +22,7 @@ SCORE_OF_TEST = dict(_SCORES)
     adds=["cloud_probability", "cloud_mask", "cloud_confidence"],
 )
 def release3_mask(pixels: MasterPixels) -> Fields:
+    """Turn the log odds into a cloud probability (0-1), a mask and a class of confidence."""
     limits, usable = pixels.thresholds["release3.evidence"], pixels["usable"]
     # Rounded as it is stored, so that the product's mask and probability never disagree.
     exact = 100 / (1 + np.exp(-pixels["log_odds"]))
@@ -44,7 +45,11 @@ def release3_mask(pixels: MasterPixels) -> Fields:
     adds=["scene_class", "mask_route", "tests_run", "tests_fired"],
 )
 def release3_classes(pixels: MasterPixels) -> Fields:
-    """Apart from the mask, so that what needs only the mask need not look as far as a shadow."""
+    """Add each pixel's scene class and route, and the bits of the tests that ran and fired.
+
+    This stage is apart from the mask, so that what needs only the mask need not look as far as a
+    shadow.
+    """
     scene: dict[int, Flags] = {SceneClass.CLOUD: pixels["cloud_mask"] == 1}
     if "fire" in pixels:
         scene[SceneClass.FIRE] = pixels["fire"]
@@ -82,7 +87,7 @@ def _test_bits(pixels: MasterPixels) -> Fields:
 
 
 def _where_usable(classes: Fields, usable: Flags) -> Fields:
-    """In place."""
+    """Set the classes of the pixels that are not usable to `MISSING`, in place, and return them."""
     if not usable.all():
         for values in classes.values():
             values[~usable] = MISSING

@@ -22,9 +22,9 @@ from ceres_pge.physics.planck import (
     radiance,
     radiance_slope,
 )
-from ceres_pge.stages.clear_sky.solar import learned_share_3p7
+from ceres_pge.stages.clear_sky.solar import learned_radiance_3p7
 from ceres_pge.stages.clear_sky.thermal import clear_radiance, skin_behind
-from ceres_pge.stages.history import learned
+from ceres_pge.stages.history import blend_with_history
 from ceres_pge.stages.stage import MasterPixels
 
 MATCHED = ("bt_6p7", "bt_7p3", "bt_8p5", "bt_12", "bt_13p3", "bt_13p9")
@@ -39,6 +39,10 @@ TYPICAL_3P7 = 0.02  # Of sunlight plus emission: the scale of a departure.
 
 
 def infrared_terms(pixels: MasterPixels) -> Fields:
+    """Return the clear-sky values and standard deviations that the infrared tests read.
+
+    They are in K, except for the radiances of `_terms_3p7`.
+    """
     limits, bands = pixels.thresholds["release3.infrared"], pixels.instrument.bands
     coldest = pixels["clear_bt_11"] - limits["coldest_z"] * pixels["clear_bt_11_uncertainty"]
     matched = np.maximum(pixels["bt_11"], coldest)
@@ -64,25 +68,29 @@ def infrared_terms(pixels: MasterPixels) -> Fields:
     if "bt_13p3" in bands or "bt_13p9" in bands:
         terms["co2_sigma"] = limits["co2_deviation"].take(source)
     if "bt_3p7" in bands:
-        terms |= _shortwave_infrared(pixels, skin, matched)
+        terms |= _terms_3p7(pixels, skin, matched)
         if "bt_12" in bands:
-            terms["cirrus_3p7_sigma"] = terms["kelvin_3p7"] + terms["split_sigma"]
+            terms["cirrus_3p7_sigma"] = terms["sigma_3p7_kelvin"] + terms["split_sigma"]
         if "bt_4" in bands:
             clear = clear_radiance(pixels, "bt_4", skin) + pixels["reflected_4"]
             terms["matched_bt_4"] = brightness_temperature(clear, bands["bt_4"])
-            terms["pair_sigma"] = terms["kelvin_3p7"]
+            terms["pair_sigma"] = terms["sigma_3p7_kelvin"]
     return terms
 
 
-def _shortwave_infrared(pixels: MasterPixels, skin: Field, matched: Field) -> Fields:
-    """In radiance, in which sunlight and emission add, so that dusk needs no case of its own."""
+def _terms_3p7(pixels: MasterPixels, skin: Field, matched: Field) -> Fields:
+    """Return the 3.7 um signal's excess over clear sky, with its deviation, noise and scale.
+
+    These are in radiance, in which sunlight and emission add, so that dusk needs no case of its
+    own. Only `matched_bt_3p7` and `sigma_3p7_kelvin` are in K.
+    """
     limits, band = pixels.thresholds["release3.infrared"], pixels.instrument.bands["bt_3p7"]
-    emitted, diffuse = clear_radiance(pixels, "bt_3p7", skin), pixels["diffuse_3p7"]
-    expected, lit = emitted + pixels["reflected_3p7"], pixels["lit_3p7"]
+    emitted, diffuse = clear_radiance(pixels, "bt_3p7", skin), pixels["diffuse_radiance_3p7"]
+    expected, solar_radiance = emitted + pixels["reflected_3p7"], pixels["lit_3p7"]
     emissivity_sigma = limits["emissivity_share"] * (1 - pixels["emissivity_3p7"])
     if "history_bt_3p7" in pixels:
         slope = radiance_slope(brightness_temperature(expected, band), band)
-        offset = pixels["history_bt_3p7"] * slope - learned_share_3p7(pixels, skin)
+        offset = pixels["history_bt_3p7"] * slope - learned_radiance_3p7(pixels, skin)
         expected += pixels["history_bt_3p7_weight"] * pixels["history_bt_11_weight"] * offset
     emissivity_sigma += limits["emissivity_deviation"]
     # A pixel too cold to be clear is compared with what clear ground that cold would emit.
@@ -98,24 +106,25 @@ def _shortwave_infrared(pixels: MasterPixels, skin: Field, matched: Field) -> Fi
         * quadrature(limits["deviation_3p7"], limits["profile_share"] * (skin - matched)),
         emissivity_sigma * (diffuse - emitted),
         emissivity_sigma * limits["sunlit_share"] * diffuse,
-        limits["emissivity_deviation"] * lit,
-        pixels.thresholds["clear_sky"]["glint_share"] * positive_part(pixels["glint"] * lit),
+        limits["emissivity_deviation"] * solar_radiance,
+        pixels.thresholds["clear_sky"]["glint_share"]
+        * positive_part(pixels["glint"] * solar_radiance),
     )
     return {
         "excess_3p7": excess,
         "sigma_3p7": sigma,
         "noise_3p7": np.full(pixels.shape, noise, np.float32),
-        "kelvin_3p7": sigma / per_kelvin,
-        "typical_3p7": TYPICAL_3P7 * (lit + emitted),
+        "sigma_3p7_kelvin": sigma / per_kelvin,
+        "typical_3p7": TYPICAL_3P7 * (solar_radiance + emitted),
         "matched_bt_3p7": brightness_temperature(expected, band),
     }
 
 
 def _line_noise(values: Field) -> Field:
-    """The noise of each scan line, for the interference that plagues old AVHRRs at 3.7 um.
+    """Return the noise of each scan line, for the interference that plagues old AVHRRs at 3.7 um.
 
-    From the smoothest third of its steps between neighbours, which clouds do not reach. NaN for a
-    line with too few values.
+    It comes from the smoothest third of the steps between neighbours, which clouds do not reach. It
+    is NaN for a line with too few values.
     """
     steps = np.sort(np.abs(values[:, 1::3] - values[:, :-1:3]), axis=1)
     count = np.isfinite(steps).sum(axis=1, keepdims=True)
@@ -126,16 +135,20 @@ def _line_noise(values: Field) -> Field:
 
 
 def sunlit_terms(pixels: MasterPixels) -> Fields:
+    """Return the clear-sky standard deviations that the solar tests read, as reflectances.
+
+    Where there is snow, its observed reflectance at 3.7 um is among the terms.
+    """
     limits, bands = pixels.thresholds["release3.solar"], pixels.instrument.bands
-    sun = pixels["sunlight"]
-    twilight = limits["low_sun"] / (sun * at_most(sun / LOW_SUN, 1))
+    cos_sun = pixels["sunlight"]
+    low_sun_sigma = limits["low_sun"] / (cos_sun * at_most(cos_sun / LOW_SUN, 1))
     terms = {
-        f"sigma_{role}": quadrature(pixels[f"clear_{role}_uncertainty"], twilight)
+        f"sigma_{role}": quadrature(pixels[f"clear_{role}_uncertainty"], low_sun_sigma)
         for role in BRIGHTNESS_TESTS
         if role in bands
     }
     if "refl_1p38" in bands:
-        least = limits["cirrus_deviation"] + GROUND_SHARE_1P38 * twilight
+        least = limits["cirrus_deviation"] + GROUND_SHARE_1P38 * low_sun_sigma
         terms["sigma_refl_1p38"] = quadrature(pixels["clear_refl_1p38_uncertainty"], least)
     if "refl_0p63" in bands:
         spatial = pixels.thresholds["release3.spatial"]
@@ -153,11 +166,11 @@ def sunlit_terms(pixels: MasterPixels) -> Fields:
 
 
 def clear_texture(pixels: MasterPixels) -> Field:
-    """The usual deviation (K) of bt_11 over 3 x 3 clear pixels."""
+    """Return the usual standard deviation (K) of `bt_11` over 3 x 3 clear pixels."""
     limits, water = pixels.thresholds["release3.spatial"], pixels["water_fraction"]
     rough = limits["land_deviation"] + limits["relief"] * pixels["roughness"]
     usual = limits["window_deviation"] + rough * (1 - water)
     usual += limits["heating_share"] * pixels["solar_heating"]
     usual += limits["ice_deviation"] * pixels["snow_fraction"] * water
-    usual = at_least(learned(pixels, "texture", usual), limits["window_deviation"])
+    usual = at_least(blend_with_history(pixels, "texture", usual), limits["window_deviation"])
     return usual + limits["shore_deviation"] * pixels["shore"]

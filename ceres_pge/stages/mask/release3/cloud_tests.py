@@ -15,20 +15,24 @@ GROUPS = ("thick_high", "thin", "droplets", "bright", "high_thin", "texture", "n
 
 @dataclass(frozen=True)
 class Test(Rule):
+    """A test is a rule whose value is a score z: clear-sky standard deviations towards cloud."""
+
     group: str
     weight: str = ""  # A condition from 0 to 1, by which the test fades in. It runs where over 0.
 
     @property
     def field(self) -> str:
+        """Return the name of the field that holds the score."""
         return f"z_{self.name}"
 
     @property
     def quantity(self) -> Quantity:
+        """Return the definition of that field."""
         return Quantity(self.field, "1", f"score of the test {self.name} ({self.source})")
 
 
 def _beyond_clear(first: str, second: str) -> str:
-    """The difference of two channels, less the one that clear sky would give."""
+    """Return an expression for the difference of two channels, less that of a clear sky."""
     return f"({first} - {second} - matched_{first} + matched_{second})"
 
 
@@ -72,7 +76,7 @@ TESTS = (
     Test("histogram_2d", "(colder_than_neighbours + brighter_than_neighbours) / diagonal_sigma",
          "6.3.2 d", "neighbours", "daylight"),
     Test("history", "abs(clear_bt_11 - bt_11) / clear_bt_11_uncertainty", "6.4.6 d", "thick_high",
-         "remembered"),
+         "history_known"),
     Test("low_vapour", "(matched_bt_7p3 - bt_7p3) / vapour_sigma", "as 6.4.1", "thick_high"),
     Test("low_co2", "(matched_bt_13p3 - bt_13p3) / co2_sigma", "as 6.3.1 b", "thick_high"),
     Test("shortwave_pair", f"{_beyond_clear('bt_3p7', 'bt_4')} / pair_sigma", "6.4.3", "droplets"),

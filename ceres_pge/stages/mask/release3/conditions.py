@@ -1,4 +1,4 @@
-"""The conditions of a pixel, which tell the combiner how clear sky and cloud would look there.
+"""The conditions of a pixel, which tell the network how clear sky and cloud would look there.
 
 None of them says what was observed.
 """
@@ -43,11 +43,15 @@ CONDITION_FIELDS = (
 
 
 def daylight_weight(pixels: MasterPixels) -> Field:
+    """Return the weight of the solar tests: 0 from 89.4 degrees of solar zenith, and 1 up to 84."""
     return ramp(pixels["cos_sun"], FAINTEST_SUNLIGHT, FULL_DAYLIGHT)
 
 
 def weights(pixels: MasterPixels) -> Fields:
-    """By which tests fade in, so that neither the terminator nor a snow line leaves a seam."""
+    """Return by name the weights (0-1) by which tests fade in.
+
+    With them neither the terminator nor a snow line leaves a seam.
+    """
     limits, snow = pixels.thresholds["release3.infrared"], pixels["snow_fraction"]
     found = {"daylight": (daylight := daylight_weight(pixels))}
     if snow.max():  # A test whose weight is left out does not run.
@@ -62,12 +66,12 @@ def weights(pixels: MasterPixels) -> Fields:
     if "sun_share_3p7" in pixels:
         found["darkness"] = ramp(pixels["sun_share_3p7"], *DARK_RANGE)
     if "history_bt_11_weight" in pixels:
-        found["remembered"] = pixels["history_bt_11_weight"]
+        found["history_known"] = pixels["history_bt_11_weight"]
     return found
 
 
 def conditions(pixels: MasterPixels, daylight: Field) -> Fields:
-    """As the combiner takes them."""
+    """Return the conditions under the network's names for them, scaled and quantised."""
     found = {name: quantise(values) for name, values in _by_day_and_night(pixels)}
     found["daylight"] = quantise(daylight)
     if daylight.max():
@@ -76,7 +80,10 @@ def conditions(pixels: MasterPixels, daylight: Field) -> Fields:
 
 
 def _by_day_and_night(pixels: MasterPixels) -> Iterator[tuple[str, Field]]:
-    """The numbers here only bring each to a range near -2 to 2; the fit absorbs them."""
+    """Yield the conditions that need no sunlight.
+
+    The numbers here only bring each to a range near -2 to 2; the fit absorbs them.
+    """
     bands, skin = pixels.instrument.bands, pixels["clear_skin"]
     yield "water", pixels["water_fraction"]
     yield "shore", 2 * pixels["shore"]
@@ -105,6 +112,7 @@ def _by_day_and_night(pixels: MasterPixels) -> Iterator[tuple[str, Field]]:
 
 
 def _sunlit(pixels: MasterPixels) -> Iterator[tuple[str, Field]]:
+    """Yield the conditions that have a meaning only in sunlight, scaled likewise."""
     bands = pixels.instrument.bands
     yield "scattering", 2 * pixels["cos_scattering"] + 1
     yield "glint", np.log(1 + pixels["glint"] / DARK_REFLECTANCE)
@@ -116,7 +124,7 @@ def _sunlit(pixels: MasterPixels) -> Iterator[tuple[str, Field]]:
 
 
 def _without_missing_channels(pixels: MasterPixels, found: Fields) -> Fields:
-    """A pixel that lacks a channel is judged as by an imager without it."""
+    """Zero a channel's conditions at the pixels that lack it, as for an imager without it."""
     for role, names in OF_CHANNEL.items():
         if names[0] in found and ((lacking := np.isnan(pixels[role])) & pixels["usable"]).any():
             found |= {name: zero_unless(found[name], ~lacking) for name in names if name in found}
@@ -124,5 +132,6 @@ def _without_missing_channels(pixels: MasterPixels, found: Fields) -> Fields:
 
 
 def _faded(values: Field, daylight: Field) -> Field:
+    """Multiply `values` by the `daylight` weight in place, and return them with 0 for NaN."""
     values *= daylight
     return zero_unless(values, ~np.isnan(values)) if np.isnan(values.max()) else values

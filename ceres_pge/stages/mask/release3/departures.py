@@ -1,6 +1,6 @@
 """How far each channel lies from clear sky, whatever its uncertainty.
 
-A cloud's size shows only in these. The combiner's fit absorbs their scales.
+A cloud's size shows only in these. The network's fit absorbs their scales.
 """
 
 from collections.abc import Callable, Mapping
@@ -19,7 +19,7 @@ TYPICAL_LOG_RATIO = 0.25
 
 
 class Departure(NamedTuple):
-    """It is run, and heard by the combiner, as a `Test` is."""
+    """A departure is a channel's scaled distance from clear sky, run and weighed like a `Test`."""
 
     name: str
     formula: Callable[..., Field]
@@ -30,22 +30,25 @@ class Departure(NamedTuple):
 
     @property
     def field(self) -> str:
+        """Return the name of the field that holds the departure."""
         return f"departure_{self.name}"
 
     @property
     def quantity(self) -> Quantity:
+        """Return the definition of that field."""
         return Quantity(self.field, "1", self.meaning)
 
     def evaluate(self, values: Mapping[str, Field]) -> Field:
+        """Return the departure; `values` holds a field for each of `names`."""
         return self.formula(*(values[name] for name in self.names))
 
 
-def _contrast(seen: Field, clear: Field) -> Field:
-    return (clear - seen) / TYPICAL_CONTRAST
+def _contrast(observed: Field, clear: Field) -> Field:
+    return (clear - observed) / TYPICAL_CONTRAST
 
 
-def _log_ratio(seen: Field, clear: Field, dark: np.float32 = DARK_REFLECTANCE) -> Field:
-    return np.log((np.abs(seen) + dark) / (clear + dark)) / TYPICAL_LOG_RATIO
+def _log_ratio(observed: Field, clear: Field, dark: np.float32 = DARK_REFLECTANCE) -> Field:
+    return np.log((np.abs(observed) + dark) / (clear + dark)) / TYPICAL_LOG_RATIO
 
 
 DEPARTURES = (
@@ -55,7 +58,7 @@ DEPARTURES = (
               "3.7 um radiance beyond clear sky, over a typical cloud's", "droplets"),
     # Snow is nearly black at 3.7 um, whatever ground the map expected.
     Departure("refl_3p7", partial(_log_ratio, dark=DARK_3P7),
-              ("seen_sunlight_3p7", "clear_sunlight_3p7"),
+              ("observed_sunlight_3p7", "clear_sunlight_3p7"),
               "logarithm of the reflected 3.7 um over clear sky, scaled", "droplets", "daylight"),
     *(
         Departure(role, _log_ratio, (role, f"clear_{role}"),

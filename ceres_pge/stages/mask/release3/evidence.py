@@ -6,7 +6,7 @@ from ceres_pge.physics.arrays import Field, Fields
 from ceres_pge.stages.mask.release3.cloud_tests import GROUPS
 from ceres_pge.stages.mask.release3.network import log_likelihood_ratios
 from ceres_pge.stages.mask.release3.odds import INPUT_FIELDS, combiner_inputs, prior_log_odds
-from ceres_pge.stages.mask.release3.scores import OWN_TESTS
+from ceres_pge.stages.mask.release3.scores import SINGLE_PIXEL_TESTS
 from ceres_pge.stages.stage import MasterPixels, Quantity, stage
 
 EVIDENCE = (
@@ -17,16 +17,17 @@ EVIDENCE = (
 
 @stage(needs=["log_odds", "pixel_log_odds", "usable"], uses=INPUT_FIELDS, adds=EVIDENCE)
 def cloud_evidence(pixels: MasterPixels) -> Fields:
-    """The groups' scores are let in one after another, and each is credited with the change.
+    """Split each pixel's log odds of cloud into what each group of tests contributes.
 
-    Groups that show the same cloud share the credit, for it is the mean of two opposite orders.
+    The groups' scores are let in one after another, and each is credited with the change. Groups
+    that show the same cloud share the credit, for it is the mean of two opposite orders.
     """
-    inputs = combiner_inputs(pixels, OWN_TESTS)
-    group_of = {test.field: test.group for test in OWN_TESTS}
+    inputs = combiner_inputs(pixels, SINGLE_PIXEL_TESTS)
+    group_of = {test.field: test.group for test in SINGLE_PIXEL_TESTS}
     groups = [group for group in GROUPS if group in group_of.values()]
 
-    def log_odds(heard: list[str]) -> Field:
-        kept = {n: x for n, x in inputs.items() if n not in group_of or group_of[n] in heard}
+    def log_odds(included: list[str]) -> Field:
+        kept = {n: x for n, x in inputs.items() if n not in group_of or group_of[n] in included}
         return prior_log_odds(pixels) + log_likelihood_ratios(kept)[0]
 
     none, every = log_odds([]), pixels["pixel_log_odds"]

@@ -11,7 +11,7 @@ from ceres_pge.stages.stage import MasterPixels, Quantity, stage
 
 # Our own choices.
 FEWEST_NEIGHBOURS = 12
-COLDEST_Z = 2.5  # A pixel colder than predicted by more than this is cloud, however it shines.
+COLDEST_Z = 2.5  # A pixel colder than predicted by more than this is cloud, however hot at 3.7 um.
 MOST_WATER = 0.9
 GROUND_LOG_ODDS = 2.0  # Below it a neighbour may be ground, if only through the fire's smoke.
 COOLER_THAN_GROUND = 2.0  # K at 11 um that a fire may be.
@@ -29,33 +29,41 @@ JUDGED_AT_ONCE = 2**11  # Pixels; bounds the memory of their neighbours.
     halo=4,
 )  # fmt: skip
 def fire(pixels: MasterPixels) -> Fields:
+    """Flag the land pixels that hold a fire.
+
+    A fire is very hot at 3.7 um, or hotter there than both 11 um and the ground around it explain.
+    """
     limits, bt_3p7 = pixels.thresholds["release3.scene"], pixels["bt_3p7"]
     excess = bt_3p7 - pixels["matched_bt_3p7"]
     land = pixels["usable"] & (pixels["water_fraction"] < MOST_WATER)
     hot = land & (excess > limits["fire_excess"]) & (pixels["z_window"] < COLDEST_Z)
-    candidate = pixels.which(hot, _is_no_reflection)
+    candidate = pixels.narrow(hot, _is_no_reflection)
     burning = land & (bt_3p7 > limits["fire_sure_3p7"])
     if pixels.layout != "image":
         burning |= candidate & (excess > limits["fire_alone"])
     elif (chosen := np.flatnonzero(candidate & ~burning)).size:
         ground = land & ~candidate & ~burning & np.isfinite(excess)
         ground &= pixels["pixel_log_odds"] < GROUND_LOG_ODDS
-        for some in np.split(chosen, range(JUDGED_AT_ONCE, chosen.size, JUDGED_AT_ONCE)):
-            burning.put(some, _stands_out(pixels, excess, ground, some))
+        for batch in np.split(chosen, range(JUDGED_AT_ONCE, chosen.size, JUDGED_AT_ONCE)):
+            burning.put(batch, _stands_out(pixels, excess, ground, batch))
     return {"fire": burning}
 
 
 def _is_no_reflection(hot: MasterPixels) -> Flags:
+    """Tell which `hot` pixels are warm enough at 3.7 um, and neither bright nor in glint."""
     limits = hot.thresholds["release3.scene"]
     darkness = ramp(hot["sun_share_3p7"], *DARK_RANGE)
     least = blend(limits["fire_day_3p7"], limits["fire_night_3p7"], darkness)
-    shines = visible_excess(hot) > limits["fire_brightest"]
-    return (hot["bt_3p7"] > least) & ~shines & ~(hot["glint"] > limits["glint_reflectance"])
+    is_bright = visible_excess(hot) > limits["fire_brightest"]
+    return (hot["bt_3p7"] > least) & ~is_bright & ~(hot["glint"] > limits["glint_reflectance"])
 
 
 def _stands_out(pixels: MasterPixels, excess: Field, ground: Flags, chosen: Array) -> Flags:
-    """From the `ground` around each; or, where there is too little of it, by its excess alone."""
-    limits, own = pixels.thresholds["release3.scene"], pixels.at(chosen)
+    """Tell which `chosen` pixels are hotter than the `ground` around them.
+
+    Where there is too little ground, a pixel is judged by its `excess` (K) alone.
+    """
+    limits, candidates = pixels.thresholds["release3.scene"], pixels.at(chosen)
     around = places_in_nine_by_nine(chosen, pixels.shape)
     is_ground, near, excess = ground.take(around), excess.take(around), excess.take(chosen)
     count = is_ground.sum(axis=1, dtype=np.float32)
@@ -65,7 +73,9 @@ def _stands_out(pixels: MasterPixels, excess: Field, ground: Flags, chosen: Arra
     )
     spread = np.sqrt(at_least(square - mean * mean, 0))
     margin = at_least(limits["fire_contrast"] * spread, limits["fire_excess"])
-    margin = np.where(own["saturated"] & role_bit("bt_3p7"), SATURATED_MARGIN * margin, margin)
-    hotter = (excess > mean + margin) & (own["bt_3p7"] > mean_3p7 + margin)
-    hotter &= own["bt_11"] > mean_11 - COOLER_THAN_GROUND
+    margin = np.where(
+        candidates["saturated"] & role_bit("bt_3p7"), SATURATED_MARGIN * margin, margin
+    )
+    hotter = (excess > mean + margin) & (candidates["bt_3p7"] > mean_3p7 + margin)
+    hotter &= candidates["bt_11"] > mean_11 - COOLER_THAN_GROUND
     return np.where(count >= FEWEST_NEIGHBOURS, hotter, excess > limits["fire_alone"])

@@ -38,6 +38,7 @@ LARGEST_Z = 10.0  # Keeps the likelihood ratio finite.
     adds=[SCORE, EVIDENCE],
 )  # fmt: skip
 def microwave_odds(pixels: MasterPixels) -> Fields:
+    """Add the microwave test's score, and add its evidence to the log odds of cloud."""
     score = np.full(pixels.shape, np.nan, np.float32)
     chosen = np.flatnonzero(pixels["microwave_view"] != UNMATCHED)
     roles = [role for role in SOUNDING_ROLES if role in pixels]
@@ -47,39 +48,43 @@ def microwave_odds(pixels: MasterPixels) -> Fields:
     return {SCORE.name: score, EVIDENCE.name: evidence, "log_odds": pixels["log_odds"] + evidence}
 
 
-def _score(some: MasterPixels, roles: list[str]) -> Field:
-    """The 53.6 GHz temperature observed, less the one implied, over its clear deviation."""
-    views, view, skin = some.tables["microwave"], some["microwave_view"], some["clear_skin"]
-    columns, limits = some.tables["columns"], some.thresholds["release3.microwave"]
-    first, pair = distinct(some["column"], view)
-    column = some["column"][first]
+def _score(subset: MasterPixels, roles: list[str]) -> Field:
+    """Return the 53.6 GHz temperature observed, less the one implied, over its clear deviation."""
+    views, view, skin = subset.tables["microwave"], subset["microwave_view"], subset["clear_skin"]
+    columns, limits = subset.tables["columns"], subset.thresholds["release3.microwave"]
+    first, pair = distinct(subset["column"], view)
+    column = subset["column"][first]
     profiles = columns.pressure[:, column], columns.temperature[:, column]
     terms = clear_terms_53p6(*profiles, 1 / views["cos_view"][view[first]])
-    passed, up, down = (term[pair] for term in terms)
-    open_water = some["water_fraction"] * (1 - some["snow_fraction"])
+    transmittance, upwelling, downwelling = (term[pair] for term in terms)
+    open_water = subset["water_fraction"] * (1 - subset["snow_fraction"])
     emissivity = blend(LAND_EMISSIVITY, SEA_EMISSIVITY, open_water)
-    warmer = views["bt_53p6"][view] - up - passed * blend(down, skin, emissivity)
-    score = np.full(some.shape, np.nan, np.float32)
+    departure_53p6 = (
+        views["bt_53p6"][view] - upwelling - transmittance * blend(downwelling, skin, emissivity)
+    )
+    score = np.full(subset.shape, np.nan, np.float32)
     for role in roles:
-        band = some.instrument.bands[role]
-        clear = brightness_temperature(clear_radiance(some, role, skin), band)
+        band = subset.instrument.bands[role]
+        clear = brightness_temperature(clear_radiance(subset, role, skin), band)
         deviation = quadrature(
-            limits["deviation"].take(some["moa_absent"].astype(np.intp)),
-            EMISSIVITY_DEVIATION * passed * (skin - down),
-            (some[f"gain_{role}"] - passed * emissivity) * some["clear_bt_11_uncertainty"],
+            limits["deviation"].take(subset["moa_absent"].astype(np.intp)),
+            EMISSIVITY_DEVIATION * transmittance * (skin - downwelling),
+            (subset[f"gain_{role}"] - transmittance * emissivity)
+            * subset["clear_bt_11_uncertainty"],
         )
-        score = filled(score, (warmer - (some[role] - clear)) / deviation)
+        score = filled(score, (departure_53p6 - (subset[role] - clear)) / deviation)
     return score
 
 
 def log_likelihood_ratio(score: Field, limits: Mapping[str, Any]) -> Field:
-    """ln p(z | cloud) - ln p(z | clear), where clear sky's z is a standard Gaussian.
+    """Return ln p(z | cloud) - ln p(z | clear) for the microwave test's `score` z.
 
-    A share of clouds is too low to show. The rest add an exponentially distributed amount.
+    Clear sky's z is a standard Gaussian. A share of clouds is too low to show, and the rest add an
+    exponentially distributed amount. With the built-in thresholds, z = 2 gives 0.54.
     """
     from scipy.special import erfcx
 
     rate, z = 1 / limits["cloudy_z"], np.clip(score, -LARGEST_Z, LARGEST_Z)
-    showing = rate * math.sqrt(math.pi / 2) * erfcx((rate - z) / math.sqrt(2))
-    ratio = limits["unseen_share"] + (1 - limits["unseen_share"]) * showing
+    detectable_ratio = rate * math.sqrt(math.pi / 2) * erfcx((rate - z) / math.sqrt(2))
+    ratio = limits["unseen_share"] + (1 - limits["unseen_share"]) * detectable_ratio
     return np.minimum(np.log(ratio), limits["strongest"])

@@ -9,7 +9,7 @@ import numpy as np
 from ceres_pge.imagers.instruments import ROLES
 from ceres_pge.physics.arrays import Fields, Flags, at_least, nan_unless
 from ceres_pge.physics.planck import RADIANCE_UNIT
-from ceres_pge.stages.clear_sky.solar import CLEAR_REFLECTANCES, LEARNED_SHARE_FIELDS
+from ceres_pge.stages.clear_sky.solar import CLEAR_REFLECTANCES, LEARNED_RADIANCE_FIELDS
 from ceres_pge.stages.clear_sky.thermal import CLEAR_TERMS
 from ceres_pge.stages.history import history_fields
 from ceres_pge.stages.mask.release3 import clear_sky_terms
@@ -21,7 +21,7 @@ from ceres_pge.stages.mask.release3.conditions import (
 from ceres_pge.stages.mask.release3.departures import DEPARTURES, Departure
 from ceres_pge.stages.stage import MasterPixels, Quantity, stage
 
-OWN_TESTS: tuple[Test | Departure, ...] = (*PIXEL_TESTS, *DEPARTURES)  # Of a pixel alone.
+SINGLE_PIXEL_TESTS: tuple[Test | Departure, ...] = (*PIXEL_TESTS, *DEPARTURES)  # Of a pixel alone.
 SHARED = (
     Quantity("clear_texture", "K", "the usual texture_bt_11 of this ground under a clear sky"),
     Quantity("matched_bt_3p7", "K", "bt_3p7 of clear ground that matches the observed bt_11"),
@@ -38,13 +38,17 @@ SHARED = (
         "roughness", "solar_heating", "snow_showing", "glint", "texture_bt_11", "texture_refl_0p63",
     ],
     uses=[
-        *ROLES, *CLEAR_TERMS, *CLEAR_REFLECTANCES, *WEIGHT_FIELDS, *LEARNED_SHARE_FIELDS,
+        *ROLES, *CLEAR_TERMS, *CLEAR_REFLECTANCES, *WEIGHT_FIELDS, *LEARNED_RADIANCE_FIELDS,
         *history_fields("bt_3p7", "texture"), "emissivity_8p5", "emissivity_11", "sun_3p7",
         "lit_3p7", "reflected_3p7", "reflected_4", "snow_model_3p7",
     ],
-    adds=[*(test.quantity for test in OWN_TESTS), *SHARED],
+    adds=[*(test.quantity for test in SINGLE_PIXEL_TESTS), *SHARED],
 )  # fmt: skip
 def test_scores(pixels: MasterPixels) -> Fields:
+    """Add the score of each single-pixel test that runs, and the terms that later stages share.
+
+    A test that runs nowhere in the chunk, for want of a channel or of its condition, has no field.
+    """
     terms = clear_sky_terms.infrared_terms(pixels)
     if np.isfinite(pixels["sunlight"]).any():
         terms |= clear_sky_terms.sunlit_terms(pixels)
@@ -55,11 +59,11 @@ def test_scores(pixels: MasterPixels) -> Fields:
         shared["uncertainty_3p7"] = terms["sigma_3p7"] / typical
         shared["noise_3p7"] = terms["noise_3p7"]
         shared["clear_sunlight_3p7"] = pixels["reflected_3p7"] / typical
-        seen = shared["clear_sunlight_3p7"] + terms["excess_3p7"] / typical
-        terms["seen_sunlight_3p7"] = at_least(seen, 0)
+        observed = shared["clear_sunlight_3p7"] + terms["excess_3p7"] / typical
+        terms["observed_sunlight_3p7"] = at_least(observed, 0)
     local = replace(pixels, fields={**pixels.fields, **shared})
     values = {**pixels.thresholds["release3.solar"], **local.fields, **terms}
-    return shared | run_tests(OWN_TESTS, values, weights(local), pixels["usable"])
+    return shared | run_tests(SINGLE_PIXEL_TESTS, values, weights(local), pixels["usable"])
 
 
 def run_tests(

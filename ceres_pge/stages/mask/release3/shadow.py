@@ -7,7 +7,7 @@ from ceres_pge.physics.atmosphere import LAPSE_RATE
 from ceres_pge.physics.geometry import EARTH_RADIUS, solar_angles, wrap_longitude
 from ceres_pge.physics.illumination import LONGEST_SHADOWS
 from ceres_pge.physics.neighbours import count_in_nine_by_nine, nine_by_nine
-from ceres_pge.stages.mask.release3.scene import VISIBLE_FIELDS, visible
+from ceres_pge.stages.mask.release3.scene import VISIBLE_FIELDS, visible_reflectance
 from ceres_pge.stages.stage import MasterPixels, Quantity, stage
 
 # Our own choices.
@@ -25,8 +25,11 @@ CLOSED_ICE = 0.9  # Share of the sea; in more open ice a dark pixel is a lead.
     halo=REACH,
 )  # fmt: skip
 def shadow(pixels: MasterPixels) -> Fields:
-    """Over water a shadow is too faint to tell, so only land, snow and ice have any."""
-    found, brightness = np.zeros(pixels.shape, bool), visible(pixels)
+    """Flag the clear pixels that lie in a cloud's shadow.
+
+    Over water a shadow is too faint to tell, so only land, snow and ice have any.
+    """
+    found, brightness = np.zeros(pixels.shape, bool), visible_reflectance(pixels)
     ground = (pixels["water_fraction"] == 0) | (pixels["snow_fraction"] > CLOSED_ICE)
     ground &= (pixels["pixel_log_odds"] < 0) & (pixels["cos_sun"] > LONGEST_SHADOWS)
     ground &= pixels["usable"] & np.isfinite(brightness)
@@ -40,13 +43,14 @@ def shadow(pixels: MasterPixels) -> Fields:
 
 
 def _under_cloud(pixels: MasterPixels, dark: Array) -> Flags:
+    """Tell which `dark` pixels have a cloud towards the Sun that is high enough to shade them."""
     lines, width = pixels.shape
     line, column = np.divmod(dark, width)
-    some = pixels.at(dark)
+    subset = pixels.at(dark)
     down, across, metres = _sunward_step(pixels, line, column)
     # A cloud is also seen displaced, away from the sensor.
-    parallax = np.tan(some["sensor_zenith"] * RADIANS) * np.cos(some["azimuth"] * RADIANS)
-    lean = np.tan(some["solar_zenith"] * RADIANS) + parallax
+    parallax = np.tan(subset["sensor_zenith"] * RADIANS) * np.cos(subset["azimuth"] * RADIANS)
+    offset_per_height = np.tan(subset["solar_zenith"] * RADIANS) + parallax
     lowest = pixels.thresholds["release3.scene"]["shadow_lowest_cloud"]
     shaded = np.zeros(dark.size, bool)
     for steps in range(1, REACH + 1):
@@ -54,16 +58,20 @@ def _under_cloud(pixels: MasterPixels, dark: Array) -> Flags:
             np.rint(start + steps * step) for start, step in ((line, down), (column, across))
         )
         inside = (row >= 0) & (row < lines) & (place >= 0) & (place < width)
-        there = pixels.at(np.where(inside, row * width + place, 0).astype(np.intp))
-        height = at_least((some["bt_11"] - there["bt_11"]) / LAPSE_RATE, 0) + lowest
-        shaded |= inside & (there["pixel_log_odds"] > 0) & (height * lean >= (steps - 1) * metres)
+        sunward = pixels.at(np.where(inside, row * width + place, 0).astype(np.intp))
+        height = at_least((subset["bt_11"] - sunward["bt_11"]) / LAPSE_RATE, 0) + lowest
+        shaded |= (
+            inside
+            & (sunward["pixel_log_odds"] > 0)
+            & (height * offset_per_height >= (steps - 1) * metres)
+        )
     return shaded
 
 
 def _sunward_step(pixels: MasterPixels, line: Array, column: Array) -> tuple[Array, Array, Array]:
-    """The lines and columns of one pixel's step towards the Sun, and its length in metres."""
+    """Return the lines and columns of one pixel's step towards the Sun, and its length (m)."""
     latitude, longitude = pixels["latitude"], pixels["longitude"]
-    shrink = np.cos(latitude[line, column] * RADIANS)
+    cos_latitude = np.cos(latitude[line, column] * RADIANS)
     axes = []
     for d_line, d_column in ((1, 0), (0, 1)):
         ahead = (
@@ -72,7 +80,7 @@ def _sunward_step(pixels: MasterPixels, line: Array, column: Array) -> tuple[Arr
         )
         behind = np.maximum(line - d_line, 0), np.maximum(column - d_column, 0)
         span = ahead[0] - behind[0] + ahead[1] - behind[1]
-        east = wrap_longitude(longitude[ahead] - longitude[behind]) * shrink
+        east = wrap_longitude(longitude[ahead] - longitude[behind]) * cos_latitude
         axes.append((east / span, (latitude[ahead] - latitude[behind]) / span))
     (line_east, line_north), (column_east, column_north) = axes
     _, azimuth = solar_angles(pixels.time[line], latitude[line, column], longitude[line, column])
