@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ceres_pge.physics.arrays import Array, Field, Fields, gather
+from ceres_pge.physics.arrays import Array, Field, Fields
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.netcdf import (
     create_netcdf,
@@ -39,11 +39,14 @@ _FORMAT = "See the angular models in docs/footprints.md"
 
 @dataclass(frozen=True)
 class AngularModels:
+    """The angular distribution models: tables of R, and the nodes of their axes (`AXES`)."""
+
     axes: Fields
     tables: Fields
 
     @classmethod
     def read(cls, path: Path) -> "AngularModels":
+        """Read a file of models, refusing one whose R is not positive and normalised."""
         with reading(path), open_netcdf(path) as dataset:
             require_version(dataset, path, "adm_version", ADM_VERSION, "angular model")
             for name, axes in AXES.items():
@@ -77,6 +80,10 @@ class AngularModels:
         return models
 
     def write(self, path: Path, notes: Mapping[str, str], sampled: Fields | None = None) -> None:
+        """Publish the models as netCDF, with `notes` as global attributes.
+
+        `sampled` flags the scenes whose model was built from footprints.
+        """
         with (
             publish(path) as draft,
             create_netcdf(draft, "Angular distribution models") as dataset,
@@ -89,47 +96,70 @@ class AngularModels:
                 axes = AXES[name.removesuffix("_sampled")][: values.ndim]
                 store(dataset, name, tuple(f"model_{axis}" for axis in axes), values)
 
-    def weights(self, name: str) -> Array:
-        """Of the angular nodes in the integral of R cos(view) over the hemisphere, over pi."""
-        view = _shares(self.axes["view"], 90, lambda angle: np.sin(np.radians(2 * angle)))
+    def angular_weights(self, name: str) -> Array:
+        """Return each angular node's weight in the hemispheric integral of R cos(view) / pi.
+
+        They sum to 1, and are on (view, azimuth) for the shortwave and on (view) for the longwave.
+        """
+        view = _quadrature_weights(
+            self.axes["view"], 90, lambda angle: np.sin(np.radians(2 * angle))
+        )
         return (
-            view[:, None] * _shares(self.axes["azimuth"], 180, np.ones_like)
+            view[:, None] * _quadrature_weights(self.axes["azimuth"], 180, np.ones_like)
             if name == "sw_model"
             else view
         )
 
     def integral(self, name: str, values: Array | None = None) -> Array:
-        weights = self.weights(name)
+        """Return each scene's integral of R cos(view) / pi over the hemisphere; 1 if sound.
+
+        `values` on the same axes are integrated in place of the table `name`.
+        """
+        weights = self.angular_weights(name)
         return np.tensordot(self.tables[name] if values is None else values, weights, weights.ndim)
 
     def look_up(self, name: str, scene: Mapping[str, Array]) -> Field:
-        """Linear along each axis, and constant beyond its ends."""
+        """Interpolate the table `name` at each footprint's place on its axes.
+
+        It is linear along each axis, and constant beyond its ends.
+        """
         table = self.tables[name]
         first, axes = np.zeros(1, np.intp), []
         for axis, stride in zip(AXES[name], np.array(table.strides) // table.itemsize, strict=True):
-            lower, share = self.place(axis, scene[axis])
-            is_on_nodes = ((share == 0) | (share == 1)).all()  # As the surface always is.
-            first = first + (lower + (share == 1) if is_on_nodes else lower) * stride
-            axes += [] if is_on_nodes else [(stride, share)]
-        return _between(table.ravel(), first, axes)
+            lower, fraction = self.bracket(axis, scene[axis])
+            is_on_nodes = ((fraction == 0) | (fraction == 1)).all()  # As the surface always is.
+            first = first + (lower + (fraction == 1) if is_on_nodes else lower) * stride
+            axes += [] if is_on_nodes else [(stride, fraction)]
+        return _multilinear(table.ravel(), first, axes)
 
-    def place(self, axis: str, values: Array) -> tuple[Array, Field]:
+    def bracket(self, axis: str, values: Array) -> tuple[Array, Field]:
+        """Return the index of the node below each value, and the fraction towards the next.
+
+        A missing value counts as 0.
+        """
         nodes = self.axes[axis]
         position = np.interp(np.nan_to_num(values), nodes, np.arange(nodes.size)).astype(np.float32)
         lower = np.minimum(np.floor(position), nodes.size - 2)
         return lower.astype(np.intp), position - lower
 
 
-def _between(table: Field, first: Array, axes: Sequence[tuple[int, Field]]) -> Field:
+def _multilinear(table: Field, first: Array, axes: Sequence[tuple[int, Field]]) -> Field:
+    """Interpolate a flattened table multilinearly from the corners `first`.
+
+    Each of `axes` is a stride, and the fraction of the way to the next node.
+    """
     if not axes:
-        return gather(table, first)
-    (stride, share), rest = axes[0], axes[1:]
-    near = _between(table, first, rest)
-    return near + share * (_between(table[stride:], first, rest) - near)
+        return table.take(first)
+    (stride, fraction), rest = axes[0], axes[1:]
+    lower = _multilinear(table, first, rest)
+    return lower + fraction * (_multilinear(table[stride:], first, rest) - lower)
 
 
-def _shares(nodes: Array, end: float, density: Callable[[Array], Array]) -> Array:
-    """How much each node counts when values are interpolated as `look_up` does."""
+def _quadrature_weights(nodes: Array, end: float, density: Callable[[Array], Array]) -> Array:
+    """Return each node's weight in a mean over 0 to `end` degrees with this `density`.
+
+    Values are taken to be interpolated as `look_up` does.
+    """
     angles = np.linspace(0, end, QUADRATURE_POINTS)
     weight = density(angles)
     shares = np.array(

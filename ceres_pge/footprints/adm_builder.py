@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ceres_pge.footprints.adm import AXES, BUILT_IN, AngularModels
-from ceres_pge.footprints.inversion import identify
+from ceres_pge.footprints.inversion import identify_scenes
 from ceres_pge.footprints.scene_files import SceneFile
 from ceres_pge.footprints.scenes import Scenes
 from ceres_pge.physics.arrays import RADIANS, Array
@@ -23,33 +23,39 @@ LEAST_ANISOTROPY = 0.002  # It is divided by.
 
 
 def build_models(paths: Sequence[Path], out: Path) -> str:
-    """Returns a summary."""
+    """Build angular models from files of footprints, write them to `out`, and return a summary.
+
+    Each radiance joins the bin of the nearest node on every axis. Shortwave radiances are first
+    divided by cos(solar zenith) and brought to a Sun distance of 1 AU.
+    """
     refuse_overwriting(out, paths)
-    default = AngularModels.read(BUILT_IN)
-    sums = {name: np.zeros((2, default.tables[name].size)) for name in ("sw_model", "lw_model")}
+    built_in = AngularModels.read(BUILT_IN)
+    sums = {name: np.zeros((2, built_in.tables[name].size)) for name in ("sw_model", "lw_model")}
     with np.errstate(all="ignore"):
         for scenes in _scenes_in(paths):
-            scene = identify(scenes, default) | {"surface": scenes.surfaces.argmax(axis=0)}
-            sunlight = np.cos(scene["sun"] * RADIANS) / sun_distance(scenes["time"]) ** 2
-            suits = (scene["sun"] < MOST_SOLAR_ZENITH) & (scenes.surfaces.max(axis=0) >= PUREST)
+            scene = identify_scenes(scenes, built_in) | {"surface": scenes.surfaces.argmax(axis=0)}
+            insolation_factor = np.cos(scene["sun"] * RADIANS) / sun_distance(scenes["time"]) ** 2
+            suits_shortwave = (scene["sun"] < MOST_SOLAR_ZENITH) & (
+                scenes.surfaces.max(axis=0) >= PUREST
+            )
             radiances = (
-                np.where(suits, scenes["sw_radiance"] / sunlight, np.nan),
+                np.where(suits_shortwave, scenes["sw_radiance"] / insolation_factor, np.nan),
                 scenes["lw_radiance"],
             )
             for (name, total), values in zip(sums.items(), radiances, strict=True):
                 known = np.isfinite(values + sum(scene[axis] for axis in AXES[name]))
                 nodes = [
-                    np.rint(np.add(*default.place(axis, scene[axis][known]))).astype(int)
+                    np.rint(np.add(*built_in.bracket(axis, scene[axis][known]))).astype(int)
                     for axis in AXES[name]
                 ]
-                index = np.ravel_multi_index(nodes, default.tables[name].shape)
+                index = np.ravel_multi_index(nodes, built_in.tables[name].shape)
                 total += [
                     np.bincount(index, weights, total.shape[1]) for weights in (None, values[known])
                 ]
-        built = {name: _model(name, default, *total) for name, total in sums.items()}
+        built = {name: _model_from_bins(name, built_in, *total) for name, total in sums.items()}
     sampled = {f"{name}_sampled": flags for name, (_, flags) in built.items()}
-    tables = default.tables | {name: model for name, (model, _) in built.items()}
-    AngularModels(default.axes, tables).write(
+    tables = built_in.tables | {name: model for name, (model, _) in built.items()}
+    AngularModels(built_in.axes, tables).write(
         out, {"source": ", ".join(path.name for path in paths)}, sampled
     )
     counts = (
@@ -64,17 +70,21 @@ def _scenes_in(paths: Sequence[Path]) -> Iterator[Scenes]:
             yield from (scenes for _, scenes in SceneFile(path, resources).blocks())
 
 
-def _model(name: str, default: AngularModels, count: Array, total: Array) -> tuple[Array, Array]:
-    """R = a bin's mean radiance over the hemisphere's, and which scenes were sampled enough.
+def _model_from_bins(
+    name: str, built_in: AngularModels, count: Array, total: Array
+) -> tuple[Array, Array]:
+    """Return R, a bin's mean radiance over the hemisphere's, and the scenes sampled enough.
 
     Empty bins take the built-in model's shape, scaled to meet the bins that are filled.
     """
-    usual = default.tables[name]
-    angles = (..., *[None] * default.weights(name).ndim)
-    seen = ((count >= FEWEST_IN_BIN) & (total > 0)).reshape(usual.shape)
-    mean = np.where(seen, (total / count).reshape(usual.shape), 0)
-    sampled_share = default.integral(name, usual * seen)
-    filled = np.where(seen, mean, usual * (default.integral(name, mean) / sampled_share)[angles])
+    built_in_table = built_in.tables[name]
+    angles = (..., *[None] * built_in.angular_weights(name).ndim)
+    is_sampled = ((count >= FEWEST_IN_BIN) & (total > 0)).reshape(built_in_table.shape)
+    mean = np.where(is_sampled, (total / count).reshape(built_in_table.shape), 0)
+    sampled_share = built_in.integral(name, built_in_table * is_sampled)
+    filled = np.where(
+        is_sampled, mean, built_in_table * (built_in.integral(name, mean) / sampled_share)[angles]
+    )
     enough = sampled_share >= LEAST_SAMPLED
-    model = np.maximum(filled / default.integral(name, filled)[angles], LEAST_ANISOTROPY)
-    return np.where(enough[angles], model, usual), enough
+    model = np.maximum(filled / built_in.integral(name, filled)[angles], LEAST_ANISOTROPY)
+    return np.where(enough[angles], model, built_in_table), enough

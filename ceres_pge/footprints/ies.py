@@ -75,7 +75,12 @@ _FORMAT = "See the IES format in docs/footprints.md"
 
 
 def read_ies(paths: Sequence[Path], window: tuple[float, float]) -> Fields:
-    """The footprints in the time window, in the files' order."""
+    """Read the footprints in the time window (seconds since 1970), in the files' order.
+
+    Angles are in degrees, and radiances in W m-2 sr-1. Longitude is -180 to 180, and relative
+    azimuth 0 to 180. A value outside its `LIMITS` is NaN. An `OPTIONAL` field is returned if every
+    file has it.
+    """
     parts: list[Fields] = []
     for path in dict.fromkeys(paths):
         part = _read_netcdf(path) if is_netcdf(first_bytes(path)) else _read_vdata(path)
@@ -84,8 +89,8 @@ def read_ies(paths: Sequence[Path], window: tuple[float, float]) -> Fields:
         if sum(each["time"].size for each in parts) > MAX_FOOTPRINTS:
             cause = f"brings the footprints in the time window to over {MAX_FOOTPRINTS}"
             raise InputError(path, cause, "Split the job by the hour")
-    shared = [name for name in parts[0] if all(name in part for part in parts)]
-    table = {name: np.concatenate([part[name] for part in parts]) for name in shared}
+    in_every_file = [name for name in parts[0] if all(name in part for part in parts)]
+    table = {name: np.concatenate([part[name] for part in parts]) for name in in_every_file}
     for name, values in table.items():
         low, high = LIMITS.get(name, ANY_NUMBER)
         values = np.where((values >= low) & (values <= high), values, np.nan)
@@ -97,9 +102,12 @@ def read_ies(paths: Sequence[Path], window: tuple[float, float]) -> Fields:
 
 
 def unfiltered_radiances(ies: Fields, response: Mapping[str, float]) -> Fields:
-    """In W m-2 sr-1, with each channel taken as grey, of the constant `response` r.
+    """Return the unfiltered shortwave and longwave radiances, in W m-2 sr-1.
 
-    shortwave = filtered shortwave / r, and longwave = (filtered total - r x shortwave) / r.
+    Each channel is taken as grey, of the constant `response` r: shortwave = filtered shortwave / r,
+    and longwave = (filtered total - r x shortwave) / r. The shortwave is 0 in the dark. With r of
+    0.75 for the shortwave channel and 0.88 for the total, filtered radiances of 75 and 154 give a
+    shortwave of 100 and a longwave of 75.
     """
     shortwave = np.where(
         ies["solar_zenith"] < DARK_SOLAR_ZENITH,
@@ -111,11 +119,12 @@ def unfiltered_radiances(ies: Fields, response: Mapping[str, float]) -> Fields:
 
 
 def unix_time(julian_date: Array) -> Array:
-    """Seconds since 1970."""
+    """Convert a Julian date to seconds since 1970: 2440588.5 gives 86400."""
     return (julian_date - UNIX_EPOCH) * DAY
 
 
 def write_ies(path: Path, notes: Mapping[str, str], table: Fields) -> None:
+    """Publish footprints in the netCDF form, with `notes` as global attributes."""
     with (
         publish(path) as draft,
         create_netcdf(draft, "CERES footprints (IES)") as dataset,
@@ -130,7 +139,9 @@ def _read_netcdf(path: Path) -> Fields:
     with reading(path), open_netcdf(path) as dataset:
         require_version(dataset, path, "ies_version", IES_VERSION, "IES")
         names = [name for name in REQUIRED | OPTIONAL if name in dataset.variables]
-        _require(path, set(REQUIRED) - set(names), dataset["time"].size if "time" in names else 0)
+        _require_fields_and_size(
+            path, set(REQUIRED) - set(names), dataset["time"].size if "time" in names else 0
+        )
         if any(dataset[name].shape != (dataset["time"].size,) for name in names):
             raise InputError(path, "has variables that are not one value a footprint", _FORMAT)
         table = {
@@ -147,22 +158,23 @@ def _read_vdata(path: Path) -> Fields:
         records = file.table("Footprints", MAX_FOOTPRINTS)
     if records is None:
         raise InputError(path, "has no Vdata named Footprints", _FORMAT)
-    by_plain_name = {_plain(name): values for name, values in records.items()}
+    by_plain_name = {_plain_name(name): values for name, values in records.items()}
     table = {
-        n: by_plain_name[_plain(f)]
+        n: by_plain_name[_plain_name(f)]
         for n, f in (REQUIRED | OPTIONAL).items()
-        if _plain(f) in by_plain_name
+        if _plain_name(f) in by_plain_name
     }
-    _require(path, {REQUIRED[name] for name in REQUIRED if name not in table}, 0)
+    _require_fields_and_size(path, {REQUIRED[name] for name in REQUIRED if name not in table}, 0)
     table |= {name: 90 - values for name, values in table.items() if name.endswith("latitude")}
     return table | {"time": np.round(unix_time(table["time"]), TIME_DECIMALS)}
 
 
-def _plain(name: str) -> str:
+def _plain_name(name: str) -> str:
+    """Reduce a field's name to its letters and digits, in lower case."""
     return "".join(filter(str.isalnum, name.lower()))
 
 
-def _require(path: Path, missing: set[str], count: int) -> None:
+def _require_fields_and_size(path: Path, missing: set[str], count: int) -> None:
     if missing:
         raise InputError(path, f"lacks {', '.join(sorted(missing))}", _FORMAT)
     if count > MAX_FOOTPRINTS:

@@ -22,8 +22,12 @@ LOWEST_BASE = 300.0  # m above the ground
 LEAST_RADIANCE_STEP = 1e-3  # W m-2 sr-1 between two nodes of contrast; it is divided by.
 
 
-def identify(scenes: Scenes, models: AngularModels) -> Fields:
-    """The place of each footprint on the models' axes, which `adm.AXES` explains."""
+def identify_scenes(scenes: Scenes, models: AngularModels) -> Fields:
+    """Return the place of each footprint on the models' axes, which `adm.AXES` explains.
+
+    Cloud of unknown optical depth is taken as opaque. An unknown cloud temperature is inferred from
+    the longwave radiance, and an unknown phase from that temperature.
+    """
     scene = {
         "sun": scenes["solar_zenith"],
         "view": scenes["sensor_zenith"],
@@ -47,7 +51,10 @@ def identify(scenes: Scenes, models: AngularModels) -> Fields:
 
 
 def _matching_contrast(scene: Fields, observed: Field, models: AngularModels) -> Field:
-    """K by which the cloud must be colder than the ground to give the longwave radiance."""
+    """Return how much colder (K) than the ground the cloud must be to give the radiance.
+
+    `observed` is the longwave radiance, in W m-2 sr-1.
+    """
     nodes = models.axes["contrast"]
     radiances = [
         models.look_up("lw_model_radiance", scene | {"contrast": np.full_like(observed, n)})
@@ -61,33 +68,41 @@ def _matching_contrast(scene: Fields, observed: Field, models: AngularModels) ->
 
 
 def invert(scenes: Scenes, models: AngularModels) -> Fields:
-    """F = pi I / R in W m-2, from the radiance I and the anisotropic factor R; then the surface.
+    """Return the `FLUXES` in W m-2, the anisotropic factors, and where isotropy was assumed.
+
+    At the top of the atmosphere F = pi I / R, from the radiance I and the anisotropic factor R,
+    which assumes that the scene is like its model. A clear scene at 290 K, seen from the zenith,
+    has a built-in longwave R of 1.045, so 90 W m-2 sr-1 gives 270.6 W m-2. The surface's fluxes are
+    those of `physics.surface_fluxes`.
 
     A footprint without a scene, as without imager pixels, has no fluxes.
     """
-    scene = identify(scenes, models)
-    known = np.isfinite(scene["cloud_fraction"] + scene["skin"] + scenes.surfaces[0])
+    scene = identify_scenes(scenes, models)
+    has_scene = np.isfinite(scene["cloud_fraction"] + scene["skin"] + scenes.surfaces[0])
     cos_sun = np.cos(scene["sun"] * RADIANS)
-    night, sunlit = cos_sun <= 0, (cos_sun > 0) & known
+    night, sunlit = cos_sun <= 0, (cos_sun > 0) & has_scene
     sw_anisotropy = _shortwave_anisotropy(scene, scenes.surfaces, sunlit, models)
-    lw_anisotropy = np.where(known, models.look_up("lw_model", scene), np.nan)
+    lw_anisotropy = np.where(has_scene, models.look_up("lw_model", scene), np.nan)
     # R averages 1 over all views, so that is the best estimate where the view is not known.
-    isotropic = known & np.isnan(scene["view"] + scene["azimuth"])
+    isotropic = has_scene & np.isnan(scene["view"] + scene["azimuth"])
     sw_anisotropy[isotropic & sunlit], lw_anisotropy[isotropic] = 1, 1
     reflected = np.where(night, 0, np.pi * np.maximum(scenes["sw_radiance"], 0) / sw_anisotropy)
-    incoming = np.maximum(cos_sun, 0) * np.float32(
+    insolation = np.maximum(cos_sun, 0) * np.float32(
         surface_fluxes.SOLAR_CONSTANT / sun_distance(scenes["time"]) ** 2
     )
-    water, air = scenes["precipitable_water"], filled(scenes["air_temperature"], scene["skin"])
-    absorbed = surface_fluxes.net_shortwave(incoming, reflected, cos_sun, water)
+    precipitable_water, air = (
+        scenes["precipitable_water"],
+        filled(scenes["air_temperature"], scene["skin"]),
+    )
+    absorbed = surface_fluxes.net_shortwave(insolation, reflected, cos_sun, precipitable_water)
     downward = surface_fluxes.downward_longwave(
         air,
-        water,
+        precipitable_water,
         scene["cloud_fraction"],
         np.exp(scene["log_depth"]),
         _cloud_base_height(scenes, scene, air),
     )
-    downward = np.where(known, downward, np.nan)
+    downward = np.where(has_scene, downward, np.nan)
     return {
         "isotropy_assumed": isotropic,
         "sw_anisotropy": sw_anisotropy,
@@ -105,7 +120,7 @@ def invert(scenes: Scenes, models: AngularModels) -> Fields:
 def _shortwave_anisotropy(
     scene: Fields, surfaces: Field, sunlit: Flags, models: AngularModels
 ) -> Field:
-    """The mean of each surface's R, by its share of the footprint."""
+    """Return the mean of each surface's R, weighted by its share of the footprint."""
     anisotropy = np.where(sunlit, np.float32(0), np.nan)
     for surface, share in enumerate(surfaces):
         chosen = np.flatnonzero(sunlit & (share > 0))
@@ -116,9 +131,11 @@ def _shortwave_anisotropy(
 
 
 def _cloud_base_height(scenes: Scenes, scene: Fields, air: Field) -> Field:
-    """In m above the ground: (R / g) T ln(surface pressure / base pressure).
+    """Return the cloud base in m above the ground, from the `air` temperature T (K) there.
 
-    Without a base pressure, the top is where the standard atmosphere is as cold as the cloud.
+    It is (R / g) T ln(surface pressure / base pressure), as in isothermal air: 288 K, 1000 hPa and
+    900 hPa give 888 m. Without a base pressure, the top is where the standard atmosphere is as cold
+    as the cloud.
     """
     scale_height = atmosphere.METRES_PER_KELVIN * air
     from_pressure = scale_height * np.log(scenes["surface_pressure"] / scenes["base_pressure"])

@@ -18,10 +18,14 @@ DISCLAIMER = "From an independent implementation with its own angular models: no
 
 
 def invert_file(path: Path, out: Path, models: Path | None) -> None:
+    """Invert the footprints of an SSF, or of a NASA subset, and write the fluxes to `out`.
+
+    Without a file of angular `models`, the built-in ones are used.
+    """
     refuse_overwriting(out, [path, models])
     with ExitStack() as resources, np.errstate(all="ignore"):
         source = SceneFile(path, resources)
-        tables = AngularModels.read(models or BUILT_IN)
+        angular_models = AngularModels.read(models or BUILT_IN)
         draft = resources.enter_context(publish(out))
         dataset = resources.enter_context(create_netcdf(draft, "Fluxes of CERES footprints"))
         with writing(draft):
@@ -33,9 +37,11 @@ def invert_file(path: Path, out: Path, models: Path | None) -> None:
                 "comment": DISCLAIMER,
             })  # fmt: skip
         for block, scenes in source.blocks():
-            found = {name: scenes[name] for name in COORDINATES} | invert(scenes, tables)
+            variables = {name: scenes[name] for name in COORDINATES} | invert(
+                scenes, angular_models
+            )
             with writing(draft):
-                for name, values in found.items():
+                for name, values in variables.items():
                     if name not in dataset.variables:
                         create_variable(dataset, name, ("footprint",), (max(values.size, 1),))
                     dataset[name][block] = definition(name).pack(values)
@@ -44,7 +50,7 @@ def invert_file(path: Path, out: Path, models: Path | None) -> None:
 def create_variable(
     dataset: Dataset, name: str, axes: tuple[str, ...], block: tuple[int, ...]
 ) -> None:
-    """For values of footprints that are written a block at a time."""
+    """Add a variable of footprints to `dataset`, to be written a `block` at a time."""
     variable = definition(name).create(dataset, axes, block)
     variable.set_var_chunk_cache(1)  # Each block is compressed at once, not at the end.
     if name not in COORDINATES:

@@ -12,13 +12,19 @@ STACKS = ((4, 3), (4, 2), (4, 1), (3, 2), (3, 1), (2, 1))
 
 
 def lower_category(pixels: MasterPixels) -> Array:
-    """Of the cloud beneath; 0 where there is none. One of unknown pressure is taken as low."""
+    """Return the height category of the cloud beneath each pixel's; 0 where there is none.
+
+    A lower cloud of unknown pressure is taken as low.
+    """
     return height_category(pixels["lower_cloud_pressure"]) * (pixels["multilayer"] == 1)
 
 
-def conditions(by_category: Array, stacked: Array) -> Array:
-    """(condition, footprint), from weights by (category, footprint) and by (upper category, lower
-    category, footprint). Two layers within one category count as that category alone."""
+def overlap_conditions(by_category: Array, stacked: Array) -> Array:
+    """Return the weight in each of the eleven conditions, as (condition, footprint).
+
+    `by_category` holds weights by (category, footprint), and `stacked` by (upper category, lower
+    category, footprint). Two layers within one category count as that category alone.
+    """
     alone = by_category.copy()
     for upper, lower in STACKS:
         alone[upper] -= stacked[upper, lower]

@@ -14,8 +14,8 @@ NADIR = 0.005  # Sine of the cone angle below which the look does not fix the sc
 TIE_BREAK = np.array([[0], [0], [1e-7]], np.float32)  # Gives a plane to two looks that are alike.
 
 
-class Views(NamedTuple):
-    """How the scanner sees each footprint."""
+class ScanGeometry(NamedTuple):
+    """The centre of each footprint, and the projection that gives scan angles about it."""
 
     centre: Field  # (3, footprint), in km.
     # (footprint, 3, 4): from a ground point and a 1 to its distance along the look, and to that
@@ -23,16 +23,21 @@ class Views(NamedTuple):
     projection: Field
 
     @classmethod
-    def of(cls, ies: Fields) -> "Views":
+    def from_ies(cls, ies: Fields) -> "ScanGeometry":
+        """Work out the geometry from the places of the footprints and of the satellite.
+
+        The Earth is taken as a sphere. The sign of the cone angle's rate tells on which side the
+        point spread function has its tail. A footprint that lacks a place gets NaN.
+        """
         centre = np.array(unit_vectors(ies["latitude"], ies["longitude"])) * EARTH_RADIUS
         up = np.array(unit_vectors(ies["satellite_latitude"], ies["satellite_longitude"]))
-        look = _unit(centre - up * ies["satellite_radius"])
+        look = _unit_length(centre - up * ies["satellite_radius"])
         normal = np.cross(up, look, axis=0)
         # Straight down, the scan plane is that of the footprint before.
         at_nadir = np.flatnonzero(np.linalg.norm(normal, axis=0) < NADIR)
         normal[:, at_nadir] = np.cross(look[:, at_nadir - 1], look[:, at_nadir], axis=0)
         normal[:, at_nadir] += np.cross(look[:, at_nadir], TIE_BREAK, axis=0)
-        across = _unit(normal)
+        across = _unit_length(normal)
         inwards = np.cross(across, look, axis=0)  # Towards nadir; at nadir, the way the scan goes.
         tail = np.where(ies["cone_angle_rate"] >= 0, np.float32(1), np.float32(-1))
         tail[at_nadir] = -1
@@ -42,20 +47,22 @@ class Views(NamedTuple):
         return cls(centre, np.ascontiguousarray(projection.transpose(2, 0, 1)))
 
 
-def angles(projection: Field, ground: Field, pixels: Array) -> tuple[Field, Field]:
-    """Along and across the scan, by the `Views.projection` of some footprints.
+def scan_angles(projection: Field, ground: Field, pixels: Array) -> tuple[Field, Field]:
+    """Return the degrees along and across the scan from footprints' centres to some pixels.
 
-    `pixels` (footprint, any) are flat indices into the image `ground` (x y z, line, pixel).
+    `projection` is the footprints' `ScanGeometry.projection`. `pixels` (footprint, any) are flat
+    indices into the image `ground` (x y z in km, line, pixel). The angles are small, so each is
+    taken as equal to its tangent.
     """
     points = np.empty((4, *pixels.shape), np.float32)
-    for axis, out in zip(ground, points, strict=False):
-        axis.take(pixels, out=out, mode="wrap")
+    for axis, coordinate in enumerate(ground):
+        points[axis] = coordinate.take(pixels)
     points[3] = 1
-    seen = np.empty((3, *pixels.shape), np.float32)
-    np.matmul(projection, points.transpose(1, 0, 2), out=seen.transpose(1, 0, 2))
-    depth, along, across = seen
-    return np.divide(along, depth, out=along), np.divide(across, depth, out=across)
+    projected = np.empty((3, *pixels.shape), np.float32)
+    np.matmul(projection, points.transpose(1, 0, 2), out=projected.transpose(1, 0, 2))
+    slant_range, along, across = projected
+    return np.divide(along, slant_range, out=along), np.divide(across, slant_range, out=across)
 
 
-def _unit(vectors: Field) -> Field:
+def _unit_length(vectors: Field) -> Field:
     return vectors / np.linalg.norm(vectors, axis=0)

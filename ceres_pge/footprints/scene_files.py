@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from ceres_pge.footprints.ies import unix_time
-from ceres_pge.footprints.parameters import axes_of
-from ceres_pge.footprints.pixel_quantities import KEPT_TYPES
+from ceres_pge.footprints.parameters import parameter_axes
+from ceres_pge.footprints.pixel_quantities import KEPT_SURFACE_TYPES
 from ceres_pge.footprints.scenes import (
     FROM_OUR_SSF,
     MAPPED_SNOW,
     SSF_VERSION,
     Scenes,
     mean_over_layers,
-    scenes_of,
+    scenes_from_ssf,
     surface_shares,
 )
 from ceres_pge.imagers.granule import geometry_from_satellite
@@ -56,11 +56,14 @@ OPTIONAL_IN_SUBSET = {
 NOT_IN_SUBSET = (
     "ice_fraction", "cloud_temperature", "base_pressure", "air_temperature", "surface_pressure",
 )  # fmt: skip
-AXIS_SIZES = {"surface_type": KEPT_TYPES, "overlap_condition": 4, "layer": 2}
+AXIS_SIZES = {"surface_type": KEPT_SURFACE_TYPES, "overlap_condition": 4, "layer": 2}
 
 
 class SceneFile:
-    """Ours has the footprints along the last axis of a variable, and NASA's along the first."""
+    """An open file of footprints: an SSF of ours, or a subset of NASA's.
+
+    Ours has the footprints along the last axis of a variable, and NASA's along the first.
+    """
 
     def __init__(self, path: Path, resources: ExitStack) -> None:
         self._path, self._dataset = path, resources.enter_context(open_netcdf(path))
@@ -70,24 +73,28 @@ class SceneFile:
                 require_version(self._dataset, path, "ssf_version", SSF_VERSION, "SSF")
                 self._remedy = "Run its job again"
                 required = {name: name for name in FROM_OUR_SSF if name != MAPPED_SNOW}
-                self._sources = self._find(required, {MAPPED_SNOW: MAPPED_SNOW})
+                self._sources = self._find_variables(required, {MAPPED_SNOW: MAPPED_SNOW})
             else:
                 self._remedy = "Name an SSF of ours, or order the subset with them"
-                self._sources = self._find(FROM_SUBSET, OPTIONAL_IN_SUBSET)
+                self._sources = self._find_variables(FROM_SUBSET, OPTIONAL_IN_SUBSET)
             self._time = self._read_times()
             self.size = self._time.size
             self._check_shapes()
 
     def blocks(self) -> Iterator[tuple[slice, Scenes]]:
+        """Yield each block's place in the file and its scenes; an empty file has one block."""
         for start in range(0, max(self.size, 1), BLOCK):
             block = slice(start, min(start + BLOCK, self.size))
             given = {name: self._read(source, block) for name, source in self._sources.items()}
             given["time"] = self._time[block]
             if self._is_ours:
                 given.setdefault(MAPPED_SNOW, np.full_like(given["clear_percent"], np.nan))
-            yield block, scenes_of(given) if self._is_ours else _scenes_of_subset(given)
+            yield block, scenes_from_ssf(given) if self._is_ours else _scenes_from_subset(given)
 
-    def _find(self, required: Mapping[str, str], optional: Mapping[str, str]) -> dict[str, str]:
+    def _find_variables(
+        self, required: Mapping[str, str], optional: Mapping[str, str]
+    ) -> dict[str, str]:
+        """Return the file's variable for each of our names, refusing a lack of `required` ones."""
         self._require(required.values())
         present = self._dataset.variables
         return {n: source for n, source in {**required, **optional}.items() if source in present}
@@ -110,7 +117,7 @@ class SceneFile:
 
     def _check_shapes(self) -> None:
         for name, source in self._sources.items():
-            shape = (*(AXIS_SIZES[axis] for axis in axes_of(name)), self.size)
+            shape = (*(AXIS_SIZES[axis] for axis in parameter_axes(name)), self.size)
             wanted, found = shape if self._is_ours else shape[::-1], self._dataset[source].shape
             if found != wanted:
                 cause = f"{source} has the shape {found}, where {wanted} is needed"
@@ -123,7 +130,8 @@ class SceneFile:
             return read_floats(self._dataset[source], block).T
 
 
-def _scenes_of_subset(given: Fields) -> Scenes:
+def _scenes_from_subset(given: Fields) -> Scenes:
+    """Make scenes from a NASA subset, working out the angles that it lacks from the orbit."""
     place = (90 - given["colatitude"][:, None], (given["longitude"][:, None] + 180) % 360 - 180)
     satellite = (90 - given["satellite_colatitude"], given["satellite_longitude"], ORBIT_ALTITUDE)
     geometry = {

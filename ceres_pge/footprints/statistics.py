@@ -4,27 +4,24 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import coo_array
 
-from ceres_pge.footprints import percentiles
-from ceres_pge.footprints.convolution import Pairs
-from ceres_pge.footprints.overlap import CATEGORIES, conditions
-from ceres_pge.footprints.pixel_quantities import BINNING, SURFACES, Features
-from ceres_pge.physics.arrays import Array, Field, gather
-from ceres_pge.toolkit.postponing import postponing
-
-with postponing("numpy.f2py", "numpy.testing"):  # They are half of scipy's time to load.
-    from scipy.sparse import coo_array
+from ceres_pge.footprints.convolution import PixelWeights
+from ceres_pge.footprints.overlap import CATEGORIES, overlap_conditions
+from ceres_pge.footprints.percentiles import radiance_percentiles
+from ceres_pge.footprints.pixel_quantities import HISTOGRAM_BINS, SURFACES, PixelQuantities
+from ceres_pge.physics.arrays import Array, Field
 
 LAYERS, GROUPS = 2, 3  # The groups are clear, the lower layer and the upper layer.
-KINDS = CATEGORIES * SURFACES
+KINDS = CATEGORIES * SURFACES  # A pixel's kind is its height category and its surface type.
 
 
-class Sums(NamedTuple):
-    """Each has the footprints along its last axis."""
+class FootprintSums(NamedTuple):
+    """The point-spread-weighted sums of some footprints, which lie along the last axis of each."""
 
     footprint: Array
-    coverage: Field
-    pixels: Array
+    coverage: Field  # The share of the point spread function that has pixels.
+    pixels: Array  # Their number.
     by_surface: Array  # (IGBP class, footprint)
     category: Array  # (layer, footprint); 0 for none.
     totals: Field  # (column, group, footprint)
@@ -35,60 +32,74 @@ class Sums(NamedTuple):
     emissivity_histogram: Field
 
 
-def add_up(pairs: Pairs, features: Features) -> Sums:
-    size = pairs.footprint.size
-    kind, key = gather(features.kind, pairs.pixel), (KINDS * np.arange(size)).repeat(pairs.count)
+def sum_over_footprints(batch: PixelWeights, quantities: PixelQuantities) -> FootprintSums:
+    """Sum the pixels' quantities over each footprint of a batch, with their point-spread weights.
+
+    The clear pixels and the two cloud layers are summed apart.
+    """
+    size = batch.footprint.size
+    kind = quantities.kind.take(batch.pixel)
+    key = (KINDS * np.arange(size)).repeat(batch.count)  # Flat index into (footprint, kind).
     key += kind
-    by_kind = _summed(key, pairs.weight, (size, KINDS)).T.copy().reshape(CATEGORIES, SURFACES, -1)
+    by_kind = _weighted_histogram(key, batch.weight, (size, KINDS))
+    by_kind = by_kind.T.copy().reshape(CATEGORIES, SURFACES, -1)
     by_category = by_kind.sum(axis=1)
-    kept, group_of = _two_layers(by_category)
-    # Each pair's place among (group, footprint).
+    layer_categories, group_of = _two_layers(by_category)
+    # The flat index into (group, footprint) of the sum that each pixel joins.
     targets = (group_of * size + np.arange(size)).astype(np.int32)
-    target = gather(targets.T.repeat(SURFACES), key)
-    shape = (GROUPS * size, len(features.matrix))
-    weights = coo_array((pairs.weight, (target, pairs.pixel.astype(np.int32))), shape)
-    totals = (weights @ features.matrix).T.copy().reshape(-1, GROUPS, size)
+    target = targets.T.repeat(SURFACES).take(key)
+    shape = (GROUPS * size, len(quantities.matrix))
+    weights = coo_array((batch.weight, (target, batch.pixel.astype(np.int32))), shape)
+    totals = (weights @ quantities.matrix).T.copy().reshape(-1, GROUPS, size)
 
     cloudy = np.flatnonzero(kind >= SURFACES)
-    layer, weight = gather(target, cloudy) - np.intp(size), gather(pairs.weight, cloudy)
-    lower, *bins = features.cloud_classes.take(gather(pairs.pixel, cloudy), axis=0).T
-    histograms = [
-        _summed(classes * np.intp(LAYERS * size) + layer, weight, (count + 1, LAYERS, size))[:count]
-        for classes, (_, _, count) in zip(bins, BINNING.values(), strict=False)
+    layer, weight = target.take(cloudy) - np.intp(size), batch.weight.take(cloudy)
+    lower_category, *bins = quantities.cloud_classes.take(batch.pixel.take(cloudy), axis=0).T
+    depth_histogram, emissivity_histogram = [
+        _weighted_histogram(
+            classes * np.intp(LAYERS * size) + layer, weight, (count + 1, LAYERS, size)
+        )[:count]
+        for classes, (_, _, count) in zip(bins, HISTOGRAM_BINS.values(), strict=False)
     ]
     # Few pixels have two layers, so they are summed apart.
-    two = np.flatnonzero(lower > 0)
-    stack = (kind[cloudy[two]] // SURFACES * CATEGORIES + lower[two]) * np.intp(size)
-    stack += key[cloudy[two]] // KINDS
-    stacked = _summed(stack, weight[two], (CATEGORIES, CATEGORIES, size))
-    in_layer, layered = (
+    multilayer = np.flatnonzero(lower_category > 0)
+    upper_category = kind[cloudy[multilayer]] // SURFACES
+    stack = (upper_category * CATEGORIES + lower_category[multilayer]) * np.intp(size)
+    stack += key[cloudy[multilayer]] // KINDS
+    stacked = _weighted_histogram(stack, weight[multilayer], (CATEGORIES, CATEGORIES, size))
+    in_layer, in_layer_over_cloud = (
         np.bincount(each, minlength=LAYERS * size).reshape(LAYERS, size)
-        for each in (layer, layer[two])
+        for each in (layer, layer[multilayer])
     )
-    whole = by_category.sum(axis=0)
-    return Sums(
-        pairs.footprint,
-        whole * pairs.share,
-        pairs.count,
-        by_kind.sum(axis=0),
-        kept,
-        totals,
-        np.vstack([pairs.count - in_layer.sum(axis=0), in_layer - layered, layered.sum(axis=0)]),
-        conditions(by_category, stacked),
-        percentiles.of_radiances(pairs, whole, features.radiances),
-        *histograms,
+    clear, single_layer = batch.count - in_layer.sum(axis=0), in_layer - in_layer_over_cloud
+    total_weight = by_category.sum(axis=0)
+    return FootprintSums(
+        footprint=batch.footprint,
+        coverage=total_weight * batch.coverage_per_weight,
+        pixels=batch.count,
+        by_surface=by_kind.sum(axis=0),
+        category=layer_categories,
+        totals=totals,
+        overlap_pixels=np.vstack([clear, single_layer, in_layer_over_cloud.sum(axis=0)]),
+        by_condition=overlap_conditions(by_category, stacked),
+        radiance_percentiles=radiance_percentiles(batch, total_weight, quantities.radiances),
+        depth_histogram=depth_histogram,
+        emissivity_histogram=emissivity_histogram,
     )
 
 
-def _summed(places: Array, weights: Field, shape: tuple[int, ...]) -> Field:
-    """The weights, added up at their flat places."""
+def _weighted_histogram(places: Array, weights: Field, shape: tuple[int, ...]) -> Field:
+    """Add up the weights at their flat indices `places`, in an array of `shape`."""
     sums = np.zeros(shape, np.float32)
     np.add.at(sums.ravel(), places, weights)
     return sums
 
 
 def _two_layers(shares: Array) -> tuple[Array, Array]:
-    """The two largest height categories, lower first; and the group that each category joins."""
+    """Return the two largest height categories, lower first, and the group that each one joins.
+
+    `shares` are weights by (category, footprint), and the groups are on the same axes.
+    """
     cloud = shares.copy()
     cloud[0] = 0  # Where no cloud is left, the largest is then category 0, or none.
     largest = cloud.argmax(axis=0)
@@ -96,13 +107,15 @@ def _two_layers(shares: Array) -> tuple[Array, Array]:
     second = cloud.argmax(axis=0)
     lower = np.where(second > 0, np.minimum(largest, second), largest)
     upper = np.maximum(largest, second) * (second > 0)
-    return np.array([lower, upper]), _groups().take(lower * CATEGORIES + upper, axis=1)
+    return np.array([lower, upper]), _group_table().take(lower * CATEGORIES + upper, axis=1)
 
 
 @cache
-def _groups() -> Array:
-    """(category, lower layer x upper layer). A third or fourth category joins the nearer layer, or
-    the lower if it lies midway."""
+def _group_table() -> Array:
+    """Tabulate the group of each category, as (category, lower layer x upper layer).
+
+    A third or fourth category joins the nearer layer, or the lower if it lies midway.
+    """
     category, lower, upper = np.indices((CATEGORIES,) * 3)
     is_upper = (upper > 0) & (np.abs(category - upper) < np.abs(category - lower))
     return ((category > 0) * (1 + is_upper)).reshape(CATEGORIES, -1)

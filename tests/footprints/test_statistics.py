@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from ceres_pge.footprints.convolution import Pairs
+from ceres_pge.footprints.convolution import PixelWeights
 from ceres_pge.footprints.overlap import lower_category
-from ceres_pge.footprints.percentiles import of_radiances
+from ceres_pge.footprints.percentiles import radiance_percentiles
 from ceres_pge.stages.stage import Stage
 from ceres_pge.toolkit.logical_ids import Id
 from tests.support.footprints import brute_force_weights
@@ -184,8 +184,8 @@ def test_radiance_percentiles_have_that_share_of_the_weight_beneath(footprints):
 def test_radiance_percentiles_pass_over_missing_values_and_empty_footprints():
     radiances = np.float32([np.arange(400), np.full(400, np.nan)])
     radiances[0, 200:] = np.nan
-    pairs = Pairs(None, None, np.array([0, 400]), np.arange(400), np.ones(400, np.float32))
-    found = of_radiances(pairs, np.float32([0, 400]), radiances).T
+    pairs = PixelWeights(None, None, np.array([0, 400]), np.arange(400), np.ones(400, np.float32))
+    found = radiance_percentiles(pairs, np.float32([0, 400]), radiances).T
     assert found[1, 0] == approx([10, 190], abs=2)
     assert np.isnan(found[0]).all() and np.isnan(found[1, 1]).all()
 
