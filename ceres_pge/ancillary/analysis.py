@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ceres_pge.ancillary.grid import Grid, Window
+from ceres_pge.ancillary.grid import Grid, GridWindow
 from ceres_pge.physics.arrays import Field, Fields
 from ceres_pge.physics.atmosphere import LAPSE_RATE, VAPOUR_SCALE_HEIGHT, pressure_after_climb
 
@@ -24,7 +24,7 @@ LEAST_WEIGHT = 1e-4  # Lets an island borrow the sea's temperature where the gri
 
 
 class SkinSource(IntEnum):
-    """From the most certain to the least."""
+    """Where a skin temperature comes from, in order from the most certain to the least."""
 
     ANALYSIS = 0
     AIR_TEMPERATURE = 1
@@ -32,16 +32,21 @@ class SkinSource(IntEnum):
 
 
 class Analysis(NamedTuple):
+    """The weather at one time (seconds since 1970), within a window of its grid."""
+
     time: float
     grid: Grid
-    window: Window
+    window: GridWindow
     source: SkinSource
     surface: Field  # (SURFACE_ROWS, row, column)
     profiles: Field | None = None  # (temperature then humidity on LEVELS, row, column)
 
 
 def stack_surface(fields: Fields, land_skin: Field, sea_skin: Field, land: Field | None) -> Field:
-    """`Analysis.surface`. Without a `land` fraction both skin temperatures hold everywhere."""
+    """Stack the surface fields as `Analysis.surface`, ready for interpolation.
+
+    Skin temperatures are in K. Without a `land` fraction both hold everywhere.
+    """
     land_weight = sea_weight = np.ones_like(land_skin)
     if land is not None:  # A mixed cell tells little about either.
         land_weight, sea_weight = land**4 + LEAST_WEIGHT, (1 - land) ** 4 + LEAST_WEIGHT
@@ -57,7 +62,12 @@ def stack_surface(fields: Fields, land_skin: Field, sea_skin: Field, land: Field
 
 
 def at_elevation(surface: Field, elevation: Field | None = None) -> Fields:
-    """Interpolated `SURFACE_ROWS`, moved from the grid's own ground to `elevation` (m)."""
+    """Unstack interpolated `SURFACE_ROWS`, moved from the grid's own ground to `elevation` (m).
+
+    Temperatures (K) fall at the standard lapse rate, pressure (hPa) follows the hypsometric
+    equation, and precipitable water (cm) falls exponentially. From sea level to 1000 m, 288.15 K,
+    1013.25 hPa and 2 cm become 281.65 K, 898.7 hPa and 1.27 cm.
+    """
     row = dict(zip(SURFACE_ROWS, surface, strict=True))
     elevation = row["elevation"] if elevation is None else elevation
     climb = elevation - row["elevation"]

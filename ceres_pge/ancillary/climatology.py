@@ -26,26 +26,34 @@ ICE_ROW, AIR_MASS_ROW = len(SURFACE_ROWS), len(SURFACE_ROWS) + 1
 
 
 def surface_at(latitude: Array, longitude: Array, time: Array) -> Field:
-    """`SURFACE_ROWS` at these points."""
+    """Return the climatological `SURFACE_ROWS` at these points, as (row, point).
+
+    Places are in degrees, and times in seconds since 1970.
+    """
     return _between_months(latitude, longitude, time, slice(0, ICE_ROW))
 
 
 def sea_ice(latitude: Array, longitude: Array, time: Array) -> Field:
+    """Return the sea ice fraction (0 to 1) that the monthly mean SST implies at these points."""
     return _between_months(latitude, longitude, time, slice(ICE_ROW, ICE_ROW + 1))[0]
 
 
 def profiles(latitude: Array, longitude: Array, time: Array) -> Field:
-    """Temperature then humidity: the standard atmosphere that is as warm as the air mass."""
+    """Return temperature (K) then specific humidity (kg kg-1) on `LEVELS`, as (level, point).
+
+    They are those of the standard atmosphere that is as warm as the air mass.
+    """
     standard = _standard_atmospheres()
-    warmth = _between_months(latitude, longitude, time, slice(AIR_MASS_ROW, None))[0]
+    air_mass_temperature = _between_months(latitude, longitude, time, slice(AIR_MASS_ROW, None))[0]
     order = np.arange(standard.shape[1])
-    position = np.interp(warmth, standard[LEVELS.size - 1], order).astype(np.float32)
+    position = np.interp(air_mass_temperature, standard[LEVELS.size - 1], order).astype(np.float32)
     colder = np.minimum(position.astype(int), order[-2])
     share = position - colder.astype(np.float32)
     return blend(standard[:, colder], standard[:, colder + 1], share)
 
 
 def _between_months(latitude: Array, longitude: Array, time: Array, rows: slice) -> Field:
+    """Interpolate `rows` of the monthly maps in space, and in time between the months' middles."""
     position = time / MONTH - 0.5
     total: Field = np.zeros((1, 1), np.float32)
     for number in np.unique([np.floor(position), np.ceil(position)]).astype(int).tolist():
@@ -61,7 +69,7 @@ def _between_months(latitude: Array, longitude: Array, time: Array, rows: slice)
 
 @cache
 def _standard_atmospheres() -> Field:
-    """(temperature then humidity on LEVELS, atmosphere), from the coldest to the warmest."""
+    """Read (temperature then humidity on LEVELS, atmosphere), from the coldest to the warmest."""
     with open_netcdf(PATH) as dataset:
         return np.concatenate(
             [read_floats(dataset[n]).T for n in ("temperature", "specific_humidity")]
@@ -70,7 +78,10 @@ def _standard_atmospheres() -> Field:
 
 @cache
 def _month(month: int) -> Analysis:
-    """Its surface has two more rows: the sea ice fraction, and the air mass's temperature."""
+    """Load the climatology of a month, counted from 0, as an analysis.
+
+    Its surface has two more rows: the sea ice fraction, and the air mass's temperature.
+    """
     with open_netcdf(PATH) as dataset:
         grid = Grid(*(read_floats(dataset[n], dtype=np.float64) for n in ("latitude", "longitude")))
         elevation = read_floats(dataset["elevation"])
@@ -79,13 +90,15 @@ def _month(month: int) -> Analysis:
             for name in ("air_temperature", "sea_surface_temperature", "precipitable_water")
         )
     standard = _standard_atmospheres()[: LEVELS.size]
-    warmth = air + elevation * LAPSE_RATE
-    air_mass = _smoothed(warmth)
+    sea_level_temperature = air + elevation * LAPSE_RATE
+    air_mass = _smoothed(sea_level_temperature)
     ice = ramp(sea, *reversed(FROZEN_SEA))
     fields = {
         "elevation": elevation,
         "air_temperature": air,
-        "surface_pressure": pressure_after_climb(SEA_LEVEL_PRESSURE, warmth, elevation),
+        "surface_pressure": pressure_after_climb(
+            SEA_LEVEL_PRESSURE, sea_level_temperature, elevation
+        ),
         "precipitable_water": water,
         "wind_speed": np.full_like(air, WIND_SPEED),
         "tropopause_pressure": np.interp(
@@ -98,7 +111,7 @@ def _month(month: int) -> Analysis:
 
 
 def _smoothed(values: Field) -> Field:
-    """Two running means along each axis of the one-degree grid."""
+    """Smooth a map by two running means along each axis of the one-degree grid."""
     for axis, mode in ((0, "clip"), (1, "wrap")) * 2:
         index, reach = np.arange(values.shape[axis]), AIR_MASS_REACH[axis]
         shifted = [np.take(values, index + k, axis, mode=mode) for k in range(-reach, reach + 1)]  # type: ignore[call-overload]

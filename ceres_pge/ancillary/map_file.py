@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ceres_pge.ancillary.grid import MAP_GRID, MAP_SHAPE, Grid, Window, row_and_column
+from ceres_pge.ancillary.grid import MAP_GRID, MAP_SHAPE, Grid, GridWindow, row_and_column
 from ceres_pge.physics.arrays import Array, Field
 from ceres_pge.toolkit.chunk_reader import keep_blocks
 from ceres_pge.toolkit.errors import InputError
@@ -24,18 +24,22 @@ CACHE_BYTES = 2**22  # For each variable: the tiles of one band round the globe.
 class MapPatch:
     """Stored values within a window; only those asked for are unpacked."""
 
-    window: Window
+    window: GridWindow
     stored: Mapping[str, Array]
     attributes: Mapping[str, dict[str, Any]]
 
     def index(self, cell: Array) -> Array:
+        """Return the index into this patch of each cell of the 10-minute grid."""
         return self.window.flat_index(*row_and_column(cell))
 
     def at(self, name: str, index: Array) -> Field:
+        """Return the unpacked values of the map `name` at indices into this patch."""
         return unpack(self.stored[name].take(index), self.attributes[name])
 
 
 class MapFile:
+    """Some maps of an open SURFMAP or CRH, checked to be on the 10-minute grid."""
+
     def __init__(self, dataset: Dataset, path: Path, names: Iterable[str], kind: str) -> None:
         self.path = path
         self._attributes = {}
@@ -61,12 +65,15 @@ class MapFile:
         self._dataset = dataset
 
     def keep_tiles(self, resources: ExitStack) -> None:
-        """For reading one window after another."""
+        """Cache the decompressed tiles, for reading one window after another."""
         room = dict.fromkeys(self._attributes, CACHE_BYTES)
         keep_blocks(self._dataset, self.path, room, resources)
 
-    def read(self, window: Window, leading: Any = ...) -> MapPatch:
-        """`leading` selects along the first axis of the variables that have three."""
+    def read(self, window: GridWindow, leading: Any = ...) -> MapPatch:
+        """Read every map within `window`, as stored.
+
+        `leading` selects along the first axis of the variables that have three.
+        """
         with reading(self.path):
             variables = {name: self._dataset.variables[name] for name in self._attributes}
             stored = {
@@ -77,5 +84,6 @@ class MapFile:
 
 
 def store_axes(dataset: Dataset, grid: Grid) -> None:
+    """Write the grid's latitude and longitude as coordinate variables."""
     for name in GRID_AXES:
         store(dataset, name, (name,), getattr(grid, name))

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ceres_pge.ancillary.analysis import LEVELS, Analysis, SkinSource, stack_surface
-from ceres_pge.ancillary.grid import Grid, Rectangle, Window
+from ceres_pge.ancillary.grid import Grid, GridWindow, Rectangle
 from ceres_pge.ancillary.map_file import CACHE_BYTES, GRID_AXES, store_axes
 from ceres_pge.physics.arrays import Field, Fields
 from ceres_pge.physics.atmosphere import SEA_LEVEL_PRESSURE, pressure_after_climb
@@ -48,7 +48,10 @@ _REMEDY = "Make it again with 'ceres-pge moa'"
 
 
 class MoaFile:
-    """Unless it `stays_open`, it is opened anew when first read; a month takes no handles."""
+    """A MOA file whose header has been checked, with its valid time and grid.
+
+    Unless it `stays_open`, it is opened anew when first read; a month takes no handles.
+    """
 
     def __init__(self, path: Path, resources: ExitStack, stays_open: bool = False) -> None:
         self.path = path
@@ -69,6 +72,7 @@ class MoaFile:
         self.alarms = str(notes.get("alarms", ""))
 
     def read(self, rectangle: Rectangle) -> Analysis:
+        """Read enough of each field to interpolate in `rectangle`, refusing impossible values."""
         window = self.grid.window(rectangle.with_boxes())
         fields = {name: self._read_field(name, window) for name in FIELDS}
         skin = fields["skin_temperature"]
@@ -83,7 +87,7 @@ class MoaFile:
         keep_blocks(dataset, self.path, room, self._resources)
         return dataset
 
-    def _read_field(self, name: str, window: Window) -> Field:
+    def _read_field(self, name: str, window: GridWindow) -> Field:
         with reading(self.path):
             variable = self._dataset.variables[name]
             values = unpack(window.read(variable), packing(variable))
@@ -127,7 +131,10 @@ class MoaFile:
 
 
 def pressure_conflict(pressure: Field, elevation: Field, allowed: float = 0.5) -> str:
-    """A cause if over the `allowed` share of surface pressures cannot be at their elevation."""
+    """Say how surface pressures (hPa) conflict with their elevation (m), or return "".
+
+    They do if over the `allowed` share are `GROSS_PRESSURE` from the standard atmosphere's.
+    """
     error = pressure - pressure_after_climb(SEA_LEVEL_PRESSURE, STANDARD_TEMPERATURE, elevation)
     is_gross = np.abs(error[np.isfinite(error)]) > GROSS_PRESSURE
     if not is_gross.size or is_gross.mean() <= allowed:
@@ -141,6 +148,7 @@ def pressure_conflict(pressure: Field, elevation: Field, allowed: float = 0.5) -
 def write_moa(
     path: Path, time: float, grid: Grid, fields: Fields, notes: Mapping[str, str]
 ) -> None:
+    """Publish a MOA file of whole `FIELDS`, valid at `time` (seconds since 1970)."""
     with create_moa(path, time, grid) as dataset:
         dataset.setncatts(dict(notes))
         store_rows(dataset, 0, fields)
@@ -148,7 +156,7 @@ def write_moa(
 
 @contextmanager
 def create_moa(path: Path, time: float, grid: Grid, tile_rows: int = TILE) -> Iterator[Dataset]:
-    """To be filled with `store_rows`. It is published if no error is raised."""
+    """Yield an empty MOA file for `store_rows` to fill, and publish it if no error is raised."""
     tile = (min(tile_rows, grid.shape[0]), min(TILE, grid.shape[1]))
     with (
         publish(path) as draft,
@@ -170,6 +178,7 @@ def create_moa(path: Path, time: float, grid: Grid, tile_rows: int = TILE) -> It
 
 
 def store_rows(dataset: Dataset, first: int, fields: Fields) -> None:
+    """Write rows of every field from the row `first`, clipped to the field's range."""
     for name, limits in FIELDS.items():
         values = definition(name).pack(np.clip(fields[name], *limits))
         dataset[name][..., first : first + values.shape[-2], :] = values

@@ -31,11 +31,15 @@ OPEN_SHRUBLAND, SAVANNA, GRASSLAND, PERMANENT_ICE, BARREN, WATER = 7, 9, 10, 15,
 
 
 class SurfacePatch(NamedTuple):
+    """The 10-minute maps and the finer detail within one rectangle."""
+
     cells: MapPatch
     detail: DetailPatch  # Always the built-in one.
 
 
 class Surfmap:
+    """An open SURFMAP file, together with the built-in surface detail."""
+
     def __init__(self, path: Path, resources: ExitStack) -> None:
         dataset = resources.enter_context(open_netcdf(path))
         require_version(dataset, path, "surfmap_version", SURFMAP_VERSION, "SURFMAP")
@@ -47,15 +51,18 @@ class Surfmap:
         self._detail = SurfaceDetail(resources)
 
     def read(self, rectangle: Rectangle) -> SurfacePatch:
+        """Read the maps and the detail within `rectangle`."""
         cells = self._file.read(MAP_GRID.window(rectangle))
         return SurfacePatch(cells, self._detail.read(rectangle))
 
     def read_whole(self) -> Fields:
+        """Read and unpack every map for the whole globe."""
         patch = self._file.read(MAP_GRID.whole)
         everywhere = np.arange(patch.stored["igbp"].size).reshape(MAP_GRID.shape)
         return {name: patch.at(name, everywhere) for name in self.names}
 
     def check_age(self, time: float, notices: Notices) -> None:
+        """Warn if the snow or the ice is over `STALE_DAYS` from `time` (seconds since 1970)."""
         for cover in ("snow", "ice"):
             if valid := self.attributes.get(f"{cover}_time"):
                 try:
@@ -71,19 +78,20 @@ class Surfmap:
 
 
 def read_built_in() -> tuple[Fields, str]:
-    """The whole built-in map, and its credits."""
+    """Return the whole built-in map, and its credits."""
     with ExitStack() as resources:
         surfmap = Surfmap(BUILT_IN, resources)
         return surfmap.read_whole(), surfmap.attributes["source"]
 
 
 def built_in_map(name: str) -> Array:
-    """One of the `FIXED` maps, whole and as stored."""
+    """Return one of the built-in `FIXED` maps, whole and as stored."""
     with open_netcdf(BUILT_IN) as dataset:
         return dataset[name][...]
 
 
 def write_surfmap(path: Path, maps: Mapping[str, Array], notes: Mapping[str, str]) -> None:
+    """Publish 10-minute maps as a SURFMAP file, with `notes` as global attributes."""
     with publish(path) as draft, create_netcdf(draft, "Surface map") as dataset, writing(draft):
         dataset.setncatts({"surfmap_version": np.int32(SURFMAP_VERSION), **notes})
         store_axes(dataset, MAP_GRID)

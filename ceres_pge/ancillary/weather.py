@@ -11,7 +11,7 @@ from ceres_pge.ancillary import climatology
 from ceres_pge.ancillary.analysis import LEVELS, SURFACE_ROWS, Analysis, SkinSource
 from ceres_pge.ancillary.grid import Rectangle
 from ceres_pge.ancillary.moa import MoaFile
-from ceres_pge.physics.arrays import Array, Field, Flags, gather
+from ceres_pge.physics.arrays import Array, Field, Flags
 from ceres_pge.physics.grouping import distinct
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.messages import Message, Notices
@@ -25,38 +25,43 @@ FRESH = 3 * HOUR + TIME_STEP  # Without a warning; six-hourly files never exceed
 USABLE = 6 * HOUR  # At all; beyond it climatology stands in.
 
 
-class Sample(NamedTuple):
+class WeatherSample(NamedTuple):
+    """The weather interpolated to some points."""
+
     surface: Field  # (SURFACE_ROWS, point)
     source: Array  # SkinSource
     from_climatology: Flags
     profiles: Field | None  # (temperature then humidity on LEVELS, point)
 
-    def at(self, points: Array) -> "Sample":
-        parts: list[Any] = [
-            each if each is None else each.take(points, axis=-1, mode="wrap") for each in self
-        ]
-        return Sample(*parts)
+    def at(self, points: Array) -> "WeatherSample":
+        """Return the weather at the indices `points`."""
+        parts: list[Any] = [each if each is None else each.take(points, axis=-1) for each in self]
+        return WeatherSample(*parts)
 
 
 class Weather(NamedTuple):
-    """What one chunk needs."""
+    """The analyses that one chunk needs, each read within the chunk's rectangle."""
 
     analyses: Sequence[Analysis]  # In time order.
 
     def sample(
         self, latitude: Array, longitude: Array, time: Array, profiles: bool = False
-    ) -> Sample:
-        """`profiles` are for the centres of boxes, and a grid need cover only some of each."""
+    ) -> WeatherSample:
+        """Interpolate the analyses to these places (degrees) and times (seconds since 1970).
+
+        Climatology stands in where none serves. `profiles` are for the centres of boxes, and a grid
+        need cover only some of each.
+        """
         surface = np.zeros((len(SURFACE_ROWS), time.size), np.float32)
         aloft = np.zeros((2 * LEVELS.size if profiles else 0, time.size), np.float32)
         source, total = np.zeros(time.size, np.int8), np.zeros(time.size, np.float32)
         first, step = distinct(np.floor(time))
         weights = time_weights(np.array([a.time for a in self.analyses]), time[first])
         for number, (analysis, of_steps) in enumerate(zip(self.analyses, weights, strict=True)):
-            if not number or not analysis.grid.is_same_as(self.analyses[number - 1].grid):
+            if not number or not _is_same_window(analysis, self.analyses[number - 1]):
                 stencil = analysis.grid.stencil(analysis.window, latitude, longitude)
                 covered = analysis.grid.covers(latitude, longitude, boxes=profiles)
-            weight = gather(of_steps, step) * covered
+            weight = of_steps.take(step) * covered
             weighted = stencil._replace(weights=stencil.weights * weight)
             surface += weighted(analysis.surface)
             if profiles and analysis.profiles is not None:
@@ -73,11 +78,20 @@ class Weather(NamedTuple):
             source[absent] = SkinSource.CLIMATOLOGY
             if profiles:
                 aloft[:, absent] = climatology.profiles(*place)
-        return Sample(surface, source, absent, aloft if profiles else None)
+        return WeatherSample(surface, source, absent, aloft if profiles else None)
+
+
+def _is_same_window(first: Analysis, second: Analysis) -> bool:
+    """Tell whether one stencil serves both. Grids that barely differ may be cut a row apart."""
+    return first.grid.is_same_as(second.grid) and first.window == second.window
 
 
 def time_weights(valid: Array, time: Array) -> Field:
-    """(analysis, point): linear between two analyses, else the nearest if it is near enough."""
+    """Return the weight of each analysis at each time, as (analysis, point).
+
+    Times are in seconds, and `valid` rises. The weights are linear between two analyses; else the
+    nearest has all the weight, if it is near enough. Analyses at 0 and 6 h have 2/3 and 1/3 at 2 h.
+    """
     weights = np.zeros((valid.size, time.size), np.float32)
     if valid.size:
         after = np.minimum(np.searchsorted(valid, time), valid.size - 1)
@@ -92,14 +106,17 @@ def time_weights(valid: Array, time: Array) -> Field:
 
 
 def step_middles(time: Array) -> Array:
+    """Move each time (s) to the middle of its `TIME_STEP`."""
     return (np.floor(time / TIME_STEP) + 0.5) * TIME_STEP
 
 
 class Meteorology:
+    """The MOA files of a run, in time order."""
+
     def __init__(
         self, paths: Sequence[Path], times: Array, notices: Notices, resources: ExitStack
     ) -> None:
-        """`times` are those of the run's scan lines."""
+        """Check the files, and report how well they serve the `times` of the run's scan lines."""
         by_time: dict[float, MoaFile] = {}
         stay_open = len(paths) <= MOST_OPEN
         for file in (MoaFile(path, resources, stay_open) for path in dict.fromkeys(paths)):
@@ -118,6 +135,7 @@ class Meteorology:
             self._report_age(np.unique(step_middles(times)), notices)
 
     def read(self, rectangle: Rectangle, times: Array) -> Weather:
+        """Read, within `rectangle`, the analyses that have a weight at any of `times`."""
         return Weather([file.read(rectangle) for file in self._files_for(times)])
 
     def _files_for(self, times: Array) -> list[MoaFile]:

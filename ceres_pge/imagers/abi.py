@@ -58,7 +58,7 @@ ROLE_OF_BAND = {
     2: "refl_0p63", 3: "refl_0p86", 4: "refl_1p38", 5: "refl_1p6", 6: "refl_2p1", 7: "bt_3p7",
     9: "bt_6p7", 10: "bt_7p3", 11: "bt_8p5", 14: "bt_11", 15: "bt_12", 16: "bt_13p3",
 }  # fmt: skip
-WINDOW, STAND_IN = 14, 13  # GOES-17's failed cooling spoils the first long before the second.
+BAND_11_UM, STAND_IN = 14, 13  # GOES-17's failed cooling spoils the first long before the second.
 STAND_IN_WAVELENGTH = 10.33  # um
 USABLE, OUT_OF_RANGE, HOT = 1, 2, 4  # Of DQF. 0 and 1 are usable; 4 is a hot focal plane.
 NO_FLAG = 255  # DQF's own fill.
@@ -71,33 +71,36 @@ SAME_SCAN = 60.0  # s, by which time_bounds may differ from the coverage; our ow
 
 
 def open_granules(paths: list[Path], notices: Notices) -> Iterator[Granule | InputError]:
-    scenes, failures = find_scenes(paths, _describe)
+    """Yield each ABI scene among the band files, or why a file cannot be used."""
+    scenes, failures = find_scenes(paths, _read_band_header)
     yield from failures
     # One band for the whole job, because the clear sky is predicted for one.
     needs_stand_in = any(map(_needs_stand_in, scenes))
     for bands in scenes:
         roles = dict(ROLE_OF_BAND)
         if needs_stand_in and STAND_IN in bands:
-            roles[STAND_IN] = roles.pop(WINDOW)
+            roles[STAND_IN] = roles.pop(BAND_11_UM)
             text = "ABI band 14 is absent or too hot, so band 13 (10.3 um) stands in for bt_11"
             notices.add(Message.FIELD_SUBSTITUTED, text)
         yield from open_scene(bands, roles, AbiScene, notices)
 
 
 class AbiScene(BandScene):
+    """One ABI scan, with its finer bands averaged to the grid of the 11 um band."""
+
     kept_rows = 1  # No line is read twice.
 
     def __init__(self, path: Path, files: dict[str, BandFile], notices: Notices) -> None:
         super().__init__(path, files)
         self._strips: dict[int, tuple[slice, Fields]] = {}  # By their first line.
         with reading(path):
-            dataset, window = self.source["bt_11"], files["bt_11"]
+            dataset, file_11um = self.source["bt_11"], files["bt_11"]
             if _hot_share(dataset) == 1:
                 cause = "is flagged throughout for a hot focal plane (DQF 4)"
-                is_last = window.number == STAND_IN
+                is_last = file_11um.number == STAND_IN
                 raise InputError(path, cause, "Leave it out" if is_last else "Name band 13 too")
             platform = f"GOES-{text_of(dataset, 'platform_ID').lstrip('G')}"
-            wavelengths = {"bt_11": STAND_IN_WAVELENGTH} if window.number == STAND_IN else {}
+            wavelengths = {"bt_11": STAND_IN_WAVELENGTH} if file_11um.number == STAND_IN else {}
             self.instrument = find_instrument("ABI", platform, files, wavelengths)
             self._scales, self._bright = {}, {}
             for role, band in self.source.items():
@@ -114,7 +117,7 @@ class AbiScene(BandScene):
                 self._bright[role] = float(
                     radiance(BRIGHT_TEMPERATURE, self.instrument.bands[role])
                 )
-            self._y, self._x = window.centres
+            self._y, self._x = file_11um.centres
             self._projection = read_projection(dataset, path)
             self._satellite = [
                 read_number(dataset, path, f"nominal_satellite_{name}")
@@ -123,6 +126,7 @@ class AbiScene(BandScene):
             self.times = _line_times(dataset, path, self._y, notices)
 
     def read(self, start: int, stop: int) -> Fields:
+        """Navigate and unpack the lines from `start` to `stop`, as `Granule` describes."""
         step = max(STRIP_PIXELS // self.pixel_count, 1)
         firsts = range(start - start % step, stop, step)
         # The strips of the last chunk are kept, for its halo is this chunk's beginning.
@@ -142,11 +146,12 @@ class AbiScene(BandScene):
         return fields
 
     def release(self) -> None:
+        """Close the files, and forget the decoded strips."""
         self._strips = {}
         super().release()
 
     def _strip(self, lines: slice) -> tuple[slice, Fields]:
-        """The pixels within which these lines see the Earth, and their fields."""
+        """Return the pixels within which these lines see the Earth, and their fields."""
         pixels = earth_between(self._x, self._y[lines], self._projection)
         position = navigate(self._x[None, pixels], self._y[lines, None], self._projection)
         fields = geometry_from_satellite(self.times[lines], *position, self._satellite)
@@ -156,8 +161,8 @@ class AbiScene(BandScene):
         for role, dataset in self.source.items():
             nesting, scale = self.nestings[role].of_pixels(pixels), self._scales.get(role, 1)
             with reading(self.files[role].path):
-                counts = nesting.gather(partial(_read_stored, dataset, "Rad"), lines, 0)
-                quality = nesting.gather(partial(_read_quality, dataset), lines, NO_FLAG)
+                counts = nesting.subpixels(partial(_read_stored, dataset, "Rad"), lines, 0)
+                quality = nesting.subpixels(partial(_read_quality, dataset), lines, NO_FLAG)
             values, usable = _unpacked(counts, dataset, "Rad"), quality <= USABLE
             if (beyond := quality == OUT_OF_RANGE).any():
                 too_bright = beyond & (values * scale > self._bright[role])
@@ -170,10 +175,11 @@ class AbiScene(BandScene):
 
 
 def _in_space(field: Array) -> float:
+    """Return the value that a field of this type has off the Earth."""
     return np.nan if field.dtype.kind == "f" else 0
 
 
-def _describe(path: Path, dataset: Dataset) -> BandFile:
+def _read_band_header(path: Path, dataset: Dataset) -> BandFile:
     require_names(dataset, path, ("DQF", "y", "x", PROJECTION), SCENE)
     number = round(read_number(dataset, path, "band_id"))
     for name in ("Rad", "DQF"):
@@ -195,7 +201,7 @@ def _unpacked(stored: Array, dataset: Dataset, name: str) -> Field:
 
 
 def _read_quality(dataset: Dataset, rows: slice) -> Array:
-    """DQF as unsigned bytes. A tool that repacks it makes floats, which need not be whole."""
+    """Read DQF as unsigned bytes. A tool that repacks it makes floats, which need not be whole."""
     stored, stated = _read_stored(dataset, "DQF", rows), packing(dataset.variables["DQF"])
     is_as_issued = stored.itemsize == 1 and stated.get("_FillValue") in (-1, NO_FLAG)
     if is_as_issued and stated.keys().isdisjoint(("scale_factor", "add_offset")):
@@ -205,7 +211,10 @@ def _read_quality(dataset: Dataset, rows: slice) -> Array:
 
 
 def _line_times(dataset: Dataset, path: Path, y: Array, notices: Notices) -> Array:
-    """The scan runs north to south over the whole image, of which the file may be a crop."""
+    """Return the time of each line, in seconds since 1970.
+
+    The scan runs north to south over the whole image, of which the file may be a crop.
+    """
     span = coverage = stated_coverage(dataset)
     if "time_bounds" in dataset.variables:
         bounds = read_times(dataset["time_bounds"], path, like=dataset.variables.get("t"))
@@ -226,7 +235,10 @@ def _line_times(dataset: Dataset, path: Path, y: Array, notices: Notices) -> Arr
 
 
 def _hot_share(dataset: Dataset) -> float:
-    """Of the pixels on three lines; the flag changes far more slowly than a scan."""
+    """Return the share of the pixels that are flagged for a hot focal plane.
+
+    Three lines are enough, for the flag changes far more slowly than a scan.
+    """
     count = len(dataset.dimensions["y"])
     rows = (slice(count * n // 4, count * n // 4 + 1) for n in (1, 2, 3))
     quality = np.array([_read_quality(dataset, row) for row in rows])
@@ -234,6 +246,8 @@ def _hot_share(dataset: Dataset) -> float:
 
 
 def _needs_stand_in(bands: dict[int, BandFile]) -> bool:
+    """Tell whether band 14 is absent or too hot, and band 13 is better."""
+
     def hot_share(path: Path) -> float:
         with reading(path), open_netcdf(path) as dataset:
             return _hot_share(dataset)
@@ -242,4 +256,4 @@ def _needs_stand_in(bands: dict[int, BandFile]) -> bool:
         share = attempt(hot_share, bands[number].path) if number in bands else np.inf
         return np.inf if isinstance(share, InputError) else share
 
-    return STAND_IN in bands and HOT_SCENE < spoilt(WINDOW) > spoilt(STAND_IN)
+    return STAND_IN in bands and HOT_SCENE < spoilt(BAND_11_UM) > spoilt(STAND_IN)

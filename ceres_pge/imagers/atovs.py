@@ -17,7 +17,7 @@ from ceres_pge.toolkit.netcdf import first_bytes
 
 
 class Sensor(IntEnum):
-    """WMO code table 0 02 048."""
+    """The instruments that are read, numbered as in WMO code table 0 02 048."""
 
     HIRS = 0
     AMSU_A = 3
@@ -51,20 +51,25 @@ BAD_CHANNEL = (1, 2, 3)  # No good count of the blackbody; of space; of the ther
 
 
 def is_bufr(head: bytes) -> bool:
-    """A bulletin's heading may come first. The eighth byte is the edition."""
+    """Tell whether a file's first bytes hold the start of a BUFR message.
+
+    A bulletin's heading may come first. The eighth byte is the edition.
+    """
     return bool(re.search(rb"BUFR...[\x02-\x04]", head, re.DOTALL))
 
 
 def first_sensor(path: Path) -> float | None:
-    """None for BUFR that is not ATOVS Level 1c."""
+    """Return the `Sensor` number of the first message; None if it is not ATOVS Level 1c."""
     with closing(_messages(path, Notices())) as messages:
         return next((message.sensor for message in messages), None)
 
 
 def read_views(path: Path, sensor: Sensor, channels: Mapping[str, int], notices: Notices) -> Fields:
-    """One value a view: `time`, `OF_VIEW`, and `OF_CHANNEL` before each name in `channels`.
+    """Read every field of view of one sensor, with brightness temperatures in K.
 
-    What the file flags as bad is NaN. The messages of other instruments are passed over.
+    There is one value a view of `time`, of `OF_VIEW`, and of `OF_CHANNEL` before each name in
+    `channels`. What the file flags as bad is NaN. The messages of other instruments are passed
+    over.
     """
     with closing(_messages(path, notices)) as messages:
         parts = [message.views(channels) for message in messages if message.sensor == sensor]
@@ -79,6 +84,8 @@ def read_views(path: Path, sensor: Sensor, channels: Mapping[str, int], notices:
 
 
 class BufrMessage:
+    """One unpacked BUFR message, whose subsets are fields of view."""
+
     def __init__(self, codes: Any, handle: Any) -> None:
         self._codes, self._handle = codes, handle
         codes.codes_set(handle, "skipExtraKeyAttributes", 1)
@@ -87,12 +94,13 @@ class BufrMessage:
 
     @property
     def sensor(self) -> float | None:
+        """Return the `Sensor` number; None if the message is not ATOVS Level 1c."""
         marks = ("satelliteSensorIndicator", OF_CHANNEL["log_wavenumber_"])
         is_atovs = all(self._codes.codes_is_defined(self._handle, key) for key in marks)
         return float(self.values(marks[0])[0]) if is_atovs else None
 
     def values(self, key: str, rank: int = 1) -> Array:
-        """The `rank`th element of that name in each view; NaN where it is missing."""
+        """Return the `rank`th element of that name in each view; NaN where it is missing."""
         get = self._codes.codes_get_double_array
         if not self._codes.codes_is_defined(self._handle, f"#{rank}#{key}"):
             raise KeyError(key)
@@ -104,6 +112,7 @@ class BufrMessage:
         return np.where(np.isin(found, missing), np.nan, found)
 
     def views(self, channels: Mapping[str, int]) -> Fields:
+        """Return this message's part of what `read_views` gives."""
         views = {name: self.values(key) for name, key in OF_VIEW.items()} | {"time": self._times()}
         bad_line = _has_any(self.values("scanLineStatusFlagsForAtovs"), BAD_LINE)
         for name, number in channels.items():
@@ -130,7 +139,7 @@ def _has_any(flags: Array, bits: tuple[int, ...]) -> Flags:
 
 
 def _messages(path: Path, notices: Notices) -> Generator[BufrMessage, None, None]:
-    """A damaged message ends the file, with a warning if any came before it."""
+    """Yield each message. A damaged one ends the file, with a warning if any came before it."""
     if not is_bufr(first_bytes(path)):
         raise InputError(path, "is not BUFR", "Name an unpacked ATOVS Level 1c file")
     try:

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ceres_pge.imagers.avhrr_calibration import solar_table, thermal_parabola
+from ceres_pge.imagers.avhrr_calibration import reflectance_by_count, thermal_coefficients
 from ceres_pge.imagers.avhrr_records import TOP_COUNT, Level1b
 from ceres_pge.imagers.granule import Granule, attempt, geometry_from_satellite
 from ceres_pge.imagers.instruments import find_instrument, role_bit
 from ceres_pge.imagers.line_times import repair_times
-from ceres_pge.imagers.tie_points import along_scan
+from ceres_pge.imagers.tie_points import interpolate_along_scan
 from ceres_pge.physics.arrays import Array, Fields, Flags
 from ceres_pge.physics.geometry import EARTH_RADIUS, position_of, unit_vectors
 from ceres_pge.physics.planck import brightness_temperature
@@ -32,17 +32,21 @@ TREND_LINES = 20  # From which the track is continued beyond a file's end; our o
 
 
 def open_granules(paths: list[Path], notices: Notices) -> Iterator[Granule | InputError]:
+    """Yield a granule for each Level 1b file, or why it cannot be used."""
     return (attempt(AvhrrGranule, path, notices) for path in paths)
 
 
 def platform_name(pygac_name: str) -> str:
-    """Such as NOAA-19, MetOp-A or TIROS-N."""
+    """Turn pygac's name of a satellite into ours, such as NOAA-19, MetOp-A or TIROS-N."""
     family, member = re.findall("(noaa|metop|tiros)(.+)", pygac_name)[0]
     return f"{'MetOp' if family == 'metop' else family.upper()}-{member.upper()}"
 
 
 class AvhrrGranule(Granule):
-    """pygac calibrates a few counts of each line once; `read` applies that to a chunk."""
+    """One AVHRR Level 1b file.
+
+    pygac calibrates a few counts of each line once; `read` applies that to a chunk.
+    """
 
     def __init__(self, path: Path, notices: Notices) -> None:
         super().__init__(path)
@@ -67,8 +71,12 @@ class AvhrrGranule(Granule):
             self._has_motor_noise = self._listed_for_motor_noise(reader, notices)
 
     def read(self, start: int, stop: int) -> Fields:
+        """Locate and calibrate the lines from `start` to `stop`, as `Granule` describes."""
         lines = slice(start, stop)
-        vectors = (along_scan(axis[lines], self._ties, self.pixel_count) for axis in self._vectors)
+        vectors = (
+            interpolate_along_scan(axis[lines], self._ties, self.pixel_count)
+            for axis in self._vectors
+        )
         satellite = [values[lines] for values in self._satellite]
         fields = geometry_from_satellite(self.times[lines], *position_of(*vectors), satellite)
         channels = self._channels(lines)
@@ -87,23 +95,23 @@ class AvhrrGranule(Granule):
         lost = (counts[..., THERMAL["bt_11"]] == 0) | self._bad_line[lines, None]
         fields: Fields = {"saturated": np.zeros(lost.shape, np.int32)}
         for role in self.instrument.bands:
-            own = counts[..., (SOLAR | THERMAL)[role]]
-            missing = lost | (own == 0) if role != "bt_3p7" else lost
+            channel_counts = counts[..., (SOLAR | THERMAL)[role]]
+            missing = lost | (channel_counts == 0) if role != "bt_3p7" else lost
             if role in THIRD_CHANNEL:
                 missing = missing | (self._switch[lines, None] != THIRD_CHANNEL[role])
             if role in SOLAR:
-                values = self._calibration[role].take(own)
+                values = self._calibration[role].take(channel_counts)
             else:
                 constant, linear, square = self._calibration[role][:, lines, None]
-                values = own.astype(np.float32)
+                values = channel_counts.astype(np.float32)
                 values = constant + values * (linear + values * square)
             fields[f"raw_{role}"] = np.where(missing, np.nan, values)
-            at_limit = own == (TOP_COUNT if role in SOLAR else 0)
+            at_limit = channel_counts == (TOP_COUNT if role in SOLAR else 0)
             fields["saturated"] |= (at_limit & ~missing) * np.int32(role_bit(role))
         return fields
 
     def _motor_noise(self, start: int, stop: int) -> Flags:
-        """pygac's test, which looks at the 3 x 3 pixels around each."""
+        """Flag scan-motor noise by pygac's test, which looks at the 3 x 3 pixels around each."""
         from pygac.correct_tsm_issue import get_tsm_idx
 
         first = max(start - 1, 0)
@@ -118,7 +126,10 @@ class AvhrrGranule(Granule):
         return noisy[start - first : stop - first] & self._has_motor_noise[start:stop, None]
 
     def _listed_for_motor_noise(self, reader: Any, notices: Notices) -> Flags:
-        """The scan motors of NOAA-14, 15 and 16 faltered at times, which pygac lists."""
+        """Flag the lines of the times, which pygac lists, when the scan motor faltered.
+
+        Those of NOAA-14, 15 and 16 did.
+        """
         listed = np.zeros(self.times.size, bool)
         if "bt_12" in self.instrument.bands:
             for interval in reader.tsm_affected_intervals.get(reader.spacecraft_id, ()):
@@ -139,7 +150,10 @@ class AvhrrGranule(Granule):
             notices.add(Message.LINES_DROPPED, text)
 
     def _locate(self, reader: Any, notices: Notices) -> None:
-        """The satellite stands over the middle tie point, at the height that the swath implies."""
+        """Find the tie points and the satellite for each line, corrected for the clock's error.
+
+        The satellite stands over the middle tie point, at the height that the swath implies.
+        """
         longitude, latitude = reader._get_lonlat_from_file()
         wild = (np.abs(latitude) > 90) | (np.abs(longitude) > 180) | self._bad_line[:, None]
         vectors = np.array(
@@ -167,11 +181,13 @@ class AvhrrGranule(Granule):
         self._calibration: dict[str, Array] = {}
         for role in (role for role in SOLAR | THERMAL if role not in absent):
             if role in SOLAR:
-                self._calibration[role] = solar_table(SOLAR[role], np.nanmin(self.times), constants)
+                self._calibration[role] = reflectance_by_count(
+                    SOLAR[role], np.nanmin(self.times), constants
+                )
                 continue
             is_active = self._switch == THIRD_CHANNEL.get(role, self._switch)
             channel = THERMAL[role] - THERMAL["bt_3p7"]
-            parabola = thermal_parabola(reader, channel, bands[role], is_active, constants)
+            parabola = thermal_coefficients(reader, channel, bands[role], is_active, constants)
             cause = f"has no sound views of the blackbody and of space to calibrate {role}"
             if parabola is not None:
                 self._calibration[role] = parabola
@@ -185,7 +201,10 @@ class AvhrrGranule(Granule):
 
 
 def _clock_error(reader: Any) -> Array:
-    """Seconds by which the clock was ahead at each line. pygac lists them for five of POD."""
+    """Return the seconds by which the clock was ahead at each line.
+
+    pygac lists them for five of POD.
+    """
     try:
         return reader.compute_clock_offsets()
     except (AttributeError, KeyError):
@@ -193,7 +212,10 @@ def _clock_error(reader: Any) -> Array:
 
 
 def _earlier_on_track(vectors: Array, times: Array, seconds: Array) -> Array:
-    """(xyz, line, tie point) as they were `seconds` before: they were computed from that clock."""
+    """Move the tie points (xyz, line, tie point) back along the track by `seconds`.
+
+    They were computed from a clock that was so far ahead.
+    """
     is_located = np.isfinite(vectors).all(axis=(0, 2)) & np.isfinite(times)
     known, first = np.unique(times[is_located], return_index=True)
     if known.size < 2:

@@ -19,8 +19,11 @@ WILD_COUNTS, WILD_DEVIATIONS = 10, 10
 PROBES = np.array([-0.2, 0.1, 0.4])  # From the blackbody's count towards that of space.
 
 
-def solar_table(channel: int, time: float, constants: Any) -> Field:
-    """Reflectance x cos(solar zenith) at each count, corrected for the Sun's distance."""
+def reflectance_by_count(channel: int, time: float, constants: Any) -> Field:
+    """Return reflectance x cos(solar zenith) at each count, corrected for the Sun's distance.
+
+    It is a fraction. `channel` is 0 at 0.63 um, and `time` is in seconds since 1970.
+    """
     from pygac.calibration.noaa import calibrate_solar
 
     date = to_datetime(time).timetuple()
@@ -30,10 +33,12 @@ def solar_table(channel: int, time: float, constants: Any) -> Field:
     return (percent / 100 * sun_distance(np.array(time)) ** 2).astype(np.float32)
 
 
-def thermal_parabola(
+def thermal_coefficients(
     reader: Any, channel: int, band: Band, is_active: Flags, constants: Any
 ) -> Field | None:
-    """(power of the count, line): radiance is quadratic in it, so three counts fix it exactly.
+    """Return each line's coefficients from count to radiance, as (power of the count, line).
+
+    Radiance, in mW m-2 sr-1 cm, is quadratic in the count, so three counts fix it exactly.
 
     `channel` is 0 at 3.7 um. None if the file has no calibration views. pygac smooths the views
     over 51 lines, flagged or not, so one empty line would chill all fifty of its neighbours.
@@ -66,7 +71,7 @@ def thermal_parabola(
 
 
 def _mended(readings: Array, is_sound: Flags) -> Array:
-    """With the unsound and the wild ones interpolated from the others."""
+    """Return the readings with the unsound and the wild ones interpolated from the others."""
     sound = np.flatnonzero(is_sound)
     padded = np.pad(readings[sound], NEIGHBOURS, mode="reflect")
     usual = np.median(sliding_window_view(padded, 2 * NEIGHBOURS + 1), axis=1)

@@ -37,10 +37,13 @@ FATAL_FLAGS = slice(1, 4)  # Fatal error, no calibration, no location.
 
 
 def open_granules(paths: list[Path], notices: Notices) -> Iterator[Granule | InputError]:
+    """Yield a granule for each file of the record, or why it cannot be used."""
     return (attempt(FdrGranule, path, notices) for path in paths)
 
 
 class FdrGranule(NetcdfSwath):
+    """One netCDF file of the record, which is already calibrated and located."""
+
     def __init__(self, path: Path, notices: Notices) -> None:
         super().__init__(path)
         with reading(path):
@@ -63,6 +66,7 @@ class FdrGranule(NetcdfSwath):
                 self._conversions[name] = self._conversion(name, *usual)
 
     def read(self, start: int, stop: int) -> Fields:
+        """Read the lines from `start` to `stop`, with NaN in the channels of flagged lines."""
         lines = slice(start, stop)
         with reading(self.path):
             read = {n: convert(self._image(n, lines)) for n, convert in self._conversions.items()}

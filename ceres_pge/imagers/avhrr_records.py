@@ -11,7 +11,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from ceres_pge.imagers.granule import OTHER_FORMATS, refuse_packed
+from ceres_pge.imagers.granule import OTHER_FORMATS, refuse_archive
 from ceres_pge.physics.arrays import Array
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.netcdf import is_netcdf, reading
@@ -33,7 +33,10 @@ _USED = re.compile("scan_line_|quality_indicator|earth_location$|tele|time_code|
 
 
 class Level1b:
-    """`reader` is pygac's, whose `scans` hold what it needs for times, places and calibration."""
+    """An open AVHRR Level 1b file, plain or gzipped.
+
+    `reader` is pygac's, whose `scans` hold what it needs for times, places and calibration.
+    """
 
     def __init__(self, path: Path, resources: ExitStack) -> None:
         self.path = path
@@ -66,7 +69,7 @@ class Level1b:
             raise InputError(path, "has under five scan lines", "Fetch the file again")
 
     def counts(self, lines: slice) -> Array:
-        """(line, pixel, channel). Three of the 10-bit counts share a word."""
+        """Unpack the counts as (line, pixel, channel). Three of the 10-bit counts share a word."""
         places = self.reader.scans["place"][lines]
         runs = np.split(places, np.flatnonzero(np.diff(places) != 1) + 1)
         words = np.concatenate([self._records(run[0], run.size)["sensor_data"] for run in runs])
@@ -85,7 +88,7 @@ class Level1b:
         return np.frombuffer(data, layout)
 
     def _without_counts(self) -> Array:
-        """With each record's `place` in the file, and without padding."""
+        """Read every record but for its counts, with its `place` in the file; drop the padding."""
         layout = self.reader.scanline_type
         names = [name for name in layout.names if _USED.match(name)]
         scans = np.zeros(self.record_count, [("place", int), *((n, layout[n]) for n in names)])
@@ -101,7 +104,7 @@ class Level1b:
 def _reader_of(head: bytes, path: Path) -> Any:
     from pygac import get_reader_class
 
-    refuse_packed(head, path)
+    refuse_archive(head, path)
     if is_netcdf(head) or head.startswith(b"\x0e\x03\x13\x01"):
         raise InputError(path, "is a gzipped netCDF or HDF file", "Unpack it with gunzip")
     ordered = NAME.match(head[ORDER_NAME].decode("latin-1"))
@@ -120,7 +123,7 @@ def _reader_of(head: bytes, path: Path) -> Any:
 
 
 def _pod_name(head: bytes) -> str:
-    """The first POD headers hold no name, from which pygac would tell GAC from LAC."""
+    """Make up the name from which pygac tells GAC from LAC; the first POD headers hold none."""
     head = head.ljust(8, b"\0")
     spacecraft, data_type, date, clock = head[0], head[1] >> 4, head[2:4], head[4:8]
     year, day = divmod(int.from_bytes(date), 512)
@@ -136,7 +139,7 @@ def _pod_name(head: bytes) -> str:
 
 
 def _inflated(file: IO[bytes], path: Path, resources: ExitStack) -> Any:
-    """As much as can be recovered, up to just over the limit."""
+    """Decompress as much as can be recovered, up to just over the limit, into a spool file."""
     spool = resources.enter_context(tempfile.SpooledTemporaryFile(SPOOL_BYTES))  # noqa: SIM115
     file.seek(0)
     stream, pending = zlib.decompressobj(wbits=31), b""

@@ -21,6 +21,8 @@ WHOLLY_COVERED = 0.95  # A crop by area may cost a band its edge pixels; more is
 
 @dataclass(frozen=True)
 class BandFile:
+    """What the header of one band's file says."""
+
     path: Path
     scene: Hashable  # The same for all the bands of a scene.
     number: int
@@ -29,7 +31,7 @@ class BandFile:
 
 
 @dataclass(frozen=True)
-class Nesting:
+class BandNesting:
     """Which rows and columns of a band make each pixel of the 11 um band; -1 where it has none."""
 
     rows: Array  # (line, part)
@@ -37,17 +39,25 @@ class Nesting:
 
     @property
     def factor(self) -> int:
+        """Return how many of the band's pixels lie along one side of an 11 um pixel."""
         return int(self.rows.shape[1])
 
     @property
     def covered(self) -> float:
+        """Return the share of the 11 um image that the band covers."""
         return float((self.rows.max(axis=1) >= 0).mean() * (self.columns.max(axis=1) >= 0).mean())
 
-    def of_pixels(self, pixels: slice) -> "Nesting":
-        return Nesting(self.rows, self.columns[pixels])
+    def of_pixels(self, pixels: slice) -> "BandNesting":
+        """Return the nesting for only these pixels of each line."""
+        return BandNesting(self.rows, self.columns[pixels])
 
-    def gather(self, read: Callable[[slice], Array], lines: slice, missing: Any = np.nan) -> Array:
-        """`factor` squared values for each pixel of `lines`. `read` gives rows of the band."""
+    def subpixels(
+        self, read: Callable[[slice], Array], lines: slice, missing: Any = np.nan
+    ) -> Array:
+        """Return the band's `factor` by `factor` values for each pixel of `lines`.
+
+        `read` gives rows of the band, and `missing` stands where the band has no value.
+        """
         rows, columns = self.rows[lines].ravel(), self.columns.ravel()
         if all(each[0] >= 0 and (np.diff(each) == 1).all() for each in (rows, columns)):
             return read(slice(int(rows[0]), int(rows[-1]) + 1))[:, columns[0] : columns[-1] + 1]
@@ -80,6 +90,7 @@ class BandScene(Granule):
 
 
 def require_band_size(path: Path, shape: tuple[int, int]) -> None:
+    """Refuse an image that is empty, or has too many lines or pixels."""
     if min(shape) < 1 or shape[0] > MAX_LINES or shape[1] > MAX_PIXELS:
         cause = f"has {shape[0]} lines of {shape[1]} pixels"
         raise InputError(path, cause, f"Use from 1 up to {MAX_LINES} lines of {MAX_PIXELS}")
@@ -88,7 +99,7 @@ def require_band_size(path: Path, shape: tuple[int, int]) -> None:
 def find_scenes(
     paths: list[Path], describe: Callable[[Path, Dataset], BandFile]
 ) -> tuple[list[dict[int, BandFile]], list[InputError]]:
-    """The files of each scene by band number, and why the others cannot be used."""
+    """Return the files of each scene by band number, and why the others cannot be used."""
 
     def open_band(path: Path) -> BandFile:
         with reading(path), open_netcdf(path) as dataset:
@@ -113,6 +124,10 @@ def open_scene(
     scene_type: Callable[[Path, dict[str, BandFile], Notices], BandScene],
     notices: Notices,
 ) -> Iterator[Granule | InputError]:
+    """Yield an error for each band that does not fit the 11 um grid, and then the scene.
+
+    A scene that cannot be opened, as without its 11 um band, is an error too.
+    """
     files = {roles[number]: band for number, band in sorted(bands.items()) if number in roles}
     if "bt_11" not in files:
         number = next(number for number, role in roles.items() if role == "bt_11")
@@ -135,12 +150,15 @@ def open_scene(
     yield scene
 
 
-def nest(band: Sequence[Array], window: Sequence[Array]) -> Nesting:
-    """Each is the coordinates of its lines and of its pixels."""
-    steps = [_step(centres[::-1]) for centres in (band, window)]
+def nest(band: Sequence[Array], band_11um: Sequence[Array]) -> BandNesting:
+    """Find which of a band's rows and columns make each pixel of the 11 um band.
+
+    Each argument holds the coordinates of that band's lines and of its pixels.
+    """
+    steps = [_step(centres[::-1]) for centres in (band, band_11um)]
     factor = min(max(round(steps[1] / steps[0]), 1), FINEST) if all(steps) else 1
     members = []
-    for own, wanted in zip(band, window, strict=True):
+    for own, wanted in zip(band, band_11um, strict=True):
         step = _step([wanted]) or steps[1]
         sign = 1 if wanted[-1] >= wanted[0] else -1
         parts = wanted[:, None] + sign * step * ((np.arange(factor) + 0.5) / factor - 0.5)
@@ -148,9 +166,9 @@ def nest(band: Sequence[Array], window: Sequence[Array]) -> Nesting:
         nearest = order[np.rint(np.interp(parts, own[order], np.arange(own.size))).astype(int)]
         reach = 0.51 * (_step([own]) or steps[0] or steps[1])
         members.append(np.where(np.abs(own[nearest] - parts) <= reach, nearest, -1))
-    return Nesting(*members)
+    return BandNesting(*members)
 
 
 def _step(axes: Sequence[Array]) -> float:
-    """Of the first axis that has one, else 0."""
+    """Return the usual spacing of the first axis that has one, else 0."""
     return next((float(np.median(np.abs(np.diff(axis)))) for axis in axes if axis.size > 1), 0.0)

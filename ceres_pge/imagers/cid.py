@@ -48,10 +48,13 @@ _FORMAT = "See the CID format in docs/inputs.md"
 
 
 def open_granules(paths: list[Path], notices: Notices) -> Iterator[Granule | InputError]:
+    """Yield a granule for each CID file, or why it cannot be used."""
     return (attempt(CidGranule, path, notices) for path in paths)
 
 
 class CidGranule(NetcdfSwath):
+    """One CID file, whose variables are converted to our units as they are read."""
+
     def __init__(self, path: Path, notices: Notices) -> None:
         super().__init__(path)
         with reading(path):
@@ -89,6 +92,7 @@ class CidGranule(NetcdfSwath):
                 notices.add(Message.INPUT_ODDITY, f"{path.name}: unknown and ignored: {unknown}")
 
     def read(self, start: int, stop: int) -> Fields:
+        """Read the geometry, channels and ancillaries of the lines from `start` to `stop`."""
         with reading(self.path):
             return {
                 name: convert(self._image(name, slice(start, stop)))
@@ -116,7 +120,7 @@ class CidGranule(NetcdfSwath):
         self._set_axes(AXES)
 
     def _unknown_channels(self) -> str:
-        """Those named like channels, each with the name that it may have meant."""
+        """List the unknown variables named like channels, each with what it may have meant."""
         described = []
         for name in (name for name in self.source.variables if name not in QUANTITIES):
             if like := re.match(r"(bt|refl)(_|\d)", name.lower()):
@@ -125,12 +129,15 @@ class CidGranule(NetcdfSwath):
                 microns = float(re.sub("[p_]", ".", number[0])) if number else 0
                 nearest = min(roles, key=lambda role: abs(nominal_wavelength(role) - microns))
                 nearest = "bt_3p7" if nearest == "bt_4" and "bt_3p7" not in self._names else nearest
-                is_meant = nearest not in self._names and _suits(microns, nearest)
+                is_meant = nearest not in self._names and _suits_role(microns, nearest)
                 described.append(f"{name} (rename it to {nearest}?)" if is_meant else name)
         return ", ".join(described)
 
     def _wavelength(self, role: str) -> float:
-        """0 where the file gives none. satpy writes the centre, the unit and then the limits."""
+        """Return a channel's central wavelength in um; 0 where the file gives none.
+
+        satpy writes the centre, the unit and then the limits.
+        """
         stated = attributes(self.source[role]).get("wavelength")
         if stated is None:
             return 0
@@ -138,7 +145,7 @@ class CidGranule(NetcdfSwath):
         numbers = [float(x) for x in re.findall(r"\d*\.?\d+(?:[eE][+-]?\d+)?", text)]
         centre = float(np.median(numbers)) if numbers else np.nan
         for per_micron in (1, 1e3, 1e-6):  # No band can be taken for another in nm or m.
-            if _suits(centre / per_micron, role):
+            if _suits_role(centre / per_micron, role):
                 return centre / per_micron
         cause = f"{role} has the wavelength '{stated}', which does not suit its name"
         raise InputError(self.path, cause, "Give it in um, or rename the channel")
@@ -164,5 +171,5 @@ class CidGranule(NetcdfSwath):
         return self._sunlit[lines.start]
 
 
-def _suits(wavelength: float, role: str) -> bool:
+def _suits_role(wavelength: float, role: str) -> bool:
     return 0.8 < wavelength / nominal_wavelength(role) < 1.25

@@ -28,29 +28,38 @@ DEGREES = 180 / np.pi  # Per radian. np.degrees is several times slower.
 
 
 def navigate(x: Array, y: Array, projection: dict[str, Any]) -> tuple[Field, Field]:
-    """Where the line of sight meets the ellipsoid, or NaN."""
+    """Return the geodetic latitude and longitude (degrees) seen at the scan angles (radians).
+
+    That is where the line of sight from over the equator meets the ellipsoid, or NaN in space. From
+    75 W, x = -0.024052 and y = 0.095340 give 33.846 N, 84.691 W.
+    """
     equatorial = projection["semi_major_axis"]
-    squash = (equatorial / projection["semi_minor_axis"]) ** 2
-    orbit = projection["perspective_point_height"] + equatorial
+    axis_ratio_squared = (equatorial / projection["semi_minor_axis"]) ** 2
+    orbit_radius = projection["perspective_point_height"] + equatorial
     down, east, north = np.cos(x) * np.cos(y), np.sin(x), np.cos(x) * np.sin(y)
-    quadratic = down**2 + east**2 + squash * north**2
+    quadratic = down**2 + east**2 + axis_ratio_squared * north**2
     with np.errstate(invalid="ignore"):
-        root = np.sqrt((orbit * down) ** 2 - quadratic * (orbit**2 - equatorial**2))
-    reach = (orbit * down - root) / quadratic
-    outward, east, north = orbit - reach * down, reach * east, reach * north
-    latitude = DEGREES * np.arctan(squash * north / np.sqrt(outward**2 + east**2))
+        root = np.sqrt((orbit_radius * down) ** 2 - quadratic * (orbit_radius**2 - equatorial**2))
+    slant_range = (orbit_radius * down - root) / quadratic
+    outward, east, north = (
+        orbit_radius - slant_range * down,
+        slant_range * east,
+        slant_range * north,
+    )
+    latitude = DEGREES * np.arctan(axis_ratio_squared * north / np.sqrt(outward**2 + east**2))
     longitude = projection["longitude_of_projection_origin"] + DEGREES * np.arctan(east / outward)
     return latitude.astype(np.float32), wrap_longitude(longitude).astype(np.float32)
 
 
 def earth_between(x: Array, y: Array, projection: dict[str, Any]) -> slice:
-    """The pixels beyond which the lines at `y` see only space; one at least."""
+    """Return the pixels beyond which the lines at `y` see only space; one at least."""
     widest, _ = navigate(x, np.abs(y).min(), projection)
     seen = np.flatnonzero(np.isfinite(widest))
     return slice(seen[0], seen[-1] + 1) if seen.size else slice(0, 1)
 
 
 def read_projection(dataset: Dataset, path: Path) -> dict[str, float]:
+    """Read the ellipsoid's axes and the satellite's height (m), and its longitude (degrees)."""
     stated = attributes(dataset[PROJECTION])
     if missing := [name for name in ELLIPSOID_AND_ORBIT if name not in stated]:
         raise InputError(path, f"{PROJECTION} lacks {', '.join(missing)}", KEEP_ALL)
@@ -58,7 +67,10 @@ def read_projection(dataset: Dataset, path: Path) -> dict[str, float]:
 
 
 def read_scan_angles(dataset: Dataset, path: Path, axis: str) -> Array:
-    """In radians. For map projections, users multiply them by the height and keep the label."""
+    """Read the axis "x" or "y", in radians.
+
+    For map projections, users multiply them by the height and keep the label.
+    """
     require_axes(dataset[axis], path, (axis,))
     # An axis has no gaps, but some tools give it the fill value 0, which is its first count.
     attrs = without_count_range(dataset[axis]) | {"_FillValue": None}

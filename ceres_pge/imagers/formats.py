@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ceres_pge.imagers.atovs import is_bufr
-from ceres_pge.imagers.granule import OTHER_FORMATS, Granule, refuse_packed
+from ceres_pge.imagers.granule import OTHER_FORMATS, Granule, refuse_archive
 from ceres_pge.imagers.swath import Swath
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.messages import Message, Notices
@@ -27,7 +27,10 @@ HDF4_FORMATS = [
 
 
 def open_swath(paths: Sequence[Path], window: tuple[float, float], notices: Notices) -> Swath:
-    """A damaged file leaves a gap and a warning, as long as some file can be read."""
+    """Open imager files as one swath, for the time `window` (seconds since 1970).
+
+    A damaged file leaves a gap and a warning, as long as some file can be read.
+    """
     granules, failures = open_granules(paths, notices)
     if not granules:
         raise failures[0]
@@ -39,7 +42,10 @@ def open_swath(paths: Sequence[Path], window: tuple[float, float], notices: Noti
 def open_granules(
     paths: Sequence[Path], notices: Notices
 ) -> tuple[list[Granule], list[InputError]]:
-    """Only the last granule stays open: a lone one then need not be opened twice."""
+    """Open each file with the reader of its format; return the granules and the failures.
+
+    Only the last granule stays open: a lone one then need not be opened twice.
+    """
     failures: list[InputError] = []
     by_reader: dict[str, list[Path]] = {}
     for path in dict.fromkeys(paths):
@@ -61,6 +67,7 @@ def open_granules(
 
 
 def _reader_of(path: Path) -> str:
+    """Return the name of the module that reads this file, judged from its content."""
     head = first_bytes(path)
     if is_netcdf(head):
         with reading(path), open_netcdf(path) as dataset:
@@ -74,7 +81,7 @@ def _reader_of(path: Path) -> str:
         with Hdf4File(path) as file:
             names, formats = set(file.names), HDF4_FORMATS
     else:
-        refuse_packed(head, path)
+        refuse_archive(head, path)
         # Level 1b has no signature; its reader says so if this is something else.
         return "hirs" if is_bufr(head) else "avhrr"
     for reader, marks in formats:

@@ -51,27 +51,33 @@ LAUNCH = parse_time("1994-04-13")
 LOSS_AT_LAUNCH, LOSS_PER_YEAR = 0.076, 0.056
 # A full disk of 2704 lines, 112 microradians apart, takes 26 minutes (NOAA's schedule, in satpy).
 SECONDS_PER_RADIAN = 26 * 60 / (2704 * 112e-6)
-WINDOW = 4  # The 11 um band.
+BAND_11_UM = 4  # The 11 um band.
 FIT_ERROR = 0.9  # Pixels of the 11 um band, by which the fitted grids of one area may differ.
 PROBES = 9  # Lines on which a file's grid is measured.
 
 
 def open_granules(paths: list[Path], notices: Notices) -> Iterator[Granule | InputError]:
-    scenes, failures = find_scenes(paths, _describe)
+    """Yield each GOES-8 scene among the band files, or why a file cannot be used."""
+    scenes, failures = find_scenes(paths, _read_band_header)
     yield from failures
     for bands in scenes:
-        if WINDOW in bands:
-            bands = {number: _snapped(band, bands[WINDOW]) for number, band in bands.items()}
+        if BAND_11_UM in bands:
+            bands = {number: _snapped(band, bands[BAND_11_UM]) for number, band in bands.items()}
         yield from open_scene(bands, ROLE_OF_BAND, Goes8Scene, notices)
 
 
 def visible_gain(time: float) -> float:
-    """As a share of the gain before launch."""
+    """Return the visible gain at `time` (seconds since 1970), as a share of that before launch.
+
+    It is taken to drop at launch and then to decay exponentially: 0.698 after five years.
+    """
     years = max(time - LAUNCH, 0) / (365.25 * DAY)
     return (1 - LOSS_AT_LAUNCH) * float(np.exp(-LOSS_PER_YEAR * years))
 
 
 class Goes8Scene(BandScene):
+    """One GOES-8 scan, with every band on the grid of the 11 um band."""
+
     def __init__(self, path: Path, files: dict[str, BandFile], _: Notices) -> None:
         super().__init__(path, files)
         self.instrument = find_instrument("GOES Imager", "GOES-8", files)
@@ -80,6 +86,7 @@ class Goes8Scene(BandScene):
         self.times = (northing.max() - northing) * SECONDS_PER_RADIAN + files["bt_11"].scene
 
     def read(self, start: int, stop: int) -> Fields:
+        """Locate and calibrate the lines from `start` to `stop`, as `Granule` describes."""
         lines = slice(start, stop)
         with reading(self.path):
             position = _position(self.source["bt_11"], self.files["bt_11"].axes, lines)
@@ -88,7 +95,7 @@ class Goes8Scene(BandScene):
         for role, dataset in self.source.items():
             file, nesting = self.files[role], self.nestings[role]
             with reading(file.path):
-                stored = nesting.gather(partial(_read, dataset, "data", file.axes), lines)
+                stored = nesting.subpixels(partial(_read, dataset, "data", file.axes), lines)
             counts = np.rint(stored / STORED_PER_COUNT)
             counts = block_mean(np.where(counts > 0, counts, np.nan), nesting.factor)
             saturated[counts >= TOP_COUNT] |= role_bit(role)
@@ -99,7 +106,7 @@ class Goes8Scene(BandScene):
         return fields | {"saturated": saturated}
 
 
-def _describe(path: Path, dataset: Dataset) -> BandFile:
+def _read_band_header(path: Path, dataset: Dataset) -> BandFile:
     sensor = text_of(dataset, "Satellite Sensor") or text_of(dataset, "Satellite_Sensor") or "G-8"
     if not re.match(r"G-0?8\b", sensor):
         cause = f"is from '{sensor}', and only GOES-8's calibration is known"
@@ -115,11 +122,11 @@ def _describe(path: Path, dataset: Dataset) -> BandFile:
     return BandFile(path, start, number, axes, _scan_angles(dataset, path, axes, shape))
 
 
-def _snapped(band: BandFile, window: BandFile) -> BandFile:
-    """A band of the same area as the 11 um band nests in it exactly, which no fit shows."""
-    factor = max(round(band.centres[1].size / window.centres[1].size), 1)
+def _snapped(band: BandFile, band_11um: BandFile) -> BandFile:
+    """Make a band of the same area as the 11 um band nest in it exactly, which no fit shows."""
+    factor = max(round(band.centres[1].size / band_11um.centres[1].size), 1)
     exact = []
-    for own, coarse in zip(band.centres, window.centres, strict=True):
+    for own, coarse in zip(band.centres, band_11um.centres, strict=True):
         step = coarse[1] - coarse[0]
         exact.append(coarse[0] + step * ((np.arange(own.size) + 0.5) / factor - 0.5))
         if np.abs(exact[-1] - own).max() > FIT_ERROR * abs(step):
@@ -140,7 +147,7 @@ def _position(dataset: Dataset, axes: tuple[str, str], rows: slice) -> tuple[Fie
 def _scan_angles(
     dataset: Dataset, path: Path, axes: tuple[str, str], shape: tuple[int, int]
 ) -> tuple[Array, Array]:
-    """North and east, in radians, of each line and pixel: a straight fit to their positions."""
+    """Return the radians north of each line and east of each pixel, by a straight fit."""
     rows = np.unique(((np.arange(PROBES) + 0.5) / PROBES * shape[0]).astype(int))
     latitude, longitude = np.concatenate(
         [_position(dataset, axes, slice(row, row + 1)) for row in rows], axis=1, dtype=float

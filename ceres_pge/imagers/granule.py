@@ -50,19 +50,20 @@ class Granule(ABC):
 
     @abstractmethod
     def read(self, start: int, stop: int) -> Fields:
-        """Lines `start` to `stop`. Raises InputError."""
+        """Return the fields of the lines from `start` to `stop`. Raises InputError."""
 
     @abstractmethod
     def _open(self, resources: ExitStack) -> Any:
-        """Whatever `read` needs to hold between calls."""
+        """Open whatever `read` needs to hold between calls."""
 
     @cached_property
     def source(self) -> Any:
+        """Return what `_open` gives, opening the file if it is not open."""
         return self._open(self._resources)
 
     @cached_property
     def repaired(self) -> NDArray[np.bool_]:
-        """The lines whose time was corrupt and has been estimated."""
+        """Flag the lines whose time was corrupt and has been estimated."""
         return np.zeros(self.times.size, bool)
 
     def release(self) -> None:
@@ -86,7 +87,10 @@ class Granule(ABC):
 def geometry_from_satellite(
     times: NDArray[np.float64], latitude: Field, longitude: Field, satellite: Sequence[Any]
 ) -> Fields:
-    """The `GEOMETRY`, given the latitude, longitude and altitude (km) of the satellite."""
+    """Return the `GEOMETRY` in degrees, from the places of the pixels and of the satellite.
+
+    `satellite` holds its latitude, longitude and altitude (km), once or for each line.
+    """
     solar_zenith, solar_azimuth = solar_angles(times[:, None], latitude, longitude)
     place = [np.asarray(value, np.float32).reshape(-1, 1) for value in satellite]
     sensor_zenith, sensor_azimuth = look_angles(latitude, longitude, place[0], place[1], place[2])
@@ -95,7 +99,7 @@ def geometry_from_satellite(
 
 
 def attempt(opener: Callable[..., T], path: Path, *arguments: Any) -> T | InputError:
-    """What `opener` returns, or why it failed. Damage can take a header in any direction."""
+    """Return what `opener` returns, or why it failed. Damage can take a header in any direction."""
     try:
         return opener(path, *arguments)
     except InputError as error:
@@ -110,7 +114,7 @@ def attempt(opener: Callable[..., T], path: Path, *arguments: Any) -> T | InputE
         return failure
 
 
-def refuse_packed(head: bytes, path: Path) -> None:
+def refuse_archive(head: bytes, path: Path) -> None:
     """Refuse a file that starts like an archive."""
     found = [kind for signature, kind in WRAPPINGS.items() if head.startswith(signature)]
     found += ["a tar archive"] if head[257:262] == b"ustar" else []
@@ -119,7 +123,7 @@ def refuse_packed(head: bytes, path: Path) -> None:
 
 
 def block_mean(values: Field, factor: int, usable: Flags | None = None) -> Field:
-    """The mean of each square of `factor` pixels, over those that are present and `usable`."""
+    """Average each square of `factor` pixels, over those that are present and `usable`."""
     if factor == 1:
         return values if usable is None else nan_unless(values, usable)
     usable = np.isfinite(values) if usable is None else usable
@@ -136,6 +140,6 @@ def block_mean(values: Field, factor: int, usable: Flags | None = None) -> Field
 
 
 def block_sum(values: Array, factor: int) -> Array:
-    """Of each square of `factor` pixels. The lines go first, since they add without strides."""
+    """Sum each square of `factor` pixels. The lines go first, since they add without strides."""
     by_line = sum((values[line::factor] for line in range(1, factor)), values[::factor])
     return sum((by_line[:, pixel::factor] for pixel in range(1, factor)), by_line[:, ::factor])

@@ -26,6 +26,8 @@ NUMBER_TYPES = {
 
 
 class Hdf4File:
+    """An open HDF4 file. `names` gives the shape of each of its datasets."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self._whole: dict[tuple[str, int | None], Array] = {}
@@ -47,11 +49,12 @@ class Hdf4File:
             self._file.end()
 
     def attributes(self, name: str) -> dict[str, Any]:
+        """Return the attributes of the dataset `name`."""
         with self._reading():
             return dict(self._select(name).attributes())
 
     def text(self, name: str) -> str:
-        """A global attribute, or ""."""
+        """Return a global attribute as text, or "" if it is absent."""
         with self._reading(), suppress(AttributeError):
             return str(getattr(self._file, name))
         return ""
@@ -65,7 +68,7 @@ class Hdf4File:
         require_size(self.path, "compressed datasets", [sum(map(math.prod, held))], MAX_HELD_VALUES)
 
     def read(self, name: str, lines: slice = slice(None), band: int | None = None) -> Array:
-        """Lines of a dataset, or of one band along its first axis.
+        """Read lines of a dataset, or of one band along its first axis, as stored.
 
         A compressed dataset can only be inflated from its start, so it is read once and kept.
         """
@@ -83,7 +86,10 @@ class Hdf4File:
         return self._whole[name, band][lines]
 
     def table(self, name: str, most: int = 100_000, only: str = "") -> Fields | None:
-        """The one-valued number fields of a Vdata, or `only` one; None if it is absent."""
+        """Read the one-valued number fields of a Vdata, or `only` one; None if it is absent.
+
+        A Vdata of over `most` records is refused.
+        """
         with self._reading(), ExitStack() as stack:
             file = HDF(str(self.path))
             stack.callback(file.close)

@@ -27,7 +27,7 @@ SAMPLE_PLACES = (
 
 
 def image_axes(image: Variable, path: Path, usual: tuple[str, str]) -> tuple[str, str]:
-    """The dimensions of lines and pixels: the format's own, or under new names in their order."""
+    """Return the dimensions of lines and pixels: the `usual` ones, or others in their order."""
     if set(usual) <= set(image.dimensions):
         return usual
     long = [name for name, size in zip(image.dimensions, image.shape, strict=True) if size != 1]
@@ -50,13 +50,13 @@ class NetcdfSwath(Granule):
             require_axes(self.source[name], self.path, self._axes)
 
     def _image(self, name: str, lines: slice) -> Field:
-        """A variable without one of the axes is the same all along it."""
+        """Read lines of a variable. One that lacks an axis is the same all along it."""
         values = read_on(self.source[name], {self._axes[0]: lines, self._axes[1]: WHOLE})
         shape = (len(range(self._line_count)[lines]), self.pixel_count)
         return values if values.shape == shape else np.broadcast_to(values, shape).copy()
 
     def _by_line(self, name: str, read: Callable[[Variable], Array]) -> Array:
-        """What `read` gives of a variable that has one value, or one for each line."""
+        """Return what `read` gives of a variable that has one value, or one for each line."""
         require_axes(self.source[name], self.path, self._axes[:1], all_of=False)
         return np.broadcast_to(np.ravel(read(self.source[name])), self._line_count).copy()
 
@@ -67,7 +67,10 @@ class NetcdfSwath(Granule):
             yield slice(start, start + count)
 
     def _sample(self, name: str, where: Callable[[slice], Array] | None = None) -> Field:
-        """Values that can vouch for units; a disk begins in space, and an orbit may by night."""
+        """Return values that can vouch for units, from the first sample of lines that has any.
+
+        A disk begins in space, and an orbit may by night.
+        """
         for lines in self._sample_lines():
             chosen = where(lines) if where else np.ones((), bool)
             if chosen.any() and (values := units.telling(self._image(name, lines)[chosen])).size:
@@ -75,7 +78,10 @@ class NetcdfSwath(Granule):
         return np.zeros(0, np.float32)
 
     def _conversion(self, name: str, quantity: units.Quantity, usual: str) -> units.Conversion:
-        """`usual` are the format's units, for a variable that has lost its own."""
+        """Return the conversion of a variable to our units.
+
+        `usual` are the format's units, for a variable that has lost its own.
+        """
         stated = text_of(self.source[name], "units") or usual
         return units.conversion(quantity, stated, self._sample(name), self.path, name)
 

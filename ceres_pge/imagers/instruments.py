@@ -23,21 +23,25 @@ SAME_BAND = 0.02  # Wavelengths this close, as a share, are taken for the table'
 
 @dataclass(frozen=True)
 class Instrument:
+    """An imager on one platform, with the constants of its bands."""
+
     name: str
     platform: str
     bands: Mapping[str, Band]  # By role; only those that the input holds.
     known: bool = True  # False if some band had to be guessed from its wavelength.
 
     def amended(self, role: str, **constants: float) -> "Instrument":
+        """Return a copy in which the band of `role` has these constants."""
         return replace(self, bands={**self.bands, role: replace(self.bands[role], **constants)})
 
 
 def role_bit(role: str) -> int:
-    """The role's mask in the `saturated` field."""
+    """Return the role's mask in the `saturated` field."""
     return 1 << ROLES.index(role)
 
 
 def nominal_wavelength(role: str) -> float:
+    """Return the wavelength in um that a role's name gives: 3.7 for "bt_3p7"."""
     return float(role.partition("_")[2].replace("p", "."))
 
 
@@ -47,7 +51,11 @@ def find_instrument(
     roles: Iterable[str] | None = None,
     wavelengths: Mapping[str, float] | None = None,
 ) -> Instrument:
-    """The table's bands for `roles` (default: all); the others are made from their wavelengths."""
+    """Return an instrument with the table's bands for `roles`, or for all that it has.
+
+    A band that is not in the table is made from its wavelength: that in `wavelengths` (um), or else
+    its role's.
+    """
     table = _entry_named(name, load_toml("instruments"))
     amendments = _entry_named(platform, table.get("platforms", {}))
     bands, known = {}, True
@@ -64,13 +72,16 @@ def find_instrument(
 
 
 def usual_wavelengths(name: str) -> dict[str, float]:
-    """By role; none for an instrument that is not in the table."""
+    """Return the table's wavelengths (um) by role; none for an instrument that is not in it."""
     bands = _entry_named(name, load_toml("instruments")).get("bands", {})
     return {role: band["wavelength"] for role, band in bands.items()}
 
 
 def _entry_named(name: str, entries: Mapping[str, Any]) -> dict[str, Any]:
-    """By key or alias, in any case and spacing: "Meteosat-08" is meteosat8, and not meteosat1."""
+    """Find an entry by key or alias, in any case and spacing.
+
+    "Meteosat-08" is meteosat8, and not meteosat1.
+    """
     words = re.findall("[a-z]+|[1-9][0-9]*", name.lower())
     spans = {"".join(words[i:j]) for j in range(len(words) + 1) for i in range(max(j - 4, 0), j)}
     found = (e for key, e in entries.items() if spans & {key, *e.get("aliases", ())})

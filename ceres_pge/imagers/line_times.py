@@ -11,12 +11,12 @@ TOLERANCE = 10.0  # s, besides the time that the neighbours span.
 
 
 def plausible(times: NDArray[np.float64]) -> NDArray[np.float64]:
-    """NaN for a time at which no imager flew."""
+    """Return the times (seconds since 1970), with NaN for one at which no imager flew."""
     return np.where((times > PLAUSIBLE[0]) & (times < PLAUSIBLE[1]), times, np.nan)
 
 
 def repair_times(times: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
-    """Times with the outliers replaced from their neighbours, and which ones those were."""
+    """Return the times (s) with the outliers replaced from their neighbours, and flag those."""
     times = plausible(times)
     good = np.flatnonzero(np.isfinite(times))
     if good.size < 2:

@@ -12,7 +12,7 @@ from ceres_pge.imagers.granule import GEOMETRY, Granule, attempt
 from ceres_pge.imagers.hdf4 import Hdf4File
 from ceres_pge.imagers.instruments import SOLAR_ROLES, find_instrument, role_bit
 from ceres_pge.imagers.line_times import repair_times
-from ceres_pge.imagers.tie_points import along_scan
+from ceres_pge.imagers.tie_points import interpolate_along_scan
 from ceres_pge.physics.arrays import RADIANS, Array, Field, Fields
 from ceres_pge.physics.geometry import position_of, relative_azimuth, unit_vectors
 from ceres_pge.toolkit.cf import COVERAGE_SLACK
@@ -45,7 +45,9 @@ LEAP_DAYS = (
 
 
 @dataclass(frozen=True)
-class Header:
+class GranuleHeader:
+    """What a file's core metadata says. A geolocation file has no images."""
+
     path: Path
     platform: str
     start: float
@@ -53,7 +55,9 @@ class Header:
 
 
 @dataclass(frozen=True)
-class Channel:
+class StoredBand:
+    """Where a band is stored, and its calibration: value = (count - offset) x scale."""
+
     dataset: str
     index: int
     scale: float
@@ -61,8 +65,9 @@ class Channel:
 
 
 def open_granules(paths: list[Path], notices: Notices) -> Iterator[Granule | InputError]:
+    """Yield a granule for each Level 1B file, paired with its geolocation, or why there is none."""
     attempts = [attempt(_read_header, path) for path in paths]
-    headers = [header for header in attempts if isinstance(header, Header)]
+    headers = [header for header in attempts if isinstance(header, GranuleHeader)]
     yield from (error for error in attempts if isinstance(error, InputError))
     locations = {(h.platform, h.start): h.path for h in headers if not h.has_images}
     for header in (h for h in headers if h.has_images):
@@ -73,13 +78,21 @@ def open_granules(paths: list[Path], notices: Notices) -> Iterator[Granule | Inp
 
 
 def utc_from_tai93(seconds: Array) -> Array:
+    """Convert TAI seconds since 1993 to UTC seconds since 1970; NaN unless they are positive.
+
+    The leap seconds of `LEAP_DAYS` are taken off: 800,000,000 gives 2018-05-09 06:13:10.
+    """
     uncorrected = seconds + parse_time("1993-01-01")
     leaps = np.array([parse_time(day) for day in LEAP_DAYS]) + np.arange(len(LEAP_DAYS))
     return np.where(seconds > 0, uncorrected - np.searchsorted(leaps, uncorrected, "right"), np.nan)
 
 
 class ModisGranule(Granule):
-    def __init__(self, path: Path, header: Header, location: Path | None, notices: Notices) -> None:
+    """One MODIS Level 1B file, with its geolocation file if it has one."""
+
+    def __init__(
+        self, path: Path, header: GranuleHeader, location: Path | None, notices: Notices
+    ) -> None:
         super().__init__(path)
         self._location = location
         self.paths += [location] if location else []
@@ -112,6 +125,7 @@ class ModisGranule(Granule):
         self.times, self.repaired = times.repeat(LINES_PER_SCAN), repaired.repeat(LINES_PER_SCAN)
 
     def read(self, start: int, stop: int) -> Fields:
+        """Locate and scale the lines from `start` to `stop`, as `Granule` describes."""
         images, places = self.source
         lines = slice(start, stop)
         if self._location:
@@ -146,25 +160,33 @@ class ModisGranule(Granule):
         return images, resources.enter_context(Hdf4File(self._location))
 
     def _from_tie_points(self, start: int, stop: int) -> tuple[Field, ...]:
-        """Each scan is interpolated alone, because neighbouring scans overlap on the ground."""
+        """Interpolate the `GEOMETRY` from the 5 km tie points.
+
+        Each scan is interpolated alone, because neighbouring scans overlap on the ground.
+        """
         first, last = start // LINES_PER_SCAN, -(-stop // LINES_PER_SCAN)
-        latitude, longitude, sun, view, sun_azimuth, view_azimuth = _read_location(
-            self.source[1], slice(2 * first, 2 * last)
+        latitude, longitude, solar_zenith, sensor_zenith, sun_azimuth, view_azimuth = (
+            _read_location(self.source[1], slice(2 * first, 2 * last))
         )
         rows = np.arange(start, stop) - first * LINES_PER_SCAN
         upper = rows // LINES_PER_SCAN * 2
         share = ((rows % LINES_PER_SCAN - 2) / 5).astype(np.float32)[:, None]
 
         def expand(values: Field) -> Field:
-            wide = along_scan(values, np.arange(values.shape[1]) * 5 + 2, self.pixel_count)
+            wide = interpolate_along_scan(
+                values, np.arange(values.shape[1]) * 5 + 2, self.pixel_count
+            )
             return wide[upper] + (wide[upper + 1] - wide[upper]) * share
 
         position = position_of(*map(expand, unit_vectors(latitude, longitude)))
         # The view as a vector, whose parts pass smoothly through nadir where its azimuth flips.
-        apart = (sun_azimuth - view_azimuth) * RADIANS
-        along, across = expand(view * np.cos(apart)), expand(view * np.sin(apart))
+        azimuth_difference = (sun_azimuth - view_azimuth) * RADIANS
+        along, across = (
+            expand(sensor_zenith * np.cos(azimuth_difference)),
+            expand(sensor_zenith * np.sin(azimuth_difference)),
+        )
         relative = 180 - np.abs(np.arctan2(across, along)) / RADIANS
-        return *position, expand(sun), np.hypot(along, across), relative
+        return *position, expand(solar_zenith), np.hypot(along, across), relative
 
 
 def _read_location(file: Hdf4File, lines: slice) -> Iterator[Field]:
@@ -174,7 +196,7 @@ def _read_location(file: Hdf4File, lines: slice) -> Iterator[Field]:
         yield np.where(raw == attributes.get("_FillValue"), np.nan, scaled)
 
 
-def _find_channels(file: Hdf4File, shape: tuple[int, int]) -> Iterator[tuple[str, Channel]]:
+def _find_channels(file: Hdf4File, shape: tuple[int, int]) -> Iterator[tuple[str, StoredBand]]:
     for dataset in (name for name in IMAGES if name in file.names):
         attributes = file.attributes(dataset)
         kind = "radiance" if dataset == "EV_1KM_Emissive" else "reflectance"
@@ -192,10 +214,10 @@ def _find_channels(file: Hdf4File, shape: tuple[int, int]) -> Iterator[tuple[str
                 raise InputError(file.path, cause, _WHOLE_GRANULE)
         for index, band in enumerate(bands):
             if role := ROLE_OF_BAND.get(band.strip()):
-                yield role, Channel(dataset, index, float(scales[index]), float(offsets[index]))
+                yield role, StoredBand(dataset, index, float(scales[index]), float(offsets[index]))
 
 
-def _read_header(path: Path) -> Header:
+def _read_header(path: Path) -> GranuleHeader:
     with Hdf4File(path) as file:
         metadata = file.text("CoreMetadata.0")
         has_images = "EV_1KM_Emissive" in file.names
@@ -207,4 +229,4 @@ def _read_header(path: Path) -> Header:
         return found[1]
 
     start = parse_time(f"{value('RANGEBEGINNINGDATE')}T{value('RANGEBEGINNINGTIME')}")
-    return Header(path, value("ASSOCIATEDPLATFORMSHORTNAME"), start, has_images)
+    return GranuleHeader(path, value("ASSOCIATEDPLATFORMSHORTNAME"), start, has_images)

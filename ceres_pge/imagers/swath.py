@@ -16,13 +16,16 @@ from ceres_pge.toolkit.errors import EmptyWindowError, InputError
 from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.times import format_time
 
-NEIGHBOURLY = 60.0  # s; a file this near the window lends lines to the halo.
+HALO_SECONDS = 60.0  # s; a file this near the window lends lines to the halo.
 SAME_PLACE = 0.2  # Degrees; two files' navigation of one line differs by less.
 SHORTEST_GAP = 2.5  # s; lines closer in time are neighbours on the ground.
 
 
 class Swath:
-    """Lines are numbered through all the files; `selected` marks those in the time window."""
+    """The scan lines of some granules that lie in or near a time window.
+
+    Lines are numbered through all the files; `selected` marks those in the time window.
+    """
 
     def __init__(
         self, granules: Sequence[Granule], window: tuple[float, float], notices: Notices
@@ -32,7 +35,7 @@ class Swath:
         if not any(_within(granule.times, start, stop).any() for granule in granules):
             raise _empty_window(granules, window)
         near = [
-            g for g in granules if _within(g.times, start - NEIGHBOURLY, stop + NEIGHBOURLY).any()
+            g for g in granules if _within(g.times, start - HALO_SECONDS, stop + HALO_SECONDS).any()
         ]
         self.granules = sorted(near, key=lambda g: (np.nanmin(g.times), -g.times.size, g.path))
         first = self.granules[0]
@@ -51,7 +54,7 @@ class Swath:
         self._open = set(range(len(self.granules)))
 
     def segments(self) -> list[tuple[int, int]]:
-        """The runs of lines that are neighbours on the ground."""
+        """Return the start and stop of each run of lines that are neighbours on the ground."""
         steps = np.abs(np.diff(self.times))
         is_break = np.zeros(steps.size, bool)
         if self.layout == "image":
@@ -61,7 +64,10 @@ class Swath:
         return list(pairwise([0, *(np.flatnonzero(is_break) + 1).tolist(), self.times.size]))
 
     def read(self, start: int, stop: int) -> Fields:
-        """What cannot be read is reported and left missing, so that the hour goes on."""
+        """Return the fields of the lines from `start` to `stop`, as `Granule` describes.
+
+        What cannot be read is reported and left missing, so that the hour goes on.
+        """
         owners = set(self._owner[start:stop].tolist())
         for finished in self._open - owners:
             self.granules[finished].release()
@@ -74,6 +80,7 @@ class Swath:
         return fields
 
     def close(self) -> None:
+        """Close the files of every granule."""
         for granule in self.granules:
             granule.release()
 
@@ -100,6 +107,7 @@ class Swath:
             yield self.granules[owner[first]], int(line[first]), int(line[last - 1]) + 1
 
     def _order_lines(self) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.float64]]:
+        """Return each line's granule, its number there and its time, in the swath's order."""
         parts = []
         for number, granule in enumerate(self.granules):
             keep = np.isfinite(granule.times)
@@ -123,7 +131,7 @@ def _within(times: NDArray[np.float64], start: float, stop: float) -> NDArray[np
 
 
 def _repeats(granule: Granule, earlier: Granule) -> NDArray[np.bool_]:
-    """The lines of `granule` that `earlier` holds too: at the same time and in the same place."""
+    """Flag the lines of `granule` that `earlier` holds too, at the same time and place."""
     none = np.zeros(granule.times.size, bool)
     if np.nanmin(granule.times) > np.nanmax(earlier.times) + 1:
         return none
@@ -150,7 +158,7 @@ def _repeats(granule: Granule, earlier: Granule) -> NDArray[np.bool_]:
 
 
 def _join(parts: list[Fields]) -> Fields:
-    """One above the other; a field that a part lacks is missing there."""
+    """Stack the parts one above the other. A field that a part lacks is missing there."""
     models = {name: values for part in parts for name, values in part.items()}
     return {
         name: np.concatenate([

@@ -5,8 +5,11 @@ import numpy as np
 from ceres_pge.physics.arrays import Array, Field
 
 
-def along_scan(values: Field, ties: Array, pixel_count: int) -> Field:
-    """Cubic through the four nearest of the evenly spaced `ties`, which are pixel positions."""
+def interpolate_along_scan(values: Field, ties: Array, pixel_count: int) -> Field:
+    """Interpolate `values` from (line, tie point) to (line, pixel).
+
+    It is a cubic through the four nearest of the evenly spaced `ties`, which are pixel positions.
+    """
     position = (np.arange(pixel_count) - ties[0]) / (ties[1] - ties[0])
     first = np.clip(np.floor(position).astype(int) - 1, 0, ties.size - 4)
     x = (position - first).astype(np.float32)

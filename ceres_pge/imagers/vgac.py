@@ -36,10 +36,13 @@ BRIGHTEST_FRACTION = 3.3  # What 16 bits hold in such steps.
 
 
 def open_granules(paths: list[Path], notices: Notices) -> Iterator[Granule | InputError]:
+    """Yield a granule for each VGAC file, or why it cannot be used."""
     return (attempt(VgacGranule, path, notices) for path in paths)
 
 
 class VgacGranule(NetcdfSwath):
+    """One VGAC file, whose own tables turn radiance into brightness temperature."""
+
     def __init__(self, path: Path, notices: Notices) -> None:
         super().__init__(path)
         with reading(path):
@@ -63,6 +66,7 @@ class VgacGranule(NetcdfSwath):
             notices.add(Message.CHANNEL_IGNORED, f"VIIRS bands not used: {', '.join(unused)}")
 
     def read(self, start: int, stop: int) -> Fields:
+        """Read the lines from `start` to `stop`, as `Granule` describes."""
         lines = slice(start, stop)
         with reading(self.path):
             *located, sun_azimuth, view_azimuth = (
@@ -93,7 +97,10 @@ class VgacGranule(NetcdfSwath):
         return start + steps * seconds_in(step)
 
     def _table(self, role: str) -> tuple[float, Field]:
-        """The step of radiance, and the temperature at each. Repacking changes only the counts."""
+        """Return the step of radiance (W m-2 sr-1 um-1), and the temperature (K) at each step.
+
+        Repacking changes only the counts.
+        """
         name, band = BAND_OF_ROLE[role], self.instrument.bands[role]
         table = np.ravel(read_floats(self.source[f"{name}_LUT"]))
         earthly = np.flatnonzero((table > 250) & (table < 330))

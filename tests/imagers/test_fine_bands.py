@@ -26,5 +26,5 @@ def test_a_band_that_reaches_further_is_cut_to_the_window(order):
     fine, window = (np.arange(20) - 0.5) / 2, np.arange(2.0, 6)
     image = np.add.outer(100 * fine, fine)[::order]
     nesting = nest((fine[::order], fine), (window, window))
-    found = block_mean(nesting.gather(image.__getitem__, slice(1, 3)), nesting.factor)
+    found = block_mean(nesting.subpixels(image.__getitem__, slice(1, 3)), nesting.factor)
     assert found == approx(np.add.outer(100 * window[1:3], window))

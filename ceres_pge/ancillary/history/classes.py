@@ -17,22 +17,23 @@ LEAST_LAND = 0.25  # Share of a cell.
 
 @cache
 def bounds(kind: str, column: str) -> Field:
-    """A column of the "infrared" or "visible" table, by class."""
+    """Return a column of the "infrared" or "visible" table, by class."""
     table = load_toml("history")[kind]
     return np.array(list(table["rows"].values()), np.float32)[:, table["columns"].index(column)]
 
 
 def class_number(kind: str, name: str) -> int:
+    """Return the number of a class of the "infrared" or "visible" table."""
     return list(load_toml("history")[kind]["rows"]).index(name)
 
 
 def is_water_cell(water_fraction: Field) -> Flags:
-    """Whether the history keeps the cell's water. Otherwise it keeps its land."""
+    """Flag the cells whose water the history keeps. Of the others it keeps the land."""
     return water_fraction > 1 - LEAST_LAND
 
 
 def classify(latitude: Array, mapped: Fields) -> tuple[Array, Array]:
-    """The infrared class, and the visible class of the snow-free ground."""
+    """Return each cell's infrared class, and the visible class of its snow-free ground."""
     water, polar = is_water_cell(mapped["water_fraction"]), np.abs(latitude) > POLAR
     snow = mapped["snow_fraction"] >= 0.5
     inshore = water & ((mapped["water_fraction"] < 1) | (mapped["elevation"] != 0))

@@ -14,8 +14,8 @@ FASTEST_VARIANCE_GAIN = 0.5  # Our own choice.
 
 
 @dataclass(frozen=True)
-class Seen:
-    """One quantity over a day, for each cell that has it."""
+class DailyMeans:
+    """One quantity's mean and variance over a day, for each cell that has it."""
 
     cell: Array
     mean: Array
@@ -23,19 +23,20 @@ class Seen:
     pixels: Array
     row: Array  # One of the day's rows for the cell, for its classes.
 
-    def subset(self, chosen: Flags) -> "Seen":
-        return Seen(**{name: values[chosen] for name, values in vars(self).items()})
+    def subset(self, chosen: Flags) -> "DailyMeans":
+        """Return the cells that are flagged as `chosen`."""
+        return DailyMeans(**{name: values[chosen] for name, values in vars(self).items()})
 
     def pixels_at(self, cell: Array) -> Array:
-        """0 for a cell that was not seen."""
+        """Return the number of pixels at each of these cells; 0 for one that was not seen."""
         found = np.zeros(cell.size)
         _, asked, own = np.intersect1d(cell, self.cell, assume_unique=True, return_indices=True)
         found[asked] = self.pixels[own]
         return found
 
 
-def pool(rows: Fields, name: str, chosen: Flags) -> Seen:
-    """The pixel-weighted mean and variance of the chosen rows, by cell."""
+def pool_by_cell(rows: Fields, name: str, chosen: Flags) -> DailyMeans:
+    """Return the pixel-weighted mean and variance of the chosen rows, by cell."""
     index = np.flatnonzero(chosen & (rows[f"{name}_pixels"] > 0))
     cell, first, rank = np.unique(rows["cell"][index], return_index=True, return_inverse=True)
     pixels = rows[f"{name}_pixels"][index].astype(float)
@@ -46,15 +47,16 @@ def pool(rows: Fields, name: str, chosen: Flags) -> Seen:
         np.bincount(rank, pixels * values, cell.size) for values in (1, mean, mean**2 + spread**2)
     )
     variance = np.maximum(square / count - (total / count) ** 2, 0)
-    return Seen(cell, total / count, variance, count, index[first])
+    return DailyMeans(cell, total / count, variance, count, index[first])
 
 
-class Entries:
+class HistoryEntries:
     """One quantity of the history at some cells; expired entries read as empty."""
 
     def __init__(
         self, maps: Fields, name: str, cell: Array, life: Array | int, clock: str = ""
     ) -> None:
+        """Read the entries, which last for `life` days, by the age and count of `clock`."""
         self._maps, self._name, self._cell, self._clock = maps, name, cell, clock or name
         self.age = self._get(f"{self._clock}_age")
         self.value = np.where(self.age < life, self._get(name), np.nan)
@@ -63,38 +65,48 @@ class Entries:
 
     def learn(
         self,
-        seen: Seen,
+        daily: DailyMeans,
         accepted: Flags,
-        when: "When",
+        merge_day: "MergeDay",
         memory: Array | int,
         deviations: tuple[Array, ...],
     ) -> None:
-        """A running mean and variance. `deviations` are the smallest, the first and the largest."""
+        """Fold a day into the running mean and deviation of the `accepted` cells.
+
+        The mean is a plain one at first, and then exponential, with a `memory` in days.
+        `deviations` are the smallest, the first and the largest.
+        """
         smallest, first, largest = deviations
-        again = self.alive & (self.age == when.age)  # The day is being merged piecemeal.
+        again = self.alive & (self.age == merge_day.age)  # The day is being merged piecemeal.
         count = np.minimum(self.count + ~again, memory)
         gain = np.maximum(1 / (self.count + 1), 2 / (memory + 1) / (1 + again))
-        change = filled(seen.mean - self.value, 0)
+        change = filled(daily.mean - self.value, 0)
         variance = np.where(self.alive, self._get(f"{self._name}_deviation"), first) ** 2
         variance += (
             np.minimum(gain, FASTEST_VARIANCE_GAIN)
             * self.alive
-            * (change**2 + seen.variance - variance)
+            * (change**2 + daily.variance - variance)
         )
-        value = np.where(self.alive, self.value + gain * change, seen.mean)
-        self.put("", value, accepted, when.dither)
-        self.put("_deviation", np.clip(np.sqrt(variance), smallest, largest), accepted, when.dither)
+        value = np.where(self.alive, self.value + gain * change, daily.mean)
+        self.put("", value, accepted, merge_day.dither)
+        self.put(
+            "_deviation", np.clip(np.sqrt(variance), smallest, largest), accepted, merge_day.dither
+        )
         if self._clock == self._name:
             self.put("_count", count, accepted)
-            self.put("_age", np.fmin(self.age, when.age), accepted)
+            self.put("_age", np.fmin(self.age, merge_day.age), accepted)
 
-    def restart(self, value: Array, deviation: Array, chosen: Flags, when: "When") -> None:
-        """As if from one day."""
-        parts = {"": value, "_deviation": deviation, "_count": 1, "_age": when.age}
+    def restart(self, value: Array, deviation: Array, chosen: Flags, merge_day: "MergeDay") -> None:
+        """Set the `chosen` entries to `value` and `deviation`, as if learned from one day."""
+        parts = {"": value, "_deviation": deviation, "_count": 1, "_age": merge_day.age}
         for part, values in parts.items():
             self.put(part, np.asarray(values), chosen)
 
     def put(self, part: str, values: Array, chosen: Flags, dither: float = 0) -> None:
+        """Store `values` at the `chosen` cells of the map whose name ends in `part`.
+
+        `dither` is added first, in storage steps.
+        """
         stored = definition(self._name + part)
         step = stored.attributes.get("scale_factor", 1)
         values = np.broadcast_to(values, chosen.shape)[chosen].astype(np.float32)
@@ -105,10 +117,13 @@ class Entries:
 
 
 @dataclass(frozen=True)
-class When:
+class MergeDay:
+    """The day that is being merged, as the history's entries need to know it."""
+
     age: int  # Days from the observations to the history's day.
     dither: float  # Of a storage step; without it, changes under half a step would never add up.
 
     @classmethod
-    def of(cls, day: int, history: WholeHistory) -> "When":
+    def from_day(cls, day: int, history: WholeHistory) -> "MergeDay":
+        """Return the age and the dither of `day`, which is counted from 1970."""
         return cls(history.day - day, DITHER_WIDTH * (day * GOLDEN_RATIO % 1 - 0.5))

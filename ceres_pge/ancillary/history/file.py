@@ -49,7 +49,7 @@ OCEAN_FITS = {"limb_darkening": 2, "ocean_reflectance": 3}  # And their numbers 
 _REMEDY = "Merge it again from its updates"
 
 
-class Header(NamedTuple):
+class HistoryHeader(NamedTuple):
     """What a CRH says of itself."""
 
     day: int  # Since 1970: the last that was merged.
@@ -58,11 +58,11 @@ class Header(NamedTuple):
     instruments: list[list[str]]  # Platform and instrument. Release 1.0 did not record them.
 
     def unnamed_platforms(self) -> set[str]:
-        """Those whose instrument is not recorded."""
+        """Return the platforms whose instrument is not recorded."""
         return {hour["platform"] for hour in self.hours} - {p for p, _ in self.instruments}
 
     def misfit(self, instrument: str, last_time: float) -> str | None:
-        """Why data that end at `last_time` may not use this history, if so."""
+        """Say why data that end at `last_time` may not use this history, or return None."""
         if self.day > last_time // DAY:
             return f"runs to {to_datetime(self.day * DAY):%Y-%m-%d}, which is after the data"
         names = sorted({name for _, name in self.instruments})
@@ -73,6 +73,8 @@ class Header(NamedTuple):
 
 
 class HistoryPatch(NamedTuple):
+    """The history's maps within one rectangle."""
+
     maps: MapPatch
     slots: list[int]  # The synoptic times that `maps` holds.
     day: int
@@ -81,7 +83,7 @@ class HistoryPatch(NamedTuple):
 
 
 class History:
-    """A frozen CRH."""
+    """A CRH file as a run uses it: open for reading, and never changed."""
 
     def __init__(self, path: Path, resources: ExitStack) -> None:
         self.path = path
@@ -94,7 +96,7 @@ class History:
     def check_fit(
         self, platform: str, instrument: str, source: SkinSource, times: Array, notices: Notices
     ) -> bool:
-        """Whether a run may use it. What cannot be used is reported."""
+        """Tell whether a run may use this history, and report what of it cannot be used."""
         if misfit := self.header.misfit(instrument, float(times.max())):
             text = f"the CRH {self.path.name} {misfit}: defaults by surface type stand in"
             notices.add(Message.HISTORY_SET_ASIDE, text)
@@ -121,6 +123,7 @@ class History:
         return True
 
     def read(self, rectangle: Rectangle, times: Array) -> HistoryPatch:
+        """Read the maps within `rectangle`, for the synoptic times on both sides of `times`."""
         before = np.unique(np.floor(step_middles(times) / SYNOPTIC_STEP)).astype(int)
         slots = sorted({int(step % SLOTS) for step in (*before, *(before + 1))})
         maps = self._file.read(MAP_GRID.window(rectangle), slots)
@@ -131,7 +134,7 @@ class History:
 
 @dataclass
 class WholeHistory:
-    """Every map as stored, with the grid flattened."""
+    """A CRH in memory for a merge: every map as stored, with the grid flattened."""
 
     maps: Fields
     day: int  # Since 1970: the last that was merged, from which the ages count.
@@ -142,6 +145,7 @@ class WholeHistory:
 
     @classmethod
     def empty(cls, day: int, source: SkinSource, names: Iterable[str] = MAPS) -> "WholeHistory":
+        """Make a history of the maps `names`, without any entry."""
         cells = MAP_SHAPE[0] * MAP_SHAPE[1]
         maps = {
             name: np.full((SLOTS, cells) if name in SLOT_MAPS else cells, definition(name).fill)
@@ -154,6 +158,7 @@ class WholeHistory:
 
     @classmethod
     def read(cls, path: Path) -> "WholeHistory":
+        """Read a whole CRH. The maps that its version lacks are empty."""
         with reading(path), open_netcdf(path) as dataset:
             header = _read_header(dataset, path)
             names = _stored(dataset, MAPS)
@@ -168,6 +173,7 @@ class WholeHistory:
         return history
 
     def write(self, path: Path) -> None:
+        """Publish the history as a CRH file of the current version."""
         title = "Clear Reflectance History (CRH)"
         with publish(path) as draft, create_netcdf(draft, title) as dataset, writing(draft):
             dataset.setncatts({
@@ -193,7 +199,10 @@ class WholeHistory:
 
 
 def _occupied_tiles(present: Array) -> Iterator[tuple[Any, ...]]:
-    """Each row of tiles, from its first to its last with a value. The rest need not be stored."""
+    """Yield each row of tiles, from its first to its last with a value.
+
+    The rest need not be stored.
+    """
     height, width = MAP_TILE
     tiles: Any = present.reshape(*present.shape[:-2], -1, height, MAP_SHAPE[1]).any(axis=-2)
     tiles = tiles.reshape(*tiles.shape[:-1], -1, width).any(axis=-1)
@@ -206,17 +215,18 @@ def _occupied_tiles(present: Array) -> Iterator[tuple[Any, ...]]:
         )
 
 
-def read_header(path: Path) -> Header:
+def read_header(path: Path) -> HistoryHeader:
+    """Read what a CRH file says of itself, without its maps."""
     with reading(path), open_netcdf(path) as dataset:
         return _read_header(dataset, path)
 
 
-def _read_header(dataset: Dataset, path: Path) -> Header:
+def _read_header(dataset: Dataset, path: Path) -> HistoryHeader:
     require_version(dataset, path, "crh_version", CRH_VERSION, "CRH")
     _check_shapes(dataset, path)
     try:
         instruments = json.loads(attributes(dataset).get("instruments", "[]"))
-        return Header(
+        return HistoryHeader(
             round(parse_time(dataset.getncattr("last_day")) / DAY),
             SkinSource[dataset.getncattr("skin_temperature_source").upper()],
             [Hour.from_json(h)._asdict() for h in json.loads(dataset.getncattr("hours_merged"))],
@@ -227,13 +237,13 @@ def _read_header(dataset: Dataset, path: Path) -> Header:
 
 
 def _stored(dataset: Dataset, names: tuple[str, ...]) -> list[str]:
-    """Those of the maps that the file's version has. The others count as empty."""
+    """Return those of the maps that the file's version has. The others count as empty."""
     is_first = float(attributes(dataset)["crh_version"]) == 1
     return [name for name in names if not (is_first and name.startswith(SINCE_VERSION_2))]
 
 
 def _check_shapes(dataset: Dataset, path: Path) -> None:
-    """Before anything is read, because a small file can declare any size."""
+    """Refuse misshapen maps before any is read, because a small file can declare any size."""
     shapes: dict[str, tuple[int, ...]] = {
         **{name: (size,) for name, size in zip(GRID_AXES, MAP_SHAPE, strict=True)},
         **{n: (SLOTS, *MAP_SHAPE) if n in SLOT_MAPS else MAP_SHAPE for n in _stored(dataset, MAPS)},

@@ -7,7 +7,7 @@ import numpy as np
 
 from ceres_pge.ancillary.history import learning
 from ceres_pge.ancillary.history.classes import bounds
-from ceres_pge.ancillary.history.entries import When
+from ceres_pge.ancillary.history.entries import MergeDay
 from ceres_pge.ancillary.history.file import (
     LONGEST_LIFE,
     PARTS,
@@ -33,7 +33,10 @@ OCEAN_MODELS = {
 def merge_history(
     paths: Sequence[Path], previous: Path | None, out: Path, notices: Notices
 ) -> None:
-    """The result does not depend on the order of `paths`, and `previous` is only read."""
+    """Fold hourly updates into the `previous` CRH, or into an empty one, and write `out`.
+
+    The result does not depend on the order of `paths`, and `previous` is only read.
+    """
     refuse_overwriting(out, [*paths, previous])
     updates = _each_hour_once([Update.open(path) for path in paths], notices)
     first = updates[0]
@@ -58,6 +61,7 @@ def merge_history(
 
 
 def _note_instruments(history: WholeHistory, updates: list[Update], notices: Notices) -> None:
+    """Record the updates' instruments, and warn when the history comes to mix several."""
     before = {name for _, name in history.instruments}
     pairs = {(update.hour.platform, update.instrument) for update in updates}
     history.instruments = sorted(map(list, {*map(tuple, history.instruments), *pairs}))
@@ -72,7 +76,7 @@ def _days(update: Update) -> range:
 
 
 def _each_hour_once(updates: list[Update], notices: Notices) -> list[Update]:
-    """Of two runs of an hour the later one wins. In time order."""
+    """Return the updates in time order. Of two runs of an hour, the later one is kept."""
     kept: list[Update] = []
     for update in sorted(updates, key=lambda u: (-u.created, u.hour.digest)):
         newer = next((other for other in kept if other.hour.is_same_as(update.hour)), None)
@@ -84,6 +88,7 @@ def _each_hour_once(updates: list[Update], notices: Notices) -> list[Update]:
 
 
 def _is_new(update: Update, history: WholeHistory, notices: Notices) -> bool:
+    """Tell whether an update is recent enough to count, and not yet in the history."""
     if update.hour.stop / DAY <= history.day - LONGEST_LIFE:
         text = f"{update.path} is over {LONGEST_LIFE} days older than the history, and is left out"
         notices.add(Message.HISTORY_MISMATCH, text)
@@ -107,11 +112,11 @@ def _merge_day(history: WholeHistory, day: int, updates: list[Update], notices: 
     _adopt_source(history, updates, notices)
     same_source = np.repeat([update.source == history.source for update in updates], sizes)
     usable = ~_ocean_outliers(history, rows, day, notices)
-    when = When.of(day, history)
-    learning.learn_temperatures(history, rows, usable & same_source, when)
-    learning.learn_albedo(history, rows, usable, when)
-    learning.learn_snow_albedo(history, rows, usable, when)
-    learning.learn_emittance(history, rows, usable, when)
+    merge_day = MergeDay.from_day(day, history)
+    learning.learn_temperatures(history, rows, usable & same_source, merge_day)
+    learning.learn_albedo(history, rows, usable, merge_day)
+    learning.learn_snow_albedo(history, rows, usable, merge_day)
+    learning.learn_emittance(history, rows, usable, merge_day)
 
 
 def _advance(history: WholeHistory, day: int) -> None:
@@ -132,7 +137,7 @@ def _advance(history: WholeHistory, day: int) -> None:
 
 
 def _adopt_source(history: WholeHistory, updates: list[Update], notices: Notices) -> None:
-    """Offsets from one kind of meteorology are no use with another: keep the better kind."""
+    """Keep the offsets of the better kind of meteorology, for they are no use with another."""
     best = min(update.source for update in updates)
     ages = history.maps["offset_11_age"]
     if best < history.source or (best > history.source and not ((ages >= 0) & (ages < 5)).any()):
@@ -149,6 +154,7 @@ def _adopt_source(history: WholeHistory, updates: list[Update], notices: Notices
 
 
 def _ocean_outliers(history: WholeHistory, rows: Fields, day: int, notices: Notices) -> Flags:
+    """Fit the ocean's angular models, store the fits, and flag the rows that stray from them."""
     outlier = np.zeros(rows["cell"].size, bool)
     for name, (fitted, terms, least_deviation) in OCEAN_MODELS.items():
         values, *design = (

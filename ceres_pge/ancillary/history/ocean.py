@@ -16,7 +16,9 @@ RIDGE = 1e-4  # Holds a term near 0 where the angles do not vary enough to fix i
 
 
 @dataclass(frozen=True)
-class Fit:
+class OceanFit:
+    """The regional fits of one angular model to a day's clear ocean."""
+
     coefficients: Array  # (region, term), NaN where there were too few cells.
     agreement: Array  # (region,): the share of the cells within two deviations.
     fitted: int  # Cells in the regions that were fitted.
@@ -24,8 +26,14 @@ class Fit:
     outlier: Flags  # For each cell given.
 
 
-def fit_by_region(cell: Array, values: Array, terms: list[Array], least_deviation: float) -> Fit:
-    """Least squares of `values` on a constant and `terms`. NaN values take no part."""
+def fit_by_region(
+    cell: Array, values: Array, terms: list[Array], least_deviation: float
+) -> OceanFit:
+    """Fit `values` to a constant and `terms` by least squares, in each 10-degree region.
+
+    NaN values take no part. An outlier is over `OUTLIER` deviations from the fit, with the
+    deviation taken as at least `least_deviation`.
+    """
     count = REGIONS[0] * REGIONS[1]
     given = np.flatnonzero(np.isfinite(values))
     row, column = (x // (10 * CELLS_PER_DEGREE) for x in np.divmod(cell[given], COLUMNS))
@@ -43,14 +51,14 @@ def fit_by_region(cell: Array, values: Array, terms: list[Array], least_deviatio
         normal += 1e-9 * np.eye(len(design))
         moments = np.array([total(a * values * kept) for a in design]).T
         coefficients = np.linalg.solve(normal, moments[..., None])[..., 0]
-        misfit = np.abs(values - sum(coefficients[region, k] * a for k, a in enumerate(design)))
-        deviation = np.sqrt(total(misfit**2 * kept) / np.maximum(total(kept), 1))
-        kept = misfit <= OUTLIER * np.maximum(deviation, least_deviation)[region]
+        residual = np.abs(values - sum(coefficients[region, k] * a for k, a in enumerate(design)))
+        deviation = np.sqrt(total(residual**2 * kept) / np.maximum(total(kept), 1))
+        kept = residual <= OUTLIER * np.maximum(deviation, least_deviation)[region]
     enough = cells >= FEWEST_CELLS
-    within = total(misfit <= 2 * deviation[region])
+    within = total(residual <= 2 * deviation[region])
     outlier = np.zeros(cell.size, bool)
     outlier[given] = ~kept & enough[region]
-    return Fit(
+    return OceanFit(
         np.where(enough[:, None], coefficients, np.nan),
         np.where(enough, within / np.maximum(cells, 1), np.nan),
         int(cells[enough].sum()),

@@ -48,7 +48,7 @@ class Hour(NamedTuple):
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Hour":
-        """Raises KeyError, TypeError or ValueError."""
+        """Make an hour from its stored form. Raises KeyError, TypeError or ValueError."""
         start, stop = float(stored["start"]), float(stored["stop"])
         south, north, west, east = map(float, stored["bounds"])
         if not (abs(start) < 4 * LONGEST_UPDATE and 0 <= stop - start <= LONGEST_UPDATE):
@@ -58,7 +58,7 @@ class Hour(NamedTuple):
         )
 
     def is_same_as(self, other: "Hour") -> bool:
-        """The same satellite over the same ground, for most of the shorter one's time."""
+        """Tell whether one satellite saw the same ground for most of the shorter one's time."""
         overlap = min(self.stop, other.stop) - max(self.start, other.start)
         shorter = min(self.stop - self.start, other.stop - other.start)
         return (
@@ -79,6 +79,7 @@ class Update(NamedTuple):
 
     @classmethod
     def open(cls, path: Path) -> "Update":
+        """Read and check the header of an update file."""
         with reading(path), open_netcdf(path) as dataset:
             require_version(dataset, path, "crh_update_version", UPDATE_VERSION, "CRH update")
             _check_shapes(dataset, path)
@@ -94,7 +95,7 @@ class Update(NamedTuple):
                 raise InputError(path, f"has damaged attributes ({error})", _REMEDY) from error
 
     def rows(self, day: int) -> Fields:
-        """That day's rows, as stored."""
+        """Read the rows of `day`, which is counted from 1970, as they are stored."""
         limits = {f"{kind}_class": bounds(kind, "short").size for kind in ("infrared", "visible")}
         with reading(self.path), open_netcdf(self.path) as dataset:
             rows: Fields = {}
@@ -116,7 +117,7 @@ def _stored(dataset: Dataset) -> list[str]:
 
 
 def _check_shapes(dataset: Dataset, path: Path) -> None:
-    """Before anything is read, because a small file can declare any size."""
+    """Refuse misshapen columns before any is read, because a small file can declare any size."""
     for name in _stored(dataset):
         if name not in dataset.variables:
             raise InputError(path, f"lacks {name}", _REMEDY)
@@ -130,7 +131,10 @@ def lay_out_update(
     identity: tuple[str, float, float, list[float]],
     source: SkinSource,
 ) -> Fields:
-    """`identity` is an `Hour` without its digest. Returns the packed columns, for filling in."""
+    """Define an update's variables and attributes, and return its packed columns to fill in.
+
+    `identity` is an `Hour` without its digest.
+    """
     digest, columns = hashlib.sha256(), {}
     for name in COLUMN_NAMES:
         columns[name] = definition(name).pack(rows[name])

@@ -25,7 +25,7 @@ STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open}
 
 @contextmanager
 def unpacked(path: Path) -> Iterator[list[Path]]:
-    """The netCDF and GRIB files in `path`, or itself if it is no archive.
+    """Yield the netCDF and GRIB files in `path`, or itself if it is no archive.
 
     They last for this context, from which an error names them as parts of the archive.
     """

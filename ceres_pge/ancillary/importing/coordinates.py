@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ceres_pge.ancillary.importing.variable_aliases import Level, at_height, level_in_words
+from ceres_pge.ancillary.importing.variable_aliases import Level, level_at_height, parse_level
 from ceres_pge.physics.arrays import Array
 from ceres_pge.toolkit import units
 from ceres_pge.toolkit.cf import WHOLE, is_numeric, read_on, text_of
@@ -28,7 +28,7 @@ _NAMED_LEVEL = re.compile(
 
 
 @dataclass(frozen=True)
-class Steps:
+class CoordinateValues:
     """The values of a coordinate, and where along the variable's dimensions each stands."""
 
     dimensions: tuple[str, ...]
@@ -39,11 +39,11 @@ class Steps:
             yield dict(zip(self.dimensions, index, strict=True)), float(value)
 
 
-NO_STEPS = Steps((), np.array(np.nan))
+NO_COORDINATE = CoordinateValues((), np.array(np.nan))
 
 
 def find_position(dataset: Dataset, which: str) -> "Variable | None":
-    """The "latitude" or "longitude": by name, else by standard name, else by units."""
+    """Find the "latitude" or "longitude": by name, else by standard name, else by units."""
     short, direction = POSITION_NAMES[which]
     arrays = [v for v in dataset.variables.values() if v.ndim and is_numeric(v)]
     found = [v for v in arrays if v.name.lower() in (which, short)]
@@ -52,8 +52,11 @@ def find_position(dataset: Dataset, which: str) -> "Variable | None":
     return found[0] if found else None
 
 
-def valid_times(variable: Variable, path: Path) -> Steps:
-    """A forecast's is its start plus its lead, unless the file gives the sum."""
+def valid_times(variable: Variable, path: Path) -> CoordinateValues:
+    """Return the times at which a variable is valid, in seconds since 1970.
+
+    A forecast's is its start plus its lead, unless the file gives the sum.
+    """
     dataset = variable.group()
     bounds = {text_of(other, "bounds") for other in dataset.variables.values()}
     clocks = [
@@ -63,12 +66,12 @@ def valid_times(variable: Variable, path: Path) -> Steps:
     ]
     fitting = [clock for clock in clocks if _lies_along(clock, variable)]
     if not clocks:
-        return NO_STEPS
+        return NO_COORDINATE
     clock = min(fitting or clocks, key=lambda each: (_is_start(each), *_preference(each, variable)))
     require_size(path, clock.name, clock.shape, MAX_STEPS)
-    times = Steps(clock.dimensions, read_times(clock, path))
+    times = CoordinateValues(clock.dimensions, read_times(clock, path))
     if not fitting:  # A field that stays the same, among others that change.
-        return Steps((), np.array([*times.values.flat, np.nan][0]))
+        return CoordinateValues((), np.array([*times.values.flat, np.nan][0]))
     is_valid = clock.name == "valid_time" or text_of(clock, "standard_name") == "time"
     for lead in (v for v in _coordinates(variable) if _is_named(v, LEAD_NAMES)):
         if not is_valid or not set(lead.dimensions) <= set(clock.dimensions):
@@ -76,8 +79,8 @@ def valid_times(variable: Variable, path: Path) -> Steps:
     return times
 
 
-def find_level(variable: Variable, path: Path) -> tuple[Level, Steps]:
-    """The kind of level; for pressure, the steps are in hPa."""
+def find_level(variable: Variable, path: Path) -> tuple[Level, CoordinateValues]:
+    """Return the kind of a variable's level, and its pressures in hPa if it is on those."""
     described = next(filter(None, (text_of(variable, name) for name in LEVEL_ATTRIBUTES)), "")
     coordinates = _coordinates(variable)
     pressures = next(filter(None, (_pressures(each, path) for each in coordinates)), None)
@@ -86,36 +89,40 @@ def find_level(variable: Variable, path: Path) -> tuple[Level, Steps]:
     if pressures and pressures.values.size > 1:
         return Level.PRESSURE, pressures
     if stated := re.fullmatch(r"([\d.]+) ?(mb|hPa)", described):
-        return Level.PRESSURE, Steps((), np.array(float(stated[1])))
-    level = level_in_words(described, metres) if described else Level.UNSTATED
+        return Level.PRESSURE, CoordinateValues((), np.array(float(stated[1])))
+    level = parse_level(described, metres) if described else Level.UNSTATED
     if pressures and level in (Level.PRESSURE, Level.UNSTATED):
         return Level.PRESSURE, pressures
     if level is not Level.UNSTATED:
-        return Level.OTHER if level is Level.PRESSURE else level, NO_STEPS
+        return Level.OTHER if level is Level.PRESSURE else level, NO_COORDINATE
     if heights:
-        return at_height(metres), NO_STEPS
+        return level_at_height(metres), NO_COORDINATE
     for each in coordinates:
         if _NAMED_LEVEL.fullmatch(each.name):
-            return level_in_words(each.name), NO_STEPS
+            return parse_level(each.name), NO_COORDINATE
         if text_of(each, "axis") == "Z" or text_of(each, "positive"):
-            return level_in_words(text_of(each, "long_name")), NO_STEPS
+            return parse_level(text_of(each, "long_name")), NO_COORDINATE
     # cdo gives every level of GRIB an axis or a level_type, but for the surface.
     is_from_grib = text_of(variable, "param") or text_of(variable, "table")
-    return Level.SURFACE if is_from_grib else Level.UNSTATED, NO_STEPS
+    return Level.SURFACE if is_from_grib else Level.UNSTATED, NO_COORDINATE
 
 
-def find_members(variable: Variable, path: Path) -> Steps:
+def find_members(variable: Variable, path: Path) -> CoordinateValues:
+    """Return the numbers of a variable's ensemble members, if it has any."""
     for each in (each for each in _coordinates(variable) if _is_named(each, MEMBER_NAMES)):
         require_size(path, each.name, each.shape, MAX_STEPS)
-        return Steps(each.dimensions, read_floats(each))
+        return CoordinateValues(each.dimensions, read_floats(each))
     for name, size in zip(variable.dimensions, variable.shape, strict=True):
         if name in MEMBER_NAMES:
-            return Steps((name,), np.arange(size))
-    return NO_STEPS
+            return CoordinateValues((name,), np.arange(size))
+    return NO_COORDINATE
 
 
 def _coordinates(variable: Variable) -> list[Variable]:
-    """Its axes, then those that it lists; if it lists none, any scalar of the file may be one."""
+    """Return a variable's axes, then the coordinates that it lists.
+
+    If it lists none, any scalar of the file may be one.
+    """
     others = variable.group().variables
     listed = text_of(variable, "coordinates").split() or [n for n in others if not others[n].ndim]
     names = (name for name in dict.fromkeys((*variable.dimensions, *listed)) if name in others)
@@ -144,7 +151,7 @@ def _is_height(coordinate: Variable) -> bool:
     return is_height and text_of(coordinate, "units") in ("m", "meters", "metres", "")
 
 
-def _with_lead(starts: Steps, lead: Variable, path: Path) -> Steps:
+def _with_lead(starts: CoordinateValues, lead: Variable, path: Path) -> CoordinateValues:
     try:
         scale = seconds_in(text_of(lead, "units"))
     except ValueError as error:
@@ -153,11 +160,16 @@ def _with_lead(starts: Steps, lead: Variable, path: Path) -> Steps:
     require_size(path, lead.name, (starts.values.size, lead.size), MAX_STEPS)
     axes = dict.fromkeys((*starts.dimensions, *own), WHOLE)
     start = starts.values.reshape(starts.values.shape + (1,) * len(own))
-    return Steps(tuple(axes), np.asarray(start + read_on(lead, axes, dtype=np.float64) * scale))
+    return CoordinateValues(
+        tuple(axes), np.asarray(start + read_on(lead, axes, dtype=np.float64) * scale)
+    )
 
 
-def _pressures(coordinate: Variable, path: Path) -> Steps | None:
-    """A few hPa are a level like any other, so only too high a pressure belies the units."""
+def _pressures(coordinate: Variable, path: Path) -> CoordinateValues | None:
+    """Return a coordinate's values in hPa, or None if it is not one of pressure.
+
+    A few hPa are a level like any other, so only too high a pressure belies the units.
+    """
     stated = text_of(coordinate, "units") or ("hPa" if coordinate.name == "isobaricInhPa" else "")
     convert = units.spelled(units.PRESSURE, stated)
     if convert is None or coordinate.ndim > 1:
@@ -167,4 +179,4 @@ def _pressures(coordinate: Variable, path: Path) -> Steps | None:
     if np.any(convert(values) > HIGHEST_PRESSURE):
         cause = f"{coordinate.name} is labelled '{stated}', but reaches {np.nanmax(values):.6g}"
         raise InputError(path, cause, "Correct its units; the values suggest 'Pa'")
-    return Steps(coordinate.dimensions, np.round(convert(values), 4))
+    return CoordinateValues(coordinate.dimensions, np.round(convert(values), 4))

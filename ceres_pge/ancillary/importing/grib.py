@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ceres_pge.ancillary.importing.records import Layout, Record, find_layout, require_grid_size
-from ceres_pge.ancillary.importing.variable_aliases import Level, identify, level_in_words
+from ceres_pge.ancillary.importing.records import GridLayout, Record, find_layout, require_grid_size
+from ceres_pge.ancillary.importing.variable_aliases import Level, identify, parse_level
 from ceres_pge.physics.arrays import Field
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.times import parse_time
@@ -21,18 +21,22 @@ MISSING = 1e30
 
 
 def is_grib(head: bytes) -> bool:
-    """A bulletin's heading may come first. The eighth byte is the edition."""
+    """Tell whether a file's first bytes hold the start of a GRIB message.
+
+    A bulletin's heading may come first. The eighth byte is the edition.
+    """
     return bool(re.search(rb"GRIB...[\x01\x02]", head, re.DOTALL))
 
 
 def scan_grib(path: Path) -> list[Record]:
+    """Return a record for each message that holds one of our fields, without its values."""
     records = []
-    layouts: dict[str, Layout] = {}
+    layouts: dict[str, GridLayout] = {}
     with _messages(path) as (codes, messages):
         for message in messages:
             get = partial(codes.codes_get, message)
             short, kind = get("shortName"), get("typeOfLevel")
-            level = level_in_words(kind, get("level"))
+            level = parse_level(kind, get("level"))
             if level is Level.PRESSURE and kind not in HECTOPASCALS:  # A layer.
                 level = Level.OTHER
             if not (identity := identify(short, level)):
@@ -51,8 +55,11 @@ def scan_grib(path: Path) -> list[Record]:
     return records
 
 
-def _layout(codes: Any, message: Any, path: Path) -> Layout:
-    """From the corners and the scanning mode; ecCodes' own positions ignore part of it."""
+def _layout(codes: Any, message: Any, path: Path) -> GridLayout:
+    """Work out a message's grid from its corners and its scanning mode.
+
+    ecCodes' own positions ignore part of the mode.
+    """
     get = partial(codes.codes_get, message)
     if (grid_type := get("gridType")) not in ("regular_ll", "regular_gg"):
         cause = f"is on a grid of type {grid_type}"

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ceres_pge.ancillary.grid import CELLS_PER_DEGREE, MAP_GRID, Grid
-from ceres_pge.ancillary.importing.moa_fields import Moment
+from ceres_pge.ancillary.importing.moa_fields import MoaFieldBuilder
 from ceres_pge.ancillary.importing.records import Record
 from ceres_pge.ancillary.importing.sources import data_files, scan
 from ceres_pge.ancillary.moa import TILE, create_moa, store_rows
@@ -25,6 +25,7 @@ BAND_POINTS = 2**18  # Worked on at once, so that memory does not follow the gri
 
 
 def import_moa(paths: Sequence[Path], folder: Path, notices: Notices) -> list[Path]:
+    """Write a MOA file in `folder` for each valid time of the files, and return their paths."""
     written = []
     with ExitStack() as resources:
         files = data_files(paths, resources)
@@ -39,22 +40,22 @@ def import_moa(paths: Sequence[Path], folder: Path, notices: Notices) -> list[Pa
         for time, grid in sorted(grids.items()):
             written.append(folder / f"MOA_{to_datetime(time):%Y%m%d%H%M}.nc")
             refuse_overwriting(written[-1], paths)
-            moment = Moment(records, grid, time)
+            builder = MoaFieldBuilder(records, grid, time)
             rows = max(BAND_POINTS // grid.shape[1], 1)
             rows -= rows % TILE if rows > TILE else 0
             with create_moa(written[-1], time, grid, min(rows, TILE)) as dataset:
                 for first in range(0, grid.shape[0], rows):
                     band = Grid(grid.latitude[first : first + rows], grid.longitude)
-                    store_rows(dataset, first, moment.complete(first, band, ground.under(band)))
+                    store_rows(dataset, first, builder.complete(first, band, ground.under(band)))
                 notes = {
-                    Message.FIELD_SUBSTITUTED: moment.substituted(),
-                    Message.FIELD_DERIVED: moment.derived(),
-                    Message.INPUT_IMPLAUSIBLE: [*inherited, *moment.alarms()],
+                    Message.FIELD_SUBSTITUTED: builder.substituted(),
+                    Message.FIELD_DERIVED: builder.derived(),
+                    Message.INPUT_IMPLAUSIBLE: [*inherited, *builder.alarms()],
                 }
                 texts = zip(("substitutions", "derived", "alarms"), notes.values(), strict=True)
                 dataset.setncatts({
                     "source": ", ".join(path.name for path in paths),
-                    "skin_temperature_source": moment.skin_source.name.lower(),
+                    "skin_temperature_source": builder.skin_source.name.lower(),
                     "comment": remarks,
                     **{name: "; ".join(lines) for name, lines in texts},
                 })  # fmt: skip
@@ -65,7 +66,7 @@ def import_moa(paths: Sequence[Path], folder: Path, notices: Notices) -> list[Pa
 
 
 def _anchors(records: list[Record], path: Path) -> list[Record]:
-    """The records of the best surface temperature, which set MOA's times and grid."""
+    """Return the records of the best surface temperature, which set MOA's times and grid."""
     for name in ("skin_temperature", "air_temperature", "temperature"):
         found = [r for r in records if r.name == name and (r.level or np.inf) >= NEAR_SURFACE]
         if dated := [record for record in found if np.isfinite(record.time)]:
@@ -90,6 +91,7 @@ class _Ground:
         self._known: dict[bytes, Field] = {}  # Every time of a file has the same grid.
 
     def under(self, grid: Grid) -> Fields:
+        """Return the mean elevation (m) and the fractions of land and land ice in each cell."""
         key = grid.latitude.tobytes() + grid.longitude.tobytes()
         if key not in self._known:
             latitude, longitude = grid.points()

@@ -28,20 +28,28 @@ ALL_ICE, ALL_WATER = 250.16, 273.16  # K (ECMWF's IFS documentation, part IV; re
 
 
 def mixed_phase_saturation(temperature: Field, pressure: Field) -> Field:
-    """The specific humidity at which a weather centre's relative humidity is 1.
+    """Return the specific humidity (kg kg-1) at which a weather centre's relative humidity is 1.
 
     It is over ice in cold air: the share of water grows as the square of the temperature between
-    `ALL_ICE` and `ALL_WATER`. Tetens' formula over ice, with the IFS's constants.
+    `ALL_ICE` and `ALL_WATER`. Tetens' formula over ice, with the IFS's constants. A `temperature`
+    of 240 K and a `pressure` of 400 hPa give 0.000423.
     """
-    vapour = 6.1121 * np.exp(22.587 * (temperature - ALL_WATER) / (temperature + 0.7))
+    vapour_pressure = 6.1121 * np.exp(22.587 * (temperature - ALL_WATER) / (temperature + 0.7))
     ratio = atmosphere.VAPOUR_MASS_RATIO
-    over_ice = ratio * vapour / np.maximum(pressure - (1 - ratio) * vapour, vapour)
+    over_ice = (
+        ratio
+        * vapour_pressure
+        / np.maximum(pressure - (1 - ratio) * vapour_pressure, vapour_pressure)
+    )
     water_share = ramp(temperature, ALL_ICE, ALL_WATER) ** 2
     return blend(over_ice, atmosphere.saturation_humidity(temperature, pressure), water_share)
 
 
-class Moment:
-    """Call `complete` for each band of rows of the grid, and then ask what stood in."""
+class MoaFieldBuilder:
+    """The maker of every MOA field at one valid time, with stand-ins for what is absent.
+
+    Call `complete` for each band of rows of the grid, and then ask what stood in.
+    """
 
     def __init__(self, records: list[Record], grid: Grid, time: float) -> None:
         self._grid, self._time = grid, time
@@ -56,17 +64,21 @@ class Moment:
         self._samples: list[tuple[Fields, Fields]] = []
 
     def complete(self, first_row: int, band: Grid, ground: Fields) -> Fields:
+        """Return every MOA field on `band`, which is the grid's rows from `first_row`.
+
+        `ground` is the built-in map on the same points.
+        """
         self._band, self._rows = band, slice(first_row, first_row + band.shape[0])
         given = {name: self._given(name) for name in JUDGED}
         given["land_fraction"] = self._with_ice_sheets(given["land_fraction"], ground)
         given["temperature"] = self._on_levels("temperature")
         fields = {
-            n: self._or(n, given[n], ground[n], "the built-in map", True)
+            n: self._fill(n, given[n], ground[n], "the built-in map", True)
             for n in ("elevation", "land_fraction")
         }
         usual = self._climatology(fields["elevation"])
         self._keep_sample(given, usual | ground)
-        pressure = fields["surface_pressure"] = self._or(
+        pressure = fields["surface_pressure"] = self._fill(
             "surface_pressure", given["surface_pressure"], usual["surface_pressure"],
             "the standard pressure at that elevation",
         )  # fmt: skip
@@ -74,27 +86,27 @@ class Moment:
         skin, air = given["skin_temperature"], given["air_temperature"]
         if self._levels("temperature"):
             lowest = atmosphere.air_at_surface(LEVELS, fields["temperature"], pressure)
-            air = self._or("air_temperature", air, lowest, "the lowest level", True)
+            air = self._fill("air_temperature", air, lowest, "the lowest level", True)
         else:
-            air = self._or("air_temperature", air, skin, "the skin temperature")
-            air = self._or("air_temperature", air, usual["air_temperature"], "climatology")
+            air = self._fill("air_temperature", air, skin, "the skin temperature")
+            air = self._fill("air_temperature", air, usual["air_temperature"], "climatology")
             fields["temperature"] = atmosphere.anchored(
                 LEVELS, fields["temperature"], pressure, air
             )
         water = self._given("precipitable_water")
         if self._levels("specific_humidity") or self._levels("relative_humidity"):
             column = atmosphere.column_water(LEVELS, fields["specific_humidity"], pressure)
-            water = self._or("precipitable_water", water, column, "the humidity profile", True)
+            water = self._fill("precipitable_water", water, column, "the humidity profile", True)
         wind = np.hypot(self._given("east_wind"), self._given("north_wind"))
         tropopause = atmosphere.tropopause_pressure(LEVELS, fields["temperature"])
         return fields | {
             "air_temperature": air,
-            "skin_temperature": self._or("skin_temperature", skin, air, "the air temperature"),
-            "precipitable_water": self._or(
+            "skin_temperature": self._fill("skin_temperature", skin, air, "the air temperature"),
+            "precipitable_water": self._fill(
                 "precipitable_water", water, usual["precipitable_water"], "climatology"
             ),
-            "wind_speed": self._or("wind_speed", wind, usual["wind_speed"], "7 m/s"),
-            "tropopause_pressure": self._or(
+            "wind_speed": self._fill("wind_speed", wind, usual["wind_speed"], "7 m/s"),
+            "tropopause_pressure": self._fill(
                 "tropopause_pressure", self._given("tropopause_pressure"), tropopause,
                 "the temperature profile", True,
             ),
@@ -102,24 +114,27 @@ class Moment:
 
     @property
     def skin_source(self) -> SkinSource:
+        """Return where most of the skin temperatures came from."""
         missing = self._missing["skin_temperature", "the air temperature", False]
         is_mostly_air = missing > np.prod(self._grid.shape) / 2
         return SkinSource.AIR_TEMPERATURE if is_mostly_air else SkinSource.ANALYSIS
 
     def substituted(self) -> list[str]:
+        """Describe each field for which something less certain stood in."""
         return self._stand_ins(is_derived=False)
 
     def derived(self) -> list[str]:
+        """Describe each field that was worked out from others, and needs no warning."""
         return self._stand_ins(is_derived=True)
 
     def alarms(self) -> list[str]:
-        """Raises InputError for what cannot be used at all."""
+        """Describe what is implausible. Raises InputError for what cannot be used at all."""
         given, usual = (
             {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
             for parts in zip(*self._samples, strict=True)
         )
         origins: dict[str, Path] = {n: found[-1].path for (n, _), found in self._records.items()}
-        return plausibility.judge(given, usual, origins) + [
+        return plausibility.check_analysis(given, usual, origins) + [
             f"{origins[name].name}: most values of {name} lie outside {LIMITS[name][0]} to "
             f"{LIMITS[name][1]}, and are not used"
             for name, count in self._impossible.items()
@@ -140,7 +155,7 @@ class Moment:
         return texts
 
     def _with_ice_sheets(self, land: Field, ground: Fields) -> Field:
-        """MERRA-2's FRLAND leaves them out."""
+        """Add the ice sheets to the land fraction if it is MERRA-2's FRLAND, which lacks them."""
         if all(
             r.variable.upper() != "FRLAND" for r in self._records.get(("land_fraction", None), ())
         ):
@@ -154,7 +169,7 @@ class Moment:
         for level in low:  # MERRA-2 leaves levels under the ground empty.
             warming = (LEVELS[level] / LEVELS[level - 1]) ** atmosphere.LAPSE_EXPONENT
             temperature[level] = filled(temperature[level], temperature[level - 1] * warming)
-        temperature = self._or_aloft("temperature", temperature, usual["temperature"])
+        temperature = self._fill_profile("temperature", temperature, usual["temperature"])
         saturated = atmosphere.saturation_humidity(temperature, levels)
         specific = self._on_levels("specific_humidity")
         if self._levels("relative_humidity"):
@@ -166,7 +181,7 @@ class Moment:
         usual_relative = usual["humidity"] / atmosphere.saturation_humidity(
             usual["temperature"], levels
         )
-        relative = self._or_aloft("humidity", relative, usual_relative)
+        relative = self._fill_profile("humidity", relative, usual_relative)
         return {
             "temperature": temperature,
             "specific_humidity": np.maximum(relative, 0) * saturated,
@@ -199,7 +214,7 @@ class Moment:
         return sorted(level for field, level in self._records if field == name and level)
 
     def _on_levels(self, name: str) -> Field:
-        """Linear in log pressure; NaN above and below the levels given."""
+        """Interpolate to `LEVELS`, linearly in log pressure; NaN beyond the levels given."""
         given = self._levels(name)
         profile = np.full((LEVELS.size, *self._band.shape), np.nan, np.float32)
         for index, level in enumerate(LEVELS):
@@ -213,7 +228,7 @@ class Moment:
         return profile
 
     def _given(self, name: str, level: float | None = None) -> Field:
-        """The field at this time, interpolated if its own times differ; NaN where absent."""
+        """Return the field at this time, interpolated if its own times differ; NaN if absent."""
         by_time = defaultdict(list)
         for record in self._records.get((name, level), ()):
             by_time[self._time if name in TIMELESS else record.time].append(record)
@@ -223,7 +238,7 @@ class Moment:
         return np.sum(parts, axis=0) if parts else np.full(self._band.shape, np.nan, np.float32)
 
     def _joined(self, records: list[Record]) -> Field:
-        """The file that was named last, and the earlier ones where it has no value."""
+        """Read the file that was named last, and the earlier ones where it has no value."""
         values = np.full(self._band.shape, np.nan, np.float32)
         for record in reversed({record.path: record for record in records}.values()):
             if np.isnan(values).any():
@@ -245,12 +260,14 @@ class Moment:
         values[is_impossible] = np.nan
         return regrid(values, own, self._band)
 
-    def _or(
+    def _fill(
         self, name: str, values: Field, other: Field, origin: str, is_derived: bool = False
     ) -> Field:
+        """Fill the gaps in `values` from `other`, and count them under `origin`."""
         self._missing[name, origin, is_derived] += int((np.isnan(values) & ~np.isnan(other)).sum())
         return filled(values, other)
 
-    def _or_aloft(self, name: str, profile: Field, usual: Field) -> Field:
+    def _fill_profile(self, name: str, profile: Field, usual: Field) -> Field:
+        """Fill the gaps in a profile from the `usual` one, and note the levels that had any."""
         self._lacking_levels[name].update(LEVELS[np.isnan(profile).any(axis=(1, 2))].tolist())
         return filled(profile, usual)

@@ -11,14 +11,14 @@ from pathlib import Path
 import numpy as np
 
 from ceres_pge.ancillary.importing import coordinates
-from ceres_pge.ancillary.importing.records import Layout, Record, find_layout, require_grid_size
+from ceres_pge.ancillary.importing.records import GridLayout, Record, find_layout, require_grid_size
 from ceres_pge.ancillary.importing.variable_aliases import (
     ECMWF_CODES,
-    Identity,
+    FieldIdentity,
     Level,
     depends_on_level,
     identify,
-    level_in_words,
+    parse_level,
 )
 from ceres_pge.physics.arrays import Field
 from ceres_pge.toolkit.cf import (
@@ -48,6 +48,7 @@ NCEP_FORECASTS = ("skin_temperature", "air_temperature")
 
 
 def scan_netcdf(path: Path, resources: ExitStack, notices: Notices) -> list[Record]:
+    """Return a record for each time and level of each of our fields, without its values."""
     with reading(path):
         dataset = resources.enter_context(open_netcdf(path))
         if not (axes := grid_axes(dataset)):
@@ -77,31 +78,33 @@ def scan_netcdf(path: Path, resources: ExitStack, notices: Notices) -> list[Reco
 
 
 def grid_axes(dataset: Dataset) -> "tuple[Variable, Variable] | None":
+    """Return the latitude and longitude axes, or None if the file is not on such a grid."""
     north, east = (coordinates.find_position(dataset, n) for n in ("latitude", "longitude"))
     if north is None or east is None or (north.ndim, east.ndim) != (1, 1):
         return None
     return (north, east) if north.dimensions != east.dimensions else None
 
 
-def identity_of(variable: Variable, level: Level) -> Identity | None:
+def identify_variable(variable: Variable, level: Level) -> FieldIdentity | None:
+    """Return which of our fields a netCDF variable at `level` is, or None."""
     short_name, suffix = _short_name(variable)
     if suffix and level is Level.UNSTATED:
-        level = level_in_words(suffix)
+        level = parse_level(suffix)
     names = (text_of(variable, name) for name in ("standard_name", "long_name"))
     return identify(short_name, level, *names)
 
 
 def _records(
-    variable: Variable, plane: tuple[str, str], layout: Layout, path: Path, notices: Notices
+    variable: Variable, plane: tuple[str, str], layout: GridLayout, path: Path, notices: Notices
 ) -> Iterator[Record]:
     level, pressures = coordinates.find_level(variable, path)
-    if not (identity := identity_of(variable, level)):
+    if not (identity := identify_variable(variable, level)):
         if level is Level.UNSTATED and depends_on_level(variable.name):
             text = f"{path.name}: {variable.name} is not used, because nothing gives its level"
             notices.add(Message.INPUT_ODDITY, text)
         return
     if identity.name not in ("temperature", "specific_humidity", "relative_humidity"):
-        pressures = coordinates.NO_STEPS
+        pressures = coordinates.NO_COORDINATE
     times, members = (
         coordinates.valid_times(variable, path),
         coordinates.find_members(variable, path),
@@ -122,7 +125,7 @@ def _records(
     chosen, member = min(members, key=lambda step: step[1])
     stated = text_of(variable, "units") or _ecmwf_code(variable)[1]
     for (when, time), (where, pressure) in product(times, pressures):
-        if pressures is not coordinates.NO_STEPS and not pressure > 0:
+        if pressures is not coordinates.NO_COORDINATE and not pressure > 0:
             continue
         yield Record(
             path, identity.name, time, None if math.isnan(pressure) else pressure, stated, layout,
@@ -133,7 +136,7 @@ def _records(
 
 
 def _short_name(variable: Variable) -> tuple[str, str]:
-    """Without what cdo, wgrib2 and THREDDS add to tell levels apart; and that level, if any."""
+    """Split a name from the level, if any, that cdo, wgrib2 or THREDDS added to it."""
     name, code_name = variable.name, _ecmwf_code(variable)[0]
     if code_name and name.startswith("var"):
         return code_name, ""
@@ -152,7 +155,7 @@ def _ecmwf_code(variable: Variable) -> tuple[str, str]:
     return ECMWF_CODES.get(int(code) if is_ecmwf else 0, ("", ""))
 
 
-def _is_ncep_forecast(dataset: Dataset, layout: Layout, records: list[Record]) -> bool:
+def _is_ncep_forecast(dataset: Dataset, layout: GridLayout, records: list[Record]) -> bool:
     origin = " ".join(text_of(dataset, name) for name in ("title", "dataset_title", "description"))
     is_gaussian = np.ptp(np.diff(layout.grid.latitude)) > 1e-3
     is_ncep = re.search("(NMC|NCEP).*reanalysis", origin, re.IGNORECASE)

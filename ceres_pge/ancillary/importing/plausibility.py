@@ -25,10 +25,11 @@ WRONG_COAST = 0.75
 FEWEST_POINTS = 20
 
 
-def judge(given: Fields, usual: Fields, origins: Mapping[str, Path]) -> list[str]:
-    """The alarms; refuses what cannot be used at all.
+def check_analysis(given: Fields, usual: Fields, origins: Mapping[str, Path]) -> list[str]:
+    """Return the alarms that an analysis raises, and refuse one that cannot be used at all.
 
-    Both hold sample points along their last axis, with NaN in `given` where the files have none.
+    `given` is the analysis, and `usual` what is known. Both hold sample points along their last
+    axis, with NaN in `given` where the files have none.
     """
     _require_elevation(given["elevation"], usual["elevation"], origins)
     ground = np.where(np.isnan(given["elevation"]), usual["elevation"], given["elevation"])

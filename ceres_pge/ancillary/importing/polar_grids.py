@@ -27,7 +27,7 @@ NSIDC_GRIDS = [
 
 
 def nsidc_axes(shape: tuple[int, ...]) -> Iterator[tuple[Mapping[str, Any], Array, Array]]:
-    """The mapping, x and y (m) of each whole NSIDC grid of these proportions."""
+    """Yield the mapping, x and y (m) of each whole NSIDC grid of these proportions."""
     rows, columns = shape
     for mapping, (left, right, top, bottom) in NSIDC_GRIDS:
         if rows * (right - left) == columns * (top - bottom):
@@ -37,7 +37,11 @@ def nsidc_axes(shape: tuple[int, ...]) -> Iterator[tuple[Mapping[str, Any], Arra
 
 
 def unproject(mapping: Mapping[str, Any], x: Array, y: Array) -> tuple[Array, Array] | None:
-    """Latitude and longitude at x and y (m); None for a mapping that is not polar or not whole."""
+    """Return the latitude and longitude (degrees) at x and y (m) of a CF grid mapping.
+
+    It returns None for a mapping that is not polar or not whole. On NSIDC's northern grid, x = 0
+    and y = -1000 km is 80.79 N, 45 W.
+    """
     try:
         numbers = {
             k: float(v) for k, v in mapping.items() if isinstance(v, int | float | np.number)
@@ -67,7 +71,7 @@ def unproject(mapping: Mapping[str, Any], x: Array, y: Array) -> tuple[Array, Ar
 
 
 def _ellipsoid(numbers: dict[str, float]) -> tuple[float, float]:
-    """The equatorial radius and the eccentricity."""
+    """Return the equatorial radius (m) and the eccentricity."""
     radius = numbers.get("semi_major_axis") or numbers.get("earth_radius")
     if not radius:
         return _ellipsoid(HUGHES)  # Within 140 m of every other in use.
@@ -76,7 +80,7 @@ def _ellipsoid(numbers: dict[str, float]) -> tuple[float, float]:
 
 
 def _stereographic(distance: Array, true_at: float, eccentricity: float) -> Array:
-    """Degrees, at `distance` radii from the pole (eqs. 7-9, 15-9 and 21-40)."""
+    """Return the latitude (degrees) at `distance` radii from the pole (eqs. 7-9, 15-9, 21-40)."""
 
     def flattening(latitude: Any) -> Array:
         sine = eccentricity * np.sin(latitude)
@@ -91,7 +95,7 @@ def _stereographic(distance: Array, true_at: float, eccentricity: float) -> Arra
 
 
 def _equal_area(distance: Array, eccentricity: float) -> Array:
-    """Degrees: the authalic latitude, and its first correction (eqs. 3-18 and 24-31)."""
+    """Return the authalic latitude (degrees) with its first correction (eqs. 3-18 and 24-31)."""
     squared = eccentricity**2
     authalic = np.arcsin(np.clip(1 - distance**2 / (2 - 2 * squared / 3), -1, 1))
     return np.degrees(authalic + squared / 3 * np.sin(2 * authalic))

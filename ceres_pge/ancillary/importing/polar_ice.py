@@ -8,7 +8,7 @@ import numpy as np
 
 from ceres_pge.ancillary.grid import MAP_GRID, MAP_SHAPE, map_cell
 from ceres_pge.ancillary.importing import coordinates
-from ceres_pge.ancillary.importing.netcdf import grid_axes, identity_of
+from ceres_pge.ancillary.importing.netcdf import grid_axes, identify_variable
 from ceres_pge.ancillary.importing.polar_grids import NSIDC_GRIDS, nsidc_axes, unproject
 from ceres_pge.ancillary.importing.records import require_grid_size
 from ceres_pge.ancillary.importing.variable_aliases import Level
@@ -30,22 +30,26 @@ ICY, MOST_ICE_ON_LAND = 0.15, 0.25  # The usual ice edge; our own choice, beyond
 
 
 def polar_ice_variables(dataset: Dataset) -> list[Variable]:
-    """Those that give the concentration with the lowest rank, unless on latitude and longitude."""
+    """Return the variables that give the ice concentration with the lowest rank.
+
+    A file on latitude and longitude axes has none.
+    """
     if grid_axes(dataset):
         return []
     ranks = {
         variable: identity.rank
         for variable in dataset.variables.values()
         if variable.ndim > 1 and is_numeric(variable)
-        and (identity := identity_of(variable, Level.SURFACE)) and identity.name == "ice_cover"
+        and (identity := identify_variable(variable, Level.SURFACE))
+        and identity.name == "ice_cover"
     }  # fmt: skip
     return [variable for variable, rank in ranks.items() if rank == min(ranks.values())]
 
 
 def read_polar_ice(variables: list[Variable], path: Path, water: Field) -> tuple[Field, float]:
-    """The ice fraction on the map, NaN where unknown, and its time. `water` is in percent.
+    """Return the ice fraction on the 10-minute map, NaN where unknown, and its time.
 
-    Of several satellites' fields, the later fill the gaps of the first.
+    `water` is in percent. Of several satellites' fields, the later fill the gaps of the first.
     """
     from scipy.spatial import KDTree
 
@@ -85,7 +89,10 @@ def read_polar_ice(variables: list[Variable], path: Path, water: Field) -> tuple
 
 
 def cover_fraction(values: Field, stated: object, path: Path, name: str) -> Field:
-    """NaN for the codes. They may outnumber the ice, so units are judged by distinct values."""
+    """Convert a cover in the `stated` units to a fraction, with NaN for the codes.
+
+    The codes may outnumber the ice, so units are judged by distinct values.
+    """
     kinds = np.unique(values[values > 0])
     ice = units.conversion(units.FRACTION, stated, kinds[:-MOST_CODES], path, name)(values)
     return np.where((ice >= 0) & (ice <= FULL_COVER), ice, np.nan)
@@ -94,7 +101,7 @@ def cover_fraction(values: Field, stated: object, path: Path, name: str) -> Fiel
 def _positions(
     variable: Variable, axes: dict[str, slice], ice: Field, water: Field, path: Path
 ) -> Position:
-    """Where a file leaves a choice, its coasts decide."""
+    """Return each cell's latitude and longitude. Where there is a choice, the coasts decide."""
 
     def is_land(position: Position) -> Array:
         return water.take(map_cell(position[0], wrap_longitude(position[1]))) == 0
@@ -145,7 +152,7 @@ def _candidates(variable: Variable, axes: dict[str, slice]) -> Iterator[Position
 
 
 def _projected(dataset: Dataset, axes: dict[str, slice], letter: str) -> Array | None:
-    """The coordinate x or y, in m."""
+    """Return the coordinate x or y in m, or None if the file has none."""
     for each in dataset.variables.values():
         is_it = text_of(each, "standard_name") == f"projection_{letter}_coordinate"
         is_it |= each.name in (letter, f"{letter}c", f"{letter}grid")

@@ -36,7 +36,7 @@ QUANTITIES = {
 
 
 @dataclass(frozen=True)
-class Layout:
+class GridLayout:
     """A file's grid with both axes rising, and how to put its values in that order."""
 
     grid: Grid
@@ -46,30 +46,33 @@ class Layout:
 
 @dataclass(frozen=True)
 class Record:
+    """One field at one time and level of a file, whose values are read when asked for."""
+
     path: Path
     name: str  # One of QUANTITIES.
     time: float  # NaN if the file gives none.
     level: float | None  # hPa
     units: object
-    layout: Layout
+    layout: GridLayout
     fetch: Callable[[slice], Field]  # Those rows of (latitude, longitude), in the file's order.
     variable: str  # What the file calls it.
-    rank: int = 0  # As in `naming.Identity`.
+    rank: int = 0  # As in `variable_aliases.FieldIdentity`.
     member: int = 0  # Of an ensemble.
     has_other_members: bool = False
 
     @property
     def grid(self) -> Grid:
+        """Return the field's grid, with both axes rising."""
         return self.layout.grid
 
     def stored(self, rows: slice = slice(None)) -> Field:
-        """Rows of `grid`, in the file's units."""
+        """Read rows of `grid`, in the file's units."""
         own = self.layout.rows[rows]
         values = self.fetch(slice(int(own.min()), int(own.max()) + 1))
         return values[np.ix_(own - own.min(), self.layout.columns)].astype(np.float32, copy=False)
 
     def load(self, rows: slice = slice(None)) -> Field:
-        """Rows of `grid`, in the quantity's own units."""
+        """Read rows of `grid`, converted to the quantity's own units."""
         values = self.stored(rows)
         sample = values.ravel()[:: values.size // 5000 + 1]
         name = f"{self.variable} ({self.name})"
@@ -77,7 +80,10 @@ class Record:
 
 
 def regrid(values: Field, own: Grid, grid: Grid) -> Field:
-    """Bilinear over the neighbours that are present; NaN beyond the field's `own` grid."""
+    """Interpolate `values` from their `own` grid to `grid`; NaN beyond their own.
+
+    It is bilinear over the neighbours that are present.
+    """
     if own.is_same_as(grid):
         return values
     stacked = np.stack([np.nan_to_num(values), np.isfinite(values)])
@@ -87,6 +93,7 @@ def regrid(values: Field, own: Grid, grid: Grid) -> Field:
 
 
 def require_grid_size(path: Path, rows: int, columns: int) -> None:
+    """Refuse a grid that is too small to interpolate, or too large to hold."""
     if not 2 <= min(rows, columns) <= max(rows, columns) <= MAX_AXIS_POINTS or (
         rows * columns > MAX_GRID_POINTS
     ):
@@ -94,8 +101,11 @@ def require_grid_size(path: Path, rows: int, columns: int) -> None:
         raise InputError(path, f"has a grid of {rows} by {columns} points", remedy)
 
 
-def find_layout(latitude: Array, longitude: Array, path: Path) -> Layout:
-    """For either order of latitude, any range of longitude, and regions across any meridian."""
+def find_layout(latitude: Array, longitude: Array, path: Path) -> GridLayout:
+    """Work out how a file's axes (degrees) are put in rising order, refusing an uneven grid.
+
+    It serves for either order of latitude, any range of longitude, and regions across any meridian.
+    """
     if not ((np.abs(latitude) <= 90.01).all() and (np.abs(longitude) <= 720).all()):
         raise InputError(path, "has latitudes or longitudes that are no place", "Give degrees")
     rows = np.argsort(latitude)
@@ -109,4 +119,4 @@ def find_layout(latitude: Array, longitude: Array, path: Path) -> Layout:
     is_even = steps.size and np.allclose(steps, steps[0], rtol=0.02)
     if not (is_even and (np.diff(latitude[rows]) > 0).all()):
         raise InputError(path, "is not on a latitude-longitude grid", "Regrid it to a regular one")
-    return Layout(Grid(latitude[rows], east), rows, np.roll(columns, -start))
+    return GridLayout(Grid(latitude[rows], east), rows, np.roll(columns, -start))

@@ -15,12 +15,12 @@ from ceres_pge.toolkit.netcdf import first_bytes, is_netcdf
 
 
 def data_files(paths: Iterable[Path], resources: ExitStack) -> list[Path]:
-    """With each archive replaced by its contents, which last as long as `resources`."""
+    """Return `paths` with each archive replaced by its contents, which last with `resources`."""
     return [file for path in paths for file in resources.enter_context(unpacked(path))]
 
 
 def scan(paths: Iterable[Path], resources: ExitStack, notices: Notices) -> list[Record]:
-    """The records that we have a use for. Their values are read only when loaded."""
+    """Return the records that we have a use for. Their values are read only when loaded."""
     records: list[Record] = []
     for path in paths:
         head = first_bytes(path)
@@ -36,7 +36,7 @@ def scan(paths: Iterable[Path], resources: ExitStack, notices: Notices) -> list[
 
 
 def _one_member(records: list[Record], notices: Notices) -> list[Record]:
-    """The lowest number of each field, which is the control run where there is one."""
+    """Keep the lowest member of each field, which is the control run where there is one."""
     members = defaultdict(set)
     for record in records:
         members[record.name].add(record.member)

@@ -32,7 +32,10 @@ PACK_ICE_LATITUDE = 85  # Degrees north; a grid that reaches it cannot be free o
 
 
 def make_surfmap(path: Path, snow: Sequence[Path], ice: Sequence[Path], notices: Notices) -> None:
-    """Where two files overlap, the one named later wins."""
+    """Write the built-in map to `path`, with the snow and the ice of these files.
+
+    Where two files overlap, the one named later wins.
+    """
     refuse_overwriting(path, [*snow, *ice])
     maps, credits = read_built_in()
     notes = {"source": credits}
@@ -55,7 +58,10 @@ def make_surfmap(path: Path, snow: Sequence[Path], ice: Sequence[Path], notices:
 def _read_covers(
     cover: str, path: Path, water: Field, notices: Notices
 ) -> list[tuple[Field, float]]:
-    """One for each polar grid in the file or archive, and one for all its regular grids."""
+    """Read the "snow" or "ice" of a file or archive as fractions on the map, with their times.
+
+    There is one for each polar grid, and one for all the regular grids.
+    """
     with ExitStack() as resources:
         covers, regular, datasets = [], [], {}
         for file in data_files([path], resources):
@@ -110,7 +116,10 @@ def _on_map(cover: str, record: Record, records: list[Record], notices: Notices)
 
 
 def _is_mislabelled(record: Record, values: Field) -> bool:
-    """OISST labels its fraction percent. Elsewhere under 1 % is believed, if it can be true."""
+    """Tell whether a cover that is labelled percent holds fractions, as OISST's does.
+
+    Elsewhere under 1 % is believed, if it can be true.
+    """
     is_percent = units.spelled(units.FRACTION, record.units) == units.Conversion(0.01)
     has_pack_ice = record.name == "ice_cover" and record.grid.latitude[-1] > PACK_ICE_LATITUDE
     is_suspect = is_percent and (record.variable == "ice" or has_pack_ice)
@@ -118,7 +127,7 @@ def _is_mislabelled(record: Record, values: Field) -> bool:
 
 
 def _typical_time(time: float, dataset: Dataset | None) -> float:
-    """A monthly mean is stamped with its first day, but stands for the month's middle."""
+    """Return `time`; or the month's middle, for a monthly mean stamped with its first day."""
     start, stop = (dataset is not None and stated_coverage(dataset)) or (0, 0)
     is_monthly = MONTH[0] < stop - start < MONTH[1] and abs(time - start) < DAY
     return (start + stop) / 2 if is_monthly else time

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 
 class Level(Enum):
+    """The kind of level at which a variable is given."""
+
     UNSTATED = auto()
     PRESSURE = auto()
     SURFACE = auto()
@@ -16,7 +18,9 @@ class Level(Enum):
     OTHER = auto()
 
 
-class Identity(NamedTuple):
+class FieldIdentity(NamedTuple):
+    """Which of our fields a variable is, and how sure that is."""
+
     name: str  # One of `records.QUANTITIES`.
     rank: int  # Where two variables give one field, the lower is used.
 
@@ -80,42 +84,50 @@ _HEIGHTS = {2.0: Level.SCREEN, 1.5: Level.SCREEN, 10.0: Level.MAST}  # m
 _SATELLITE_ICE = re.compile(r"[a-z]\w\d+_icecon")  # NSIDC-0051 and 0081: F17_ICECON, N07_ICECON.
 
 
-def at_height(metres: float) -> Level:
+def level_at_height(metres: float) -> Level:
+    """Return the kind of level that lies so many metres above the ground."""
     return _HEIGHTS.get(metres, Level.OTHER)
 
 
-def level_in_words(words: str, metres: float = 0) -> Level:
-    """As ecCodes, NCEP, cdo or wgrib2 describe it; `metres` goes with "heightAboveGround"."""
+def parse_level(words: str, metres: float = 0) -> Level:
+    """Return the kind of level that ecCodes, NCEP, cdo or wgrib2 describes by `words`.
+
+    `metres` goes with "heightAboveGround".
+    """
     words = words.lower().replace("_", " ")
     if stated := re.fullmatch(r"([\d.]+) ?m( ?above ?ground)?", words):
-        return at_height(float(stated[1]))
+        return level_at_height(float(stated[1]))
     if re.search("height ?(level )?above ?ground$", words):
-        return at_height(metres)
+        return level_at_height(metres)
     found = (level for level, pattern in _LEVEL_WORDS.items() if re.search(pattern, words))
     return next(found, Level.OTHER)
 
 
 def depends_on_level(short_name: str) -> bool:
+    """Tell whether the name alone, without a level, leaves the field open."""
     return any(short_name.lower() in names.split() for names in BY_LEVEL)
 
 
 def identify(
     short_name: str, level: Level, standard_name: str = "", long_name: str = ""
-) -> Identity | None:
-    """By the short name if it is known, and else by the standard name."""
+) -> FieldIdentity | None:
+    """Return which of our fields a variable is, or None.
+
+    It goes by the short name if that is known, and else by the standard name.
+    """
     if _ANOTHER_QUANTITY.search(f"{standard_name}\n{long_name}".lower()):
         return None
     if _SATELLITE_ICE.fullmatch(short_name.lower()):
-        return Identity("ice_cover", 0)
+        return FieldIdentity("ice_cover", 0)
     for rank, word in ((0, short_name.lower()), (2, standard_name.lower())):
         for names, fields in BY_LEVEL.items():
             if word in names.split():
                 is_guess = level is Level.UNSTATED
                 if level not in fields or (is_guess and rank):
                     return None
-                return Identity(fields[level], rank + is_guess)
+                return FieldIdentity(fields[level], rank + is_guess)
         for name, names in WHOLE_NAMES.items():
             if word in (name, *names.split()):
                 is_odd = level in (Level.PRESSURE, Level.OTHER)
-                return None if is_odd and rank else Identity(name, rank + is_odd)
+                return None if is_odd and rank else FieldIdentity(name, rank + is_odd)
     return None

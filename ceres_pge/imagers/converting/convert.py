@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ceres_pge.imagers.band_files import WHOLLY_COVERED, Nesting, nest, require_band_size
+from ceres_pge.imagers.band_files import WHOLLY_COVERED, BandNesting, nest, require_band_size
 from ceres_pge.imagers.cid import AXES, CID_VERSION
 from ceres_pge.imagers.converting import channels
-from ceres_pge.imagers.converting.geometry import Geometry, rows_of
+from ceres_pge.imagers.converting.geometry import SatpyGeometry, read_rows
 from ceres_pge.imagers.converting.scene import load, open_scene, using_satpy
 from ceres_pge.imagers.granule import GEOMETRY, block_mean
 from ceres_pge.imagers.instruments import SOLAR_ROLES, find_instrument
@@ -34,17 +34,21 @@ GAP = 50  # Usual steps between two lines, beyond which a granule is missing; ou
 
 
 @dataclass(frozen=True)
-class Channel:
-    """`values` are satpy's, and are read only when they are asked for."""
+class SatpyChannel:
+    """One channel of a satpy scene, and how it is brought to CID's grid and units.
+
+    `values` are satpy's, and are read only when they are asked for.
+    """
 
     role: str
     values: Any
-    nesting: Nesting
+    nesting: BandNesting
     convert: units.Conversion
     needs_distance: bool
 
     def read(self, lines: slice, solar_zenith: Field, times: Array) -> Field:
-        values = self.convert(self.nesting.gather(partial(rows_of, self.values), lines))
+        """Read lines on the 11 um grid, as brightness temperature (K) or as CID's reflectance."""
+        values = self.convert(self.nesting.subpixels(partial(read_rows, self.values), lines))
         if self.role not in SOLAR_ROLES:
             return block_mean(np.where(values > COLDEST, values, np.nan), self.nesting.factor)
         values = block_mean(values, self.nesting.factor)
@@ -56,15 +60,18 @@ class Channel:
 
 
 def convert_files(reader: str, paths: Sequence[Path], out: Path, notices: Notices) -> None:
+    """Read one scene with satpy's `reader`, and publish it as the CID file `out`."""
     refuse_overwriting(out, [*paths, *(p for d in paths if d.is_dir() for p in d.iterdir())])
     with using_satpy(reader, paths[0]), np.errstate(all="ignore"):
         scene = open_scene(reader, paths, notices)
         sensor = min(scene.sensor_names, default="unknown")
         loaded = _load_channels(scene, sensor, paths[0], notices)
-        window = loaded["bt_11"]
-        geometry = Geometry(scene, window, sensor, paths[0])
+        image_11um = loaded["bt_11"]
+        geometry = SatpyGeometry(scene, image_11um, sensor, paths[0])
         found = list(_on_thermal_grid(loaded, sensor, paths[0], notices))
-        platform = window.attrs.get("platform_name") or window.attrs.get("platform", "unknown")
+        platform = image_11um.attrs.get("platform_name") or image_11um.attrs.get(
+            "platform", "unknown"
+        )
         header = {
             "cid_version": np.int32(CID_VERSION),
             "platform": str(platform).rpartition(">")[2].strip(),
@@ -74,9 +81,9 @@ def convert_files(reader: str, paths: Sequence[Path], out: Path, notices: Notice
         }
         with publish(out) as draft, create_netcdf(draft, "Cloud Imager Data") as dataset:
             with writing(draft):
-                stored = _define(dataset, header, geometry.times, window.shape[1], found)
+                stored = _define(dataset, header, geometry.times, image_11um.shape[1], found)
             track = []
-            for lines in _blocks(window):
+            for lines in _blocks(image_11um):
                 fields = geometry.read(lines)
                 for channel in found:
                     fields[channel.role] = channel.read(
@@ -122,7 +129,7 @@ def _as_image(values: Any, path: Path) -> Any:
 
 def _on_thermal_grid(
     loaded: dict[str, Any], sensor: str, path: Path, notices: Notices
-) -> Iterator[Channel]:
+) -> Iterator[SatpyChannel]:
     for role, values in loaded.items():
         name, nesting = values.attrs["name"], _nesting(values, loaded["bt_11"])
         if nesting is None or nesting.covered < WHOLLY_COVERED:
@@ -140,27 +147,30 @@ def _on_thermal_grid(
         quantity, usual = (units.FRACTION, "%") if role in SOLAR_ROLES else (units.TEMPERATURE, "K")
         spelled = (units.spelled(quantity, each) for each in (values.attrs.get("units"), usual))
         convert = next(filter(None, spelled))
-        yield Channel(role, values, nesting, convert, is_corrected is False)
+        yield SatpyChannel(role, values, nesting, convert, is_corrected is False)
 
 
-def _nesting(values: Any, window: Any) -> Nesting | None:
-    """By map coordinates; the grids of a swath must divide each other."""
-    areas = [each.attrs.get("area") for each in (values, window)]
+def _nesting(values: Any, image_11um: Any) -> BandNesting | None:
+    """Nest a channel in the 11 um one by map coordinates; None if it cannot be done.
+
+    The grids of a swath must divide each other.
+    """
+    areas = [each.attrs.get("area") for each in (values, image_11um)]
     if all(hasattr(area, "projection_x_coords") for area in areas):
         centres = [(area.projection_y_coords, area.projection_x_coords) for area in areas]
         is_whole = tuple(areas[0].shape) == values.shape
         return nest(centres[0], centres[1]) if is_whole else None
-    ratios = np.divide(values.shape, window.shape)
+    ratios = np.divide(values.shape, image_11um.shape)
     if ratios[0] != ratios[1] or max(ratios[0], 1 / ratios[0]) % 1:
         return None
     own = [(np.arange(size) + 0.5) / ratios[0] for size in values.shape]
-    return nest(own, [np.arange(size) + 0.5 for size in window.shape])
+    return nest(own, [np.arange(size) + 0.5 for size in image_11um.shape])
 
 
-def _blocks(window: Any) -> Iterator[slice]:
-    """In step with the reader's own chunks, so that none is read twice without need."""
-    heights = window.chunks[0] if window.chunks else window.shape[:1]
-    most = max(BLOCK_PIXELS // window.shape[1], 1)
+def _blocks(image_11um: Any) -> Iterator[slice]:
+    """Yield blocks of lines in step with the reader's chunks, so that none is read twice idly."""
+    heights = image_11um.chunks[0] if image_11um.chunks else image_11um.shape[:1]
+    most = max(BLOCK_PIXELS // image_11um.shape[1], 1)
     start = 0
     for first, last in pairwise(np.cumsum([0, *heights, most + 1]).tolist()):
         if last - start > most:  # The chunks so far make a block.
@@ -170,7 +180,7 @@ def _blocks(window: Any) -> Iterator[slice]:
 
 
 def _define(
-    dataset: Dataset, header: dict[str, Any], times: Array, pixels: int, found: list[Channel]
+    dataset: Dataset, header: dict[str, Any], times: Array, pixels: int, found: list[SatpyChannel]
 ) -> dict[str, Definition]:
     dataset.setncatts(header)
     store(dataset, "time", AXES[:1], times)
@@ -195,7 +205,10 @@ def _middle(fields: Fields) -> Array:
 
 
 def _require_unbroken(track: Array, path: Path) -> None:
-    """Times that are spread evenly would hide a gap, and misdate the lines on both sides."""
+    """Refuse a track with a gap, which times that are spread evenly would hide.
+
+    They would misdate the lines on both sides.
+    """
     steps = np.linalg.norm(np.diff(track, axis=0), axis=1)
     if np.any(steps > GAP * np.nanmedian(steps)):
         cause = "comes with granules that do not follow each other"

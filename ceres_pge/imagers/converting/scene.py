@@ -17,7 +17,10 @@ DASK_SETTINGS = {"scheduler": "synchronous", "array.chunk-size": "4MiB"}
 
 @contextmanager
 def using_satpy(reader: str, path: Path) -> Iterator[None]:
-    """Its readers fail in every way, and some only when their values are computed."""
+    """Set satpy up to work offline on one thread, and turn its failures into input errors.
+
+    Its readers fail in every way, and some only when their values are computed.
+    """
     try:
         import dask
         import satpy
@@ -47,6 +50,7 @@ def using_satpy(reader: str, path: Path) -> Iterator[None]:
 
 
 def open_scene(reader: str, paths: Sequence[Path], notices: Notices) -> Any:
+    """Open the files that `reader` knows as a satpy scene, and report those that it ignores."""
     from satpy import Scene
 
     files = _local_files(paths)
@@ -67,7 +71,10 @@ def open_scene(reader: str, paths: Sequence[Path], notices: Notices) -> Any:
 
 
 def load(scene: Any, keys: Sequence[Any]) -> Any | None:
-    """The first of `keys` that the files hold; readers also offer what only other files have."""
+    """Load the first of `keys` that the files hold, or return None.
+
+    Readers also offer what only other files have.
+    """
     for key in keys:
         try:
             scene.load([key])
@@ -78,7 +85,10 @@ def load(scene: Any, keys: Sequence[Any]) -> Any | None:
 
 
 def _local_files(paths: Sequence[Path]) -> dict[str, Path]:
-    """By absolute name, which satpy cannot take for a URL. A product may be a folder."""
+    """Return the files by absolute name, which satpy cannot take for a URL.
+
+    A product may be a folder.
+    """
     files = []
     for path in paths:
         if path.is_dir():
