@@ -7,6 +7,7 @@ import numpy as np
 
 from ceres_pge.physics.arrays import Array, Fields
 from ceres_pge.physics.geometry import wrap_longitude
+from ceres_pge.toolkit.cf import text_of
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.netcdf import (
     create_netcdf,
@@ -60,17 +61,20 @@ OPTIONAL = {
     "sample_number": "Sample Number",
     "scan_number": "Scan Number",
     "ies_quality_flags": "Quality Flags",
+    "packet_number": "Packet Number",  # Table B-1 asks for it, though Table A-6 lists none.
 }
-# Table A-6's ranges. A value outside becomes missing.
+# Table A-6's ranges, and Table B-1's for the packet number. A value outside becomes missing.
 LIMITS = {
     "latitude": (-90, 90), "longitude": (-360, 360), "satellite_latitude": (-90, 90),
     "satellite_longitude": (-360, 360), "sensor_zenith": (0, 90), "solar_zenith": (0, 180),
     "relative_azimuth": (-360, 360), "satellite_radius": (6400, 8000),
     "total_filtered_radiance": (0, 700), "sw_filtered_radiance": (-10, 510),
     "window_filtered_radiance": (0, 50), "cone_angle_rate": (-300, 300),
+    "packet_number": (0, 32767),
 }  # fmt: skip
 ANY_NUMBER = (-1e30, 1e30)  # For the other fields; the archive fills with more.
 EXACT = ("time", "ies_quality_flags")  # Too many digits for float32.
+INSTRUMENT_ATTRIBUTE = "instrument"  # Global; our own choice, for the overview leaves it open.
 _FORMAT = "See the IES format in docs/footprints.md"
 
 
@@ -79,7 +83,7 @@ def read_ies(paths: Sequence[Path], window: tuple[float, float]) -> Fields:
 
     Angles are in degrees, and radiances in W m-2 sr-1. Longitude is -180 to 180, and relative
     azimuth 0 to 180. A value outside its `LIMITS` is NaN. An `OPTIONAL` field is returned if every
-    file has it.
+    file has it, and the packet number if any has.
     """
     parts: list[Fields] = []
     for path in dict.fromkeys(paths):
@@ -89,6 +93,8 @@ def read_ies(paths: Sequence[Path], window: tuple[float, float]) -> Fields:
         if sum(each["time"].size for each in parts) > MAX_FOOTPRINTS:
             cause = f"brings the footprints in the time window to over {MAX_FOOTPRINTS}"
             raise InputError(path, cause, "Split the job by the hour")
+    if any("packet_number" in part for part in parts):
+        parts = [with_packet_number(part) for part in parts]
     in_every_file = [name for name in parts[0] if all(name in part for part in parts)]
     table = {name: np.concatenate([part[name] for part in parts]) for name in in_every_file}
     for name, values in table.items():
@@ -99,6 +105,22 @@ def read_ies(paths: Sequence[Path], window: tuple[float, float]) -> Fields:
         table[name] = values if name in EXACT else values.astype(np.float32)
     table["relative_azimuth"] = np.abs(table["relative_azimuth"])
     return table
+
+
+def with_packet_number(ies: Fields) -> Fields:
+    """Return the footprints with a `packet_number`, which is NaN if they came without one."""
+    if "packet_number" in ies:
+        return ies
+    return ies | {"packet_number": np.full(ies["time"].size, np.nan, np.float32)}
+
+
+def read_instrument_name(paths: Sequence[Path]) -> str:
+    """Read the name of the CERES instrument from IES files; "" if none gives it.
+
+    Names that differ are joined by commas, in the files' order.
+    """
+    names = (_instrument_name(path).strip("\0 ") for path in paths)
+    return ", ".join(dict.fromkeys(filter(None, names)))
 
 
 def unfiltered_radiances(ies: Fields, response: Mapping[str, float]) -> Fields:
@@ -133,6 +155,16 @@ def write_ies(path: Path, notes: Mapping[str, str], table: Fields) -> None:
         dataset.setncatts({"ies_version": np.int32(IES_VERSION), **notes})
         for name, values in table.items():
             store(dataset, name, ("footprint",), values)
+
+
+def _instrument_name(path: Path) -> str:
+    if is_netcdf(first_bytes(path)):
+        with reading(path), open_netcdf(path) as dataset:
+            return text_of(dataset, INSTRUMENT_ATTRIBUTE)
+    from ceres_pge.imagers.hdf4 import Hdf4File
+
+    with Hdf4File(path) as file:
+        return file.text(INSTRUMENT_ATTRIBUTE)
 
 
 def _read_netcdf(path: Path) -> Fields:

@@ -7,7 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from ceres_pge.footprints import adm
-from ceres_pge.footprints.ies import read_ies, unfiltered_radiances
+from ceres_pge.footprints.ies import (
+    read_ies,
+    read_instrument_name,
+    unfiltered_radiances,
+    with_packet_number,
+)
 from ceres_pge.footprints.ies_order import BLOCK, ReorderBuffer
 from ceres_pge.footprints.inversion import FLUXES, invert
 from ceres_pge.footprints.invert_command import DISCLAIMER, create_variable
@@ -45,7 +50,8 @@ class FootprintProduct(Product):
                 "holds points, and the SSF needs an image",
                 "Remove ID 2030",
             )
-        self._ies = read_ies(run.inputs[Id.IES], run.window)
+        self._ies = with_packet_number(read_ies(run.inputs[Id.IES], run.window))
+        self._ceres_instrument = read_instrument_name(run.inputs[Id.IES])
         if not self._ies["time"].size:
             raise EmptyWindowError(
                 run.inputs[Id.IES][0], "has no footprint in the time window", "Name the hour's IES"
@@ -99,6 +105,8 @@ class FootprintProduct(Product):
                 "comment": DISCLAIMER,
                 **self.run.provenance(),
             })  # fmt: skip
+            if self._ceres_instrument:  # The provenance's `instrument` is the imager.
+                dataset.setncattr("ceres_instrument", self._ceres_instrument)
 
     def _write(self, block: slice) -> None:
         """Invert these footprints, and write all that is known of them."""
