@@ -13,6 +13,7 @@ from ceres_pge.framework.chunk import Chunk, chunks
 from ceres_pge.framework.inputs import Inputs, Lines
 from ceres_pge.framework.off_disk import count_with_space, leave_out_space, put_back_space
 from ceres_pge.framework.worker_pool import share_out
+from ceres_pge.products.pixel_file import PixelFile
 from ceres_pge.products.product import Product, Run
 from ceres_pge.products.qc import tally
 from ceres_pge.stages.registry import Plan, plan
@@ -84,10 +85,14 @@ def _work(
         pixels.forget(tally.READS - kept)
         put_back_space(pixels, margins)
         pixels = pixels.shown_to("an output", kept)
-        digests = []
+        digests: list[Any] = []
+        compressed: dict[str, bytes] = {}
         for product in products:
             with timed(seconds, product.label):
-                digests.append(product.digest(pixels))
+                if isinstance(product, PixelFile):
+                    digests.append(product.digest(pixels, compressed))
+                else:
+                    digests.append(product.digest(pixels))
     return counts, digests, seconds
 
 

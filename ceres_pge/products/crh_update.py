@@ -9,7 +9,7 @@ import numpy as np
 from ceres_pge.ancillary.history.classes import classify
 from ceres_pge.ancillary.history.file import SYNOPTIC_STEP
 from ceres_pge.ancillary.history.update import QUANTITIES, SEA_QUANTITIES, lay_out_update
-from ceres_pge.physics.arrays import Array, Fields, gather
+from ceres_pge.physics.arrays import Array, Fields
 from ceres_pge.physics.grouping import distinct
 from ceres_pge.products.product import Product, Run
 from ceres_pge.stages.composite import Samples
@@ -71,7 +71,7 @@ class HistoryUpdate(Product):
                 continue
             if not known.all():
                 present = np.flatnonzero(known)
-                visit, values = gather(visit, present), gather(values, present)
+                visit, values = visit.take(present), values.take(present)
                 count = np.bincount(visit, minlength=visits)
             steps = np.rint(values / _step(name)).astype(np.float64)
             powers = (steps, steps * steps) if name in QUANTITIES else (steps,)

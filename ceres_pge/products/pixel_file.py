@@ -49,14 +49,19 @@ class PixelFile(Product):
     def packed(self, pixels: MasterPixels, name: str) -> Array:
         return self.definition(name).pack(pixels[name])
 
-    def digest(self, pixels: MasterPixels) -> Block | Fields:
-        """Compressed, if the chunk is just one block; else only packed."""
+    def digest(
+        self, pixels: MasterPixels, compressed: dict[str, bytes] | None = None
+    ) -> Block | Fields:
+        """Pack a chunk's variables, and compress them too if the chunk is exactly one block.
+
+        `compressed` holds, by variable, the blocks that other pixel files have made of this chunk.
+        They are reused and added to, because the files hold the same position and mask.
+        """
         names = [name for name in (*POSITION, *self.needs) if name in pixels]
         first = pixels.first_line
         if first % self._block_lines or pixels.shape[0] != self._lines_from(first):
             return {name: self.packed(pixels, name) for name in names}
-        # The chunk keeps its blocks, because the other products hold the same position and mask.
-        blocks = pixels.tables.setdefault("compressed_blocks", {})
+        blocks = {} if compressed is None else compressed
         for name in (name for name in names if name not in blocks):
             blocks[name] = compress(self.packed(pixels, name), self._block_lines)
         return Block({name: blocks[name] for name in names})
