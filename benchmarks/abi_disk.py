@@ -17,7 +17,7 @@ from ceres_pge.imagers.granule import geometry_from_satellite
 from ceres_pge.imagers.instruments import SOLAR_ROLES, Instrument, find_instrument
 from ceres_pge.physics.planck import SECOND_RADIATION_CONSTANT, radiance
 from ceres_pge.simulation.clouds import Texture
-from ceres_pge.simulation.hour import Observer
+from ceres_pge.simulation.hour import SceneSimulator
 from ceres_pge.simulation.orbit import START
 from ceres_pge.toolkit.messages import Notices
 from ceres_pge.toolkit.times import format_time
@@ -53,7 +53,7 @@ def write_disk(folder: Path, surfmap: Path, moa: list[Path], side: int = SIDE) -
     folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as files, np.errstate(all="ignore"):
         ancillaries = Surfmap(surfmap, files), Meteorology(moa, times, Notices(), files)
-        observe = Observer(instrument, ancillaries, Texture(0), random)
+        observe = SceneSimulator(instrument, ancillaries, Texture(0), random)
         datasets = {
             number: _lay_out(
                 files.enter_context(netCDF4.Dataset(path, "w")), number, side, instrument

@@ -13,7 +13,7 @@ from ceres_pge import __version__
 from ceres_pge.commands import analysis, fluxes, inputs, pcf, processing
 from ceres_pge.toolkit.address_space import prepare_for_cap
 from ceres_pge.toolkit.errors import Interrupted, as_pge_error, raise_on_signals
-from ceres_pge.toolkit.terminal import complain, settle_output
+from ceres_pge.toolkit.terminal import flush_output, print_error
 
 COMMANDS = (
     processing.run,
@@ -62,11 +62,11 @@ def main() -> None:
     try:
         cli()
     except Interrupted as signal:
-        complain(signal)
+        print_error(signal)
         sys.exit(signal.exit_code)
     except Exception as cause:
         error = as_pge_error(cause, " ".join(["ceres-pge", *sys.argv[1:3]]))
-        complain(error)
+        print_error(error)
         sys.exit(error.exit_code)
     finally:
-        settle_output()
+        flush_output()

@@ -23,7 +23,7 @@ from ceres_pge.toolkit.netcdf import (
 )
 
 BLOCK_PIXELS = 2**20
-MOST_DEFLATION = 1032  # Deflate's best ratio (zlib's technical details).
+MAX_DEFLATE_RATIO = 1032  # Deflate's best ratio (zlib's technical details).
 NO_MASK = "holds no cloud mask"
 _REMEDY = "Run its hour again"
 
@@ -54,7 +54,7 @@ class PixelProduct:
     def __exit__(self, *_: object) -> None:
         self._resources.close()
 
-    def landmark(self) -> str:
+    def centre_position(self) -> str:
         """Where its middle pixel lies, which tells apart two sectors of one scan."""
         middle = (self.shape[0] // 2, self.shape[1] // 2)
         with reading(self.path):
@@ -79,7 +79,7 @@ class PixelProduct:
     def _check_sizes(self) -> None:
         """A product is written whole, so its size on disk bounds what it can hold."""
         lines, pixels = self.shape if len(self.shape) == 2 else (0, 0)
-        most = self.path.stat().st_size * MOST_DEFLATION
+        most = self.path.stat().st_size * MAX_DEFLATE_RATIO
         if not (0 < lines * pixels <= most and pixels <= MAX_PIXELS):
             cause = f"declares a mask of {self.shape}, which it cannot hold"
             raise InputError(self.path, cause, _REMEDY)

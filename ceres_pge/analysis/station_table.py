@@ -28,7 +28,7 @@ Row = dict[str, str]  # Cells by column.
 
 
 @dataclass
-class Table:
+class StationTable:
     path: Path
     headings: Row  # As they are written.
     title: list[str]  # The lines above them.
@@ -39,7 +39,7 @@ class Table:
         return InputError(f"{self.path}, line {line}", cause, remedy)
 
 
-def read_table(path: Path) -> Table:
+def read_table(path: Path) -> StationTable:
     """Its rows are read as they are asked for."""
     text = read_text(path, InputError, MAX_BYTES).replace("\xa0", " ")
     lines = io.BytesIO(text.encode(errors="replace"))  # A StringIO takes four bytes a character.
@@ -47,9 +47,11 @@ def read_table(path: Path) -> Table:
         lines.seek(0)
         records, title = _records(path, map(bytes.decode, lines), separator), list[str]()
         for _, header in islice(records, TITLE_ROWS + 1):
-            if places := _places(header):
-                table = Table(path, {name: header[at] for name, at in places.items()}, title)
-                table.rows = _rows(table, records, header, places, separator)
+            if columns := _column_indices(header):
+                table = StationTable(
+                    path, {name: header[at] for name, at in columns.items()}, title
+                )
+                table.rows = _rows(table, records, header, columns, separator)
                 return table
             title.append(separator.join(header))
     raise InputError(path, "has no header row", "Begin it with time,latitude,longitude,cover")
@@ -66,47 +68,47 @@ def _records(path: Path, lines: Iterator[str], separator: str) -> Iterator[tuple
         raise InputError(f"{path}, line {line}", f"is not CSV ({error})", remedy) from error
 
 
-def _places(header: Sequence[str]) -> dict[str, int]:
+def _column_indices(header: Sequence[str]) -> dict[str, int]:
     """The column of each field, if this row names them all."""
-    places: dict[str, int] = {}
+    columns: dict[str, int] = {}
     for index, cell in enumerate(header):
         name = re.sub(r"[\W_]+", " ", re.sub(r"[(\[].*", "", cell.lower())).strip()
         name = re.sub(r" (utc|deg\w*|percent|pct|o[kc]tas?|tenths|[ne])$", "", name)
         column = next((key for key, form in HEADERS.items() if re.fullmatch(form, name)), None)
         # Of a local time and one in UTC, the second.
-        if column and (column not in places or (column == "time" and "utc" in cell.lower())):
-            places[column] = index
-    is_dated = "time" in places or "date" in places
-    return places if is_dated and {"latitude", "longitude", "cover"} <= set(places) else {}
+        if column and (column not in columns or (column == "time" and "utc" in cell.lower())):
+            columns[column] = index
+    is_dated = "time" in columns or "date" in columns
+    return columns if is_dated and {"latitude", "longitude", "cover"} <= set(columns) else {}
 
 
 def _rows(
-    table: Table,
+    table: StationTable,
     records: Iterator[tuple[int, list[str]]],
     header: list[str],
-    places: dict[str, int],
+    columns: dict[str, int],
     separator: str,
 ) -> Iterator[tuple[int, Row]]:
-    width = max(places.values()) + 1
+    width = max(columns.values()) + 1
     for line, cells in records:
         if not any(cell.strip() for cell in cells) or cells == header:
             continue
-        if any("\n" in cell and _swallows_rows(cell, separator, width) for cell in cells) or (
+        if any("\n" in cell and _contains_rows(cell, separator, width) for cell in cells) or (
             len(cells) < width and "\n" in cells[-1]
         ):
             raise table.error(line, "has a quote that is not closed", "Close it, or remove it")
         # "#4" may be a station's name, but no time or number begins so, and "# " is a remark.
-        may_be_name = len(cells) >= width and 0 not in places.values()
+        may_be_name = len(cells) >= width and 0 not in columns.values()
         if re.match(r"#(\s|#|$)" if may_be_name else "#", cells[0].lstrip()):
             table.left_out["commented out"] += 1
             continue
         if any(cell.strip() for cell in cells[len(header) :]):
             remedy = "Quote numbers that have a decimal comma"
             raise table.error(line, "has more cells than the header", remedy)
-        yield line, {n: cells[at].strip() if at < len(cells) else "" for n, at in places.items()}
+        yield line, {n: cells[at].strip() if at < len(cells) else "" for n, at in columns.items()}
 
 
-def _swallows_rows(cell: str, separator: str, width: int) -> bool:
+def _contains_rows(cell: str, separator: str, width: int) -> bool:
     """A remark may run over several lines, but those do not hold a row's numbers."""
     return any(
         sum(bool(re.search(r"\d", part)) for part in line.split(separator)) >= min(width, 4)

@@ -12,7 +12,7 @@ ZONES = {
     "MESZ": 2, "EET": 2, "EEST": 3, "MSK": 3, "JST": 9, "KST": 9, "AEST": 10, "AEDT": 11,
     "NZST": 12, "NZDT": 13, "EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7,
 }  # fmt: skip
-FARTHEST_ZONE = 14  # Hours.
+MAX_UTC_OFFSET = 14  # Hours.
 MONTHS = 12
 SPREADSHEET_EPOCH = parse_time("1899-12-30")
 _OFFSET = r"([+-])\s*(\d\d?)(?::?(\d\d))?"
@@ -38,7 +38,7 @@ def read_zone(text: str) -> tzinfo:
     signed = plain if not plain[:1].isdigit() else f"+{plain}"
     if found := re.fullmatch(rf"(?:UTC?|GMT)?\s*{_OFFSET}([.,]\d+)?", signed):
         hours = float(found[2] + (found[4] or "").replace(",", ".")) + int(found[3] or 0) / 60
-        if hours <= FARTHEST_ZONE:
+        if hours <= MAX_UTC_OFFSET:
             return timezone(timedelta(hours=-hours if found[1] == "-" else hours))
     try:
         if "/" in plain:

@@ -11,7 +11,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ceres_pge.analysis.station_table import Row, Table, read_table
+from ceres_pge.analysis.station_table import Row, StationTable, read_table
 from ceres_pge.analysis.station_times import (
     ZoneError,
     read_time,
@@ -34,15 +34,15 @@ BLANKS = {"", "na", "n/a", "nan", "null", "none", "-", "--", "/", "//", "#n/a", 
 MISSING_CODES = (-1, -9, -99, -99.9, -999, -999.9, -9999, 255, 999, 999.9, 9999)  # In any unit.
 MISSING_UNLESS_PERCENT = 99
 OBSCURED = 9  # Oktas: the sky could not be seen.
-REMEMBERED = 2**16  # Cells; a table repeats its times and places.
+CACHE_SIZE = 2**16  # Cells; a table repeats its times and places.
 T = TypeVar("T")
-_CLOCKS = ("time", "hour", "date")  # The columns whose heading may name a zone.
+_TIME_COLUMNS = ("time", "hour", "date")  # The columns whose heading may name a zone.
 _DATE_ALONE = re.compile(r"\d{8}|\d{5}|\d+[-./ ]\w+[-./ ]\d+")
 _COLUMNS = ("line", "latitude", "longitude", "cover", "overcast", "day_first", "month_first")
 
 
 @dataclass
-class Reports:
+class StationReports:
     fields: Fields  # time, latitude, longitude, and cover from 0 to 1.
     unit: str
     left_out: Counter[str]  # Rows, by reason.
@@ -51,13 +51,13 @@ class Reports:
         self.left_out[reason] += int((~kept).sum())
         self.fields = {name: values[kept] for name, values in self.fields.items()}
 
-    def account(self) -> str:
+    def summary(self) -> str:
         used, reasons = self.fields["time"].size, +self.left_out
         text = f"{used} of {used + reasons.total()} rows used, with cover in {self.unit}"
         return "; ".join([text, *(f"{count} {reason}" for reason, count in reasons.items())])
 
 
-def read_stations(path: Path, period: tuple[float, float], unit: str | None) -> Reports:
+def read_stations(path: Path, period: tuple[float, float], unit: str | None) -> StationReports:
     """`period`, the product's, settles 01/02/2019."""
     table = read_table(path)
     columns = _read_columns(table)
@@ -75,16 +75,18 @@ def read_stations(path: Path, period: tuple[float, float], unit: str | None) -> 
         raise table.error(int(columns["line"][wrong[0]]), cause, "Correct it, or give --cover-unit")
     fields = {name: columns[name] for name in ("latitude", "longitude")}
     fields |= {"cover": cover / overcast, "time": _choose_times(table, columns, period)}
-    reports = Reports(fields, unit, table.left_out)
+    reports = StationReports(fields, unit, table.left_out)
     reports.keep(~is_missing, "without a cover")
     reports.keep(~is_obscured[~is_missing], "with the sky obscured")
     return reports
 
 
-def _read_columns(table: Table) -> Fields:
+def _read_columns(table: StationTable) -> Fields:
     """`overcast` is 0 unless the cell names its unit. A time is NaN if it cannot be read so."""
     values, has_clock = array("d"), False
-    zone = next(filter(None, (zone_in_heading(table.headings.get(n, "")) for n in _CLOCKS)), "")
+    zone = next(
+        filter(None, (zone_in_heading(table.headings.get(n, "")) for n in _TIME_COLUMNS)), ""
+    )
     for line, row in table.rows:
         try:
             cover = _read(_cover, row["cover"], "a cover")
@@ -124,12 +126,12 @@ def _number(text: str) -> float:
     return value
 
 
-@lru_cache(REMEMBERED)
+@lru_cache(CACHE_SIZE)
 def _latitude(text: str) -> float:
     return _degrees(text, "NS", 90)
 
 
-@lru_cache(REMEMBERED)
+@lru_cache(CACHE_SIZE)
 def _longitude(text: str) -> float:
     return _degrees(text, "EW", 360)
 
@@ -144,7 +146,7 @@ def _degrees(text: str, sides: str, limit: float) -> float:
     return -value if found[2] == sides[1] else value
 
 
-@lru_cache(REMEMBERED)
+@lru_cache(CACHE_SIZE)
 def _cover(text: str) -> tuple[float, int] | None:
     """The number, and what stands for overcast if the cell says. None if it is missing."""
     if text.lower() in BLANKS:
@@ -158,20 +160,20 @@ def _unit_named(text: str) -> str:
     return next((unit for unit, words in UNIT_WORDS.items() if re.search(words, text.lower())), "")
 
 
-def _guess_unit(table: Table, columns: Fields) -> str:
+def _guess_unit(table: StationTable, columns: Fields) -> str:
     """A stray value must not change what all the others mean."""
     cover, stated = columns["cover"], np.unique(columns["overcast"])
     if stated.all() or np.count_nonzero(stated) == 1:
         return next(unit for unit, overcast in COVER_UNITS.items() if overcast == stated[-1])
-    telling = cover[(cover != MISSING_UNLESS_PERCENT) & (cover > 0)]
-    large = telling > COVER_UNITS["tenths"]
+    informative = cover[(cover != MISSING_UNLESS_PERCENT) & (cover > 0)]
+    large = informative > COVER_UNITS["tenths"]
     if large.any() and large.mean() >= 0.5:
         return "percent"
     if large.any():
-        line = int(columns["line"][cover == telling[large][0]][0])
-        cause = f"has a cover of {telling[large][0]:g}, where most are 10 or less"
+        line = int(columns["line"][cover == informative[large][0]][0])
+        cause = f"has a cover of {informative[large][0]:g}, where most are 10 or less"
         raise table.error(line, cause, "Correct it, or give --cover-unit")
-    is_whole, most = (telling % 1 == 0).all(), telling.max(initial=0)
+    is_whole, most = (informative % 1 == 0).all(), informative.max(initial=0)
     if most <= 1 and not (is_whole and (cover == MISSING_UNLESS_PERCENT).any()):
         return "fraction"
     if 1 < most <= OBSCURED and is_whole:
@@ -187,7 +189,7 @@ def _time_text(row: Row) -> str:
     return f"{row.get('date', '')} {clock.strip()}".strip()
 
 
-@lru_cache(REMEMBERED)
+@lru_cache(CACHE_SIZE)
 def _times(text: str, usual_zone: str) -> tuple[float, float, bool]:
     """Read with the day first, and with the month first; and whether any zone is stated."""
     clock, zone = split_zone(text)
@@ -205,14 +207,14 @@ def _times(text: str, usual_zone: str) -> tuple[float, float, bool]:
     return readings[0], readings[1], bool(zone or usual_zone)
 
 
-def _refuse_zone_in_title(table: Table) -> None:
+def _refuse_zone_in_title(table: StationTable) -> None:
     for line, text in enumerate(table.title, start=1):
         if zone := zone_in_title(text):
             cause = f"speaks of '{zone}', but the times name no zone"
             raise table.error(line, cause, "Head their column 'time (UTC)', or 'time (UTC+1)'")
 
 
-def _choose_times(table: Table, columns: Fields, period: tuple[float, float]) -> Array:
+def _choose_times(table: StationTable, columns: Fields, period: tuple[float, float]) -> Array:
     both = [columns["day_first"], columns["month_first"]]
     if not (readings := [times for times in both if np.isfinite(times).all()]):
         line = max(int(columns["line"][np.isnan(times)][0]) for times in both)

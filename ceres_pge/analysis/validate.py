@@ -11,16 +11,16 @@ from ceres_pge.ancillary import surfmap
 from ceres_pge.ancillary.grid import map_cell
 from ceres_pge.physics.arrays import Array, Fields
 from ceres_pge.physics.geometry import EARTH_RADIUS, unit_vectors
-from ceres_pge.products.qc.tally import LIGHTS, SURFACES, light_of, surface_of
+from ceres_pge.products.qc.tally import ILLUMINATIONS, SURFACES, illumination_class, surface_class
 from ceres_pge.toolkit.errors import EmptyWindowError, InputError
 from ceres_pge.toolkit.netcdf import first_bytes, is_netcdf, open_netcdf, read_floats, reading
-from ceres_pge.toolkit.terminal import remark
+from ceres_pge.toolkit.terminal import print_remark
 from ceres_pge.toolkit.variables import bit
 
 # Our own choices. A report between the two covers says too little about one pixel.
 CLEAR_UP_TO, CLOUDY_FROM = 0.25, 0.75
-FARTHEST = 10.0  # km from a station to its pixel.
-LONGEST = 1800.0  # s
+MAX_DISTANCE = 10.0  # km from a station to its pixel.
+MAX_TIME_DIFFERENCE = 1800.0  # s
 KM_PER_SECOND = 1e-3  # Among pixels about equally near, the one nearer in time wins.
 
 
@@ -33,33 +33,33 @@ def validate(product_path: Path, reference: Path, cover_unit: str | None = None)
         else:
             pairs = _at_stations(product, reference, cover_unit)
         counts = np.zeros(
-            (len(LIGHTS), len(SURFACES), 2, 2), int
+            (len(ILLUMINATIONS), len(SURFACES), 2, 2), int
         )  # Then the reference's, and ours.
         for pixels in pairs:
             cell = map_cell(pixels["latitude"], pixels["longitude"])
             flags = pixels.get("quality_flags", np.zeros(cell.shape)).astype(int)
             snow = flags & bit("quality_flags", "snow_or_ice_mapped") > 0
-            surface = surface_of(igbp.take(cell), water.take(cell) >= 50, snow)
+            surface = surface_class(igbp.take(cell), water.take(cell) >= 50, snow)
             masks = (pixels[name].astype(int) for name in ("reference", "cloud_mask"))
-            np.add.at(counts, (light_of(pixels["solar_zenith"]), surface, *masks), 1)
+            np.add.at(counts, (illumination_class(pixels["solar_zenith"]), surface, *masks), 1)
     if not counts.any():
         raise EmptyWindowError(
             reference, f"has no value at the times and places of {product_path}", "Check both"
         )
     groups = {
         "all": counts.sum(axis=(0, 1)),
-        **dict(zip(LIGHTS, counts.sum(axis=1), strict=True)),
+        **dict(zip(ILLUMINATIONS, counts.sum(axis=1), strict=True)),
         **dict(zip(SURFACES, counts.sum(axis=0), strict=True)),
     }
     heading = (
         f"{'':12}{'matches':>10}{'correct':>10}{'detection':>11}{'false_alarms':>14}{'kuipers':>9}"
     )
     return "\n".join(
-        [heading, *(_row(name, table) for name, table in groups.items() if table.any())]
+        [heading, *(_score_row(name, table) for name, table in groups.items() if table.any())]
     )
 
 
-def _row(name: str, table: Array) -> str:
+def _score_row(name: str, table: Array) -> str:
     """Detection is a share of the reference's cloud; false alarms, of its clear sky."""
     with np.errstate(invalid="ignore"):
         false_alarms, detection = table[:, 1] / table.sum(axis=1)
@@ -92,9 +92,9 @@ def _at_stations(product: PixelProduct, path: Path, unit: str | None) -> Iterato
     start, stop = product.times.min(), product.times.max()
     table = read_stations(path, (start, stop), unit)
     cover, time = table.fields["cover"], table.fields["time"]
-    is_timely = (time >= start - LONGEST) & (time <= stop + LONGEST)
+    is_timely = (time >= start - MAX_TIME_DIFFERENCE) & (time <= stop + MAX_TIME_DIFFERENCE)
     is_decided = (cover <= CLEAR_UP_TO) | (cover >= CLOUDY_FROM)
-    table.keep(is_timely, f"over {LONGEST / 60:.0f} minutes from the product")
+    table.keep(is_timely, f"over {MAX_TIME_DIFFERENCE / 60:.0f} minutes from the product")
     table.keep(is_decided[is_timely], "partly cloudy")
     reports = table.fields
 
@@ -112,18 +112,20 @@ def _at_stations(product: PixelProduct, path: Path, unit: str | None) -> Iterato
         if not (fields["time"].size and len(stations)):
             continue
         distance, index = KDTree(points(fields), balanced_tree=False).query(
-            stations, distance_upper_bound=FARTHEST
+            stations, distance_upper_bound=MAX_DISTANCE
         )
         better = np.flatnonzero(distance < nearest)
-        better = better[np.abs(fields["time"][index[better]] - reports["time"][better]) <= LONGEST]
+        better = better[
+            np.abs(fields["time"][index[better]] - reports["time"][better]) <= MAX_TIME_DIFFERENCE
+        ]
         nearest[better] = distance[better]
         for name, values in fields.items():
             matched.setdefault(name, np.zeros(len(stations), values.dtype))[better] = values[
                 index[better]
             ]
     found = np.isfinite(nearest)
-    table.keep(found, f"without a usable pixel within {FARTHEST:.0f} km at their time")
-    remark(f"{path}: {table.account()}")
+    table.keep(found, f"without a usable pixel within {MAX_DISTANCE:.0f} km at their time")
+    print_remark(f"{path}: {table.summary()}")
     if found.any():
         yield {
             n: values[found]

@@ -6,7 +6,7 @@ import click
 
 from ceres_pge.commands.options import PATH, out_option
 from ceres_pge.toolkit.messages import Notices
-from ceres_pge.toolkit.terminal import show, tell, warn
+from ceres_pge.toolkit.terminal import print_info, print_notice, print_result
 
 
 @click.command()
@@ -22,8 +22,8 @@ def census(products: tuple[Path, ...], out: Path, seasons: bool) -> None:
     """
     from ceres_pge.analysis.census.command import take_census
 
-    for path in take_census(products, out, Notices(warn), seasons):
-        tell(f"Census: {path}")
+    for path in take_census(products, out, Notices(print_notice), seasons):
+        print_info(f"Census: {path}")
 
 
 @click.command()
@@ -38,4 +38,4 @@ def validate(product: Path, reference: Path, cover_unit: str | None) -> None:
     """Score a mask against a same-grid netCDF or a CSV of stations."""
     from ceres_pge.analysis.validate import validate
 
-    show(validate(product, reference, cover_unit) + "\n")
+    print_result(validate(product, reference, cover_unit) + "\n")

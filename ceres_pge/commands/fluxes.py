@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from ceres_pge.commands.options import FILES, PATH, out_option
-from ceres_pge.toolkit.terminal import tell
+from ceres_pge.toolkit.terminal import print_info
 
 
 @click.command()
@@ -26,4 +26,4 @@ def adm(files: tuple[Path, ...], out: Path) -> None:
     """Build angular models from SSFs, by sorting into angular bins."""
     from ceres_pge.footprints.adm_builder import build_models
 
-    tell(build_models(files, out))
+    print_info(build_models(files, out))

@@ -6,7 +6,7 @@ import click
 
 from ceres_pge.commands.options import FILES, PATH, files_option, out_option
 from ceres_pge.toolkit.messages import Notices
-from ceres_pge.toolkit.terminal import tell, warn
+from ceres_pge.toolkit.terminal import print_info, print_notice
 
 
 @click.command()
@@ -48,7 +48,7 @@ def convert(files: tuple[Path, ...], reader: str, out: Path) -> None:
     """Convert one scene of any imager that satpy reads to CID."""
     from ceres_pge.imagers.converting.convert import convert_files
 
-    convert_files(reader, files, out, Notices(warn))
+    convert_files(reader, files, out, Notices(print_notice))
 
 
 @click.command()
@@ -58,8 +58,8 @@ def moa(files: tuple[Path, ...], out: Path) -> None:
     """Convert ERA5, MERRA-2, NCEP or GFS files, or zip archives of them, to MOA."""
     from ceres_pge.ancillary.importing.moa import import_moa
 
-    for path in import_moa(files, out, Notices(warn)):
-        tell(f"MOA: {path}")
+    for path in import_moa(files, out, Notices(print_notice)):
+        print_info(f"MOA: {path}")
 
 
 @click.command()
@@ -70,7 +70,7 @@ def surfmap(out: Path, snow: tuple[Path, ...], ice: tuple[Path, ...]) -> None:
     """Write the built-in surface map with current snow and ice."""
     from ceres_pge.ancillary.importing.surfmap import make_surfmap
 
-    make_surfmap(out, snow, ice, Notices(warn))
+    make_surfmap(out, snow, ice, Notices(print_notice))
 
 
 @click.group()
@@ -86,4 +86,4 @@ def merge(updates: tuple[Path, ...], previous: Path | None, out: Path) -> None:
     """Fold hourly updates into a new history."""
     from ceres_pge.ancillary.history.merge import merge_history
 
-    merge_history(updates, previous, out, Notices(warn))
+    merge_history(updates, previous, out, Notices(print_notice))

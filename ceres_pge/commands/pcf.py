@@ -6,7 +6,7 @@ import click
 
 from ceres_pge.commands.options import FILES, PCF, files_option, out_option
 from ceres_pge.toolkit.messages import Notices
-from ceres_pge.toolkit.terminal import show, warn
+from ceres_pge.toolkit.terminal import print_notice, print_result
 
 
 @click.group("pcf")
@@ -20,7 +20,7 @@ def show_entries(pcf: Path) -> None:
     """List the entries of any toolkit PCF, resolved."""
     from ceres_pge.framework.pcf_commands import show_pcf
 
-    show(show_pcf(pcf))
+    print_result(show_pcf(pcf))
 
 
 @pcf_group.command()
@@ -38,7 +38,7 @@ def new(files: tuple[Path, ...], out: Path, **ancillaries: tuple[Path, ...]) -> 
     from ceres_pge.toolkit.logical_ids import Id
 
     inputs = {Id.IMAGER: files, **{Id[name.upper()]: paths for name, paths in ancillaries.items()}}
-    show(pcf_for_files(inputs, out, Notices(warn)))
+    print_result(pcf_for_files(inputs, out, Notices(print_notice)))
 
 
 @pcf_group.command("template")
@@ -46,7 +46,7 @@ def print_template() -> None:
     """Print a commented template for 'reprocess'."""
     from ceres_pge.framework.pcf_commands import example_template
 
-    show(example_template())
+    print_result(example_template())
 
 
 @pcf_group.command("thresholds")
@@ -54,4 +54,4 @@ def print_thresholds() -> None:
     """Print the built-in thresholds, ready to edit and name under ID 1100."""
     from ceres_pge.framework.pcf_commands import built_in_thresholds
 
-    show(built_in_thresholds())
+    print_result(built_in_thresholds())

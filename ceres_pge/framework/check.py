@@ -17,7 +17,7 @@ from ceres_pge.toolkit.logical_ids import Id
 from ceres_pge.toolkit.messages import ALARMS, MISTAKES, Message, Notice, Notices
 from ceres_pge.toolkit.pcf import Pcf
 from ceres_pge.toolkit.smf import log_paths
-from ceres_pge.toolkit.terminal import complain, tell, warn
+from ceres_pge.toolkit.terminal import print_error, print_info, print_notice
 
 OPENERS: dict[Id, Callable[[Path, ExitStack], object]] = {
     Id.MOA: MoaFile,
@@ -29,7 +29,7 @@ WARNINGS = ALARMS | MISTAKES | {Message.INPUT_ODDITY}
 
 def check_pcf(pcf: Pcf) -> int:
     """Prints the problems, and returns the exit code of the first."""
-    notices = Notices(_show)
+    notices = Notices(_print_finding)
     job = read_job(pcf, notices)
     problems = [*job.problems, *_input_problems(job, notices), *output_problems(job)]
     return report_problems(pcf.path, problems, bool(notices.texts(*WARNINGS)))
@@ -37,9 +37,11 @@ def check_pcf(pcf: Pcf) -> int:
 
 def report_problems(path: Path, problems: list[PgeError], has_warned: bool) -> int:
     for text in dict.fromkeys(map(str, problems)):
-        complain(text)
+        print_error(text)
     if not problems:
-        tell(f"{path}: {'it can run, but see the warnings' if has_warned else 'no problem found'}")
+        print_info(
+            f"{path}: {'it can run, but see the warnings' if has_warned else 'no problem found'}"
+        )
     return problems[0].exit_code if problems else 0
 
 
@@ -54,14 +56,14 @@ def file_problems(inputs: Mapping[Id, Sequence[Path]]) -> tuple[list[PgeError], 
             for key, opener in OPENERS.items()
             for path in inputs.get(key, [])
         ]
-        return [*failures, *filter(None, map(_failure, checks))], bool(granules)
+        return [*failures, *filter(None, map(_error_from, checks))], bool(granules)
 
 
-def _show(notice: Notice) -> None:
+def _print_finding(notice: Notice) -> None:
     if notice.message in WARNINGS:
-        warn(notice)
+        print_notice(notice)
     elif notice.message is not Message.INPUT_OPENED:
-        tell(notice.text)
+        print_info(notice.text)
 
 
 def _input_problems(job: Job, notices: Notices) -> list[PgeError]:
@@ -71,14 +73,14 @@ def _input_problems(job: Job, notices: Notices) -> list[PgeError]:
     problems, has_imager = file_problems(present)
     if has_imager:
         with ExitStack() as resources:
-            together: Callable[[], object] = partial(Inputs, job, notices, resources)
+            open_together: Callable[[], object] = partial(Inputs, job, notices, resources)
             if problems or job.problems:
-                together = partial(open_swath, present[Id.IMAGER], job.window, Notices())
-            problems += filter(None, [_failure(together)])
+                open_together = partial(open_swath, present[Id.IMAGER], job.window, Notices())
+            problems += filter(None, [_error_from(open_together)])
     return problems
 
 
-def _failure(check: Callable[[], object]) -> PgeError | None:
+def _error_from(check: Callable[[], object]) -> PgeError | None:
     try:
         check()
     except PgeError as error:

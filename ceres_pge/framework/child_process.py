@@ -13,10 +13,10 @@ from typing import Any, Literal
 
 from ceres_pge.toolkit.errors import STOP_SIGNALS
 
-GONE = (EOFError, OSError)  # What a pipe raises once the other end has died.
+PIPE_ERRORS = (EOFError, OSError)  # What a pipe raises once the other end has died.
 
 
-class Child:
+class ChildProcess:
     """Runs `serve(pipe, *arguments)`. Raises OSError if the system allows no more processes."""
 
     def __init__(
@@ -24,38 +24,38 @@ class Child:
     ) -> None:
         context: Any = multiprocessing.get_context(method)
         self.pipe: Connection
-        self.pipe, far_end = context.Pipe()
+        self.pipe, child_end = context.Pipe()
         inherited = self.pipe if method == "fork" else None
         self._process = context.Process(
-            target=_begin, args=(serve, far_end, inherited, arguments), daemon=True
+            target=_child_main, args=(serve, child_end, inherited, arguments), daemon=True
         )
         # Held back until the child has put aside the handlers that it inherits.
         before = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
         try:
-            with far_end:
+            with child_end:
                 self._process.start()
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
-    def ask_to_stop(self) -> None:
+    def terminate(self) -> None:
         self._process.terminate()
 
-    def abandon(self) -> None:
+    def kill(self) -> None:
         """Kills it, and does not wait for its memory to be freed. It is reaped at the exit."""
         self.pipe.close()
         self._process.kill()
 
-    def end(self, patience: float = 0) -> str:
-        """Kills it after `patience` seconds. Returns how it ended."""
+    def close(self, timeout: float = 0) -> str:
+        """Kills it after `timeout` seconds. Returns how it ended."""
         self.pipe.close()
-        self._process.join(patience)
+        self._process.join(timeout)
         self._process.kill()
         self._process.join()
         code = self._process.exitcode
         return f"signal {-code}" if code < 0 else f"exit code {code}"
 
 
-def _begin(
+def _child_main(
     serve: Callable[..., None],
     pipe: Connection,
     inherited: Connection | None,
@@ -69,5 +69,5 @@ def _begin(
     signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
     try:
         serve(pipe, *arguments)
-    except (*GONE, MemoryError):
+    except (*PIPE_ERRORS, MemoryError):
         raise SystemExit(1) from None  # A parent that lives sees the pipe end, and reports it.

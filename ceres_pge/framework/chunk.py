@@ -10,12 +10,12 @@ from ceres_pge.toolkit.logical_ids import Id
 
 CHUNK_PIXELS = 164_000  # Large enough to hide Python's overhead, small enough to stay in cache.
 SSF_CHUNK_PIXELS = 110_000  # The footprints' sums take half as much memory again.
-FEWEST_LINES = 64  # Or the halo would be much of the work.
+MIN_LINES = 64  # Or the halo would be much of the work.
 # But a very wide swath has fewer if much is asked of each pixel: ABI's disk then fits in 1 GB.
-MOST_WIDE_PIXELS, MOST_WIDE_MASK_PIXELS = 175_000, 300_000
+MAX_WIDE_PIXELS, MAX_WIDE_MASK_PIXELS = 175_000, 300_000
 MASK_OUTPUTS = {Id.MASK, Id.CRH_UPDATE, Id.QC_JSON, Id.QC_HTML}
-MOST_POINT_PIXELS = 2**14  # Scattered points each need a column of their own.
-MOST_PIXELS = 2**22  # Whatever the PCF asks for; chunk size changes no result.
+MAX_POINT_PIXELS = 2**14  # Scattered points each need a column of their own.
+MAX_CHUNK_PIXELS = 2**22  # Whatever the PCF asks for; chunk size changes no result.
 
 
 class Chunk(NamedTuple):
@@ -28,17 +28,17 @@ class Chunk(NamedTuple):
     row: int  # Of the products, for the line `start`.
 
 
-def chunk_lines(swath: Swath, asked: int | None, outputs: Collection[Id]) -> int:
-    if asked:
-        return min(asked, max(MOST_PIXELS // swath.pixel_count, 1))
+def chunk_lines(swath: Swath, requested: int | None, outputs: Collection[Id]) -> int:
+    if requested:
+        return min(requested, max(MAX_CHUNK_PIXELS // swath.pixel_count, 1))
     if swath.layout == "points":
-        return max(MOST_POINT_PIXELS // swath.pixel_count, 1)
+        return max(MAX_POINT_PIXELS // swath.pixel_count, 1)
     usual = SSF_CHUNK_PIXELS if Id.SSF in outputs else CHUNK_PIXELS
-    most = MOST_WIDE_MASK_PIXELS if MASK_OUTPUTS.issuperset(outputs) else MOST_WIDE_PIXELS
-    return max(usual // swath.pixel_count, min(FEWEST_LINES, most // swath.pixel_count))
+    most = MAX_WIDE_MASK_PIXELS if MASK_OUTPUTS.issuperset(outputs) else MAX_WIDE_PIXELS
+    return max(usual // swath.pixel_count, min(MIN_LINES, most // swath.pixel_count))
 
 
-def chunks(swath: Swath, lines: int, halo: int) -> Iterator[Chunk]:
+def plan_chunks(swath: Swath, lines: int, halo: int) -> Iterator[Chunk]:
     """A halo never crosses a gap in the swath, but does reach beyond the time window."""
     row = 0
     for first, last in swath.segments():

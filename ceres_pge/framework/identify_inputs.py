@@ -12,7 +12,7 @@ from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.netcdf import first_bytes, open_netcdf, reading
 
 # The global attribute that marks each of our formats.
-MARKS = {
+FORMAT_ATTRIBUTES = {
     "cid_version": Id.IMAGER,
     "moa_version": Id.MOA,
     "surfmap_version": Id.SURFMAP,
@@ -20,11 +20,11 @@ MARKS = {
     "ies_version": Id.IES,
     "adm_version": Id.ANGULAR_MODELS,
 }
-PRODUCT_MARKS = ("crh_update_version", "ssf_version", "census_version", "short_name")
+PRODUCT_ATTRIBUTES = ("crh_update_version", "ssf_version", "census_version", "short_name")
 SIDECARS = (".met", ".xml", ".md5", ".sha256", ".pcf", ".template")
 
 
-def sort_inputs(given: Mapping[Id, Iterable[Path]], notices: Notices) -> dict[Id, list[Path]]:
+def identify_inputs(given: Mapping[Id, Iterable[Path]], notices: Notices) -> dict[Id, list[Path]]:
     """A named file whose content does not tell stays what it was `given` as.
 
     The shell gives `--moa MOA_*` its first file only, and the rest come as imager files. What
@@ -36,11 +36,11 @@ def sort_inputs(given: Mapping[Id, Iterable[Path]], notices: Notices) -> dict[Id
         for path in paths:
             if not path.is_dir():
                 named.add(path)
-                kinds[path] = _kind(path) or key
+                kinds[path] = _identify(path) or key
                 continue
-            for member in (each for each in _members(path) if each not in kinds):
+            for member in (each for each in _list_folder(path) if each not in kinds):
                 try:
-                    kind = _kind(member)
+                    kind = _identify(member)
                 except InputError as error:
                     _leave_out(member, error.cause, notices)
                     continue
@@ -50,7 +50,9 @@ def sort_inputs(given: Mapping[Id, Iterable[Path]], notices: Notices) -> dict[Id
     if unknown:
         companions = [path for path in named if kinds[path] == Id.IMAGER]
         kinds |= dict.fromkeys(_imager_files(unknown, sorted(companions), notices), Id.IMAGER)
-    inputs = {key: found for key in Id if (found := _once(p for p in kinds if kinds[p] == key))}
+    inputs = {
+        key: found for key in Id if (found := _unique_files(p for p in kinds if kinds[p] == key))
+    }
     inputs.get(Id.MOA, []).sort()
     for key, found in inputs.items():
         if len(found) > 1 and key not in REPEATABLE:
@@ -62,7 +64,7 @@ def sort_inputs(given: Mapping[Id, Iterable[Path]], notices: Notices) -> dict[Id
     return inputs
 
 
-def _members(folder: Path) -> list[Path]:
+def _list_folder(folder: Path) -> list[Path]:
     try:
         paths = sorted(folder.iterdir())
     except OSError as error:
@@ -71,7 +73,7 @@ def _members(folder: Path) -> list[Path]:
     return [p for p in paths if p.is_file() and p.name[0] != "." and p.suffix not in SIDECARS]
 
 
-def _kind(path: Path) -> Id | None:
+def _identify(path: Path) -> Id | None:
     """Raises InputError for what is surely no input of a run."""
     try:
         head = first_bytes(path)
@@ -80,13 +82,17 @@ def _kind(path: Path) -> Id | None:
         is_grib = head.startswith(b"GRIB")
         if not is_grib:
             with reading(path), open_netcdf(path) as dataset:
-                marks = set(dataset.ncattrs())
+                attribute_names = set(dataset.ncattrs())
     except InputError:
         return None  # Not netCDF, or damaged: its reader will say.
     if is_grib:
         raise InputError(path, "is GRIB", "Convert it with 'ceres-pge moa' or 'surfmap' first")
-    kind = next((key for mark, key in MARKS.items() if mark in marks), None)
-    if not kind and "software_version" in marks and marks.intersection(PRODUCT_MARKS):
+    kind = next((key for name, key in FORMAT_ATTRIBUTES.items() if name in attribute_names), None)
+    if (
+        not kind
+        and "software_version" in attribute_names
+        and attribute_names.intersection(PRODUCT_ATTRIBUTES)
+    ):
         raise InputError(path, "is a product of ceres-pge", "Name a job's inputs only")
     return kind
 
@@ -106,5 +112,5 @@ def _leave_out(path: Path, cause: str, notices: Notices) -> None:
     notices.add(Message.INPUT_ODDITY, f"{path} is left out: it {cause}")
 
 
-def _once(paths: Iterable[Path]) -> list[Path]:
+def _unique_files(paths: Iterable[Path]) -> list[Path]:
     return list({os.path.realpath(path): path for path in paths}.values())

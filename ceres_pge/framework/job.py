@@ -33,9 +33,9 @@ class Job:
     edition: str = DEFAULT_EDITION
     chunk_lines: int | None = None
     thresholds: Thresholds = field(default_factory=dict)
-    barred_logs: list[Path] = field(default_factory=list)  # Writing them would spoil a file.
+    protected_logs: list[Path] = field(default_factory=list)  # Writing them would spoil a file.
 
-    def refuse(self, entry: Entry, cause: str, remedy: str) -> None:
+    def add_problem(self, entry: Entry, cause: str, remedy: str) -> None:
         self.problems.append(self.pcf.error(entry.line, cause, remedy))
 
 
@@ -54,11 +54,11 @@ def read_job(pcf: Pcf, notices: Notices) -> Job:
     _check_combination(job, entries, notices)
     overrides = job.inputs.get(Id.THRESHOLDS, (None,))[0]
     try:
-        job.thresholds, faults = check_thresholds(
+        job.thresholds, problems = check_thresholds(
             overrides if _exists(overrides) else None,
             partial(notices.add, Message.THRESHOLD_RETIRED),
         )
-        job.problems += faults
+        job.problems += problems
     except ConfigurationError as error:
         job.problems.append(error)
     for key in job.inputs:
@@ -82,20 +82,26 @@ def _our_entries(job: Job, notices: Notices) -> dict[Id, list[Entry]]:
             unknown.setdefault(entry.logical_id, entry)
         elif key.section != entry.section:
             cause = f"ID {key.value} ({key.label}) stands under {entry.section.heading}"
-            job.refuse(entry, cause, f"Move it under {key.section.heading}")
+            job.add_problem(entry, cause, f"Move it under {key.section.heading}")
         elif not entry.value:
             if is_file:
-                job.refuse(entry, f"ID {key.value} names no file", "Name one, or remove the line")
+                job.add_problem(
+                    entry, f"ID {key.value} names no file", "Name one, or remove the line"
+                )
         elif is_file and entry.value.startswith("~/"):
-            job.refuse(
+            job.add_problem(
                 entry, "'~' means $PGSHOME, which is not set", "Set it, or give the full path"
             )
         elif key in ours and key not in REPEATABLE and entry.value != ours[key][0].value:
-            job.refuse(entry, f"ID {key.value} is already on line {ours[key][0].line}", "Keep one")
+            job.add_problem(
+                entry, f"ID {key.value} is already on line {ours[key][0].line}", "Keep one"
+            )
         else:
             ours.setdefault(key, []).append(entry)
             if len(ours[key]) == MAX_FILES + 1:
-                job.refuse(entry, f"ID {key.value} has over {MAX_FILES} files", "Split the job")
+                job.add_problem(
+                    entry, f"ID {key.value} has over {MAX_FILES} files", "Split the job"
+                )
     listed = []
     for number, entry in unknown.items():
         meant = intended_id(entry, ours)
@@ -117,7 +123,7 @@ def _read_parameters(job: Job, entries: dict[Id, Entry]) -> None:
         if entry.value.lower() in EDITIONS:
             job.edition = entry.value.lower()
         else:
-            job.refuse(
+            job.add_problem(
                 entry, f"'{entry.value}' is not a mask edition", near_miss(entry.value, EDITIONS)
             )
     if entry := entries.get(Id.CHUNK_LINES):
@@ -126,7 +132,7 @@ def _read_parameters(job: Job, entries: dict[Id, Entry]) -> None:
             job.chunk_lines = int(digits)
         else:
             cause = f"'{entry.value}' is not a number of lines per chunk"
-            job.refuse(entry, cause, f"Give a whole number from 1 to {MAX_CHUNK_LINES}")
+            job.add_problem(entry, cause, f"Give a whole number from 1 to {MAX_CHUNK_LINES}")
     window = list(job.window)
     for side, key in enumerate((Id.WINDOW_START, Id.WINDOW_STOP)):
         if entry := entries.get(key):
@@ -134,9 +140,9 @@ def _read_parameters(job: Job, entries: dict[Id, Entry]) -> None:
                 window[side] = parse_time(entry.value)
             except (ValueError, OverflowError) as error:
                 cause = f"'{entry.value}' is not a time ({error})"
-                job.refuse(entry, cause, "Write it as 2019-01-02T03:00:00Z")
+                job.add_problem(entry, cause, "Write it as 2019-01-02T03:00:00Z")
     if window[0] > window[1]:
-        job.refuse(
+        job.add_problem(
             entries[Id.WINDOW_STOP], "the window stops before it starts", "Swap the two times"
         )
     else:
@@ -148,7 +154,9 @@ def _check_combination(job: Job, entries: dict[Id, list[Entry]], notices: Notice
         remedy = "Add 1000|name|directory||||1 under PRODUCT INPUT FILES"
         job.problems.append(ConfigurationError(job.pcf.path, "names no imager file", remedy))
     if Id.SSF in job.outputs and Id.IES not in job.inputs:
-        job.refuse(entries[Id.SSF][0], "the SSF needs footprints", "Name an IES file under ID 1040")
+        job.add_problem(
+            entries[Id.SSF][0], "the SSF needs footprints", "Name an IES file under ID 1040"
+        )
     if not job.outputs:
         notices.add(
             Message.INPUT_ODDITY, "the PCF names no output (IDs 2000-2030), so none is made"
@@ -159,7 +167,7 @@ def _check_combination(job: Job, entries: dict[Id, list[Entry]], notices: Notice
         for path in map(os.path.realpath, _with_metadata(output)):
             if path in taken:
                 cause = f"{output} is also {taken[path]}"
-                job.refuse(entries[key][0], cause, "Give it a name of its own")
+                job.add_problem(entries[key][0], cause, "Give it a name of its own")
                 break
             taken[path] = "another output"
 
@@ -175,9 +183,9 @@ def _check_logs(job: Job) -> None:
             others |= dict.fromkeys(map(_file_key, _with_metadata(Path(entry.value))), kind)
     for key, path in log_paths(pcf).items():
         if kind := others.get(_file_key(path)) or ("a file of data" if holds_data(path) else ""):
-            job.barred_logs.append(path)
+            job.protected_logs.append(path)
             entry = pcf.find(key.section, key)[0]
-            job.refuse(entry, f"the log {path} is also {kind}", "Give it a name of its own")
+            job.add_problem(entry, f"the log {path} is also {kind}", "Give it a name of its own")
 
 
 def _with_metadata(path: Path) -> list[Path]:

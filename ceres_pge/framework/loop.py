@@ -9,27 +9,31 @@ from typing import Any
 
 import numpy as np
 
-from ceres_pge.framework.chunk import Chunk, chunks
+from ceres_pge.framework.chunk import Chunk, plan_chunks
 from ceres_pge.framework.inputs import Inputs, Lines
-from ceres_pge.framework.off_disk import count_with_space, leave_out_space, put_back_space
-from ceres_pge.framework.worker_pool import share_out
+from ceres_pge.framework.off_disk import count_with_space, crop_space, restore_space
+from ceres_pge.framework.worker_pool import map_chunks
 from ceres_pge.products.pixel_file import PixelFile
 from ceres_pge.products.product import Product, Run
 from ceres_pge.products.qc import tally
 from ceres_pge.stages.registry import Plan, plan
 from ceres_pge.stages.stage import MasterPixels
 from ceres_pge.toolkit.messages import Message
-from ceres_pge.toolkit.terminal import Advance
+from ceres_pge.toolkit.terminal import ProgressCallback
 
 
-def process(
-    inputs: Inputs, run: Run, products: Sequence[Product], cores: int, advance: Advance | None
+def process_chunks(
+    inputs: Inputs,
+    run: Run,
+    products: Sequence[Product],
+    cores: int,
+    advance: ProgressCallback | None,
 ) -> tuple[tally.Tally, Counter[str]]:
     """Feed every chunk to the products. Returns the counts, and the CPU seconds of each step."""
     wanted = {*tally.NEEDS, *(name for product in products for name in product.needs)}
     steps = plan(run.edition, inputs.fields, wanted)
     planned = list(
-        chunks(inputs.swath, run.chunk_lines, steps.halo if run.layout == "image" else 0)
+        plan_chunks(inputs.swath, run.chunk_lines, steps.halo if run.layout == "image" else 0)
     )
     seconds: Counter[str] = Counter()
     total: tally.Tally | None = None
@@ -42,22 +46,22 @@ def process(
         with timed(seconds, stage.name):
             stage.preload(run.instrument)
     kept = frozenset(name for each in products for name in (*each.needs, *each.uses))
-    work = partial(_work, run, steps, products, kept)
+    work = partial(_process_chunk, run, steps, products, kept)
     report = partial(run.notices.add, Message.HELPER_LOST)
-    with closing(share_out(work, read, planned, cores, report)) as outcomes:
-        for chunk, (counts, digests, spent) in zip(planned, outcomes, strict=True):
+    with closing(map_chunks(work, read, planned, cores, report)) as outcomes:
+        for chunk, (counts, reductions, chunk_seconds) in zip(planned, outcomes, strict=True):
             total = total + counts if total else counts
-            seconds.update(spent)
-            for product, digest in zip(products, digests, strict=True):
+            seconds.update(chunk_seconds)
+            for product, reduced in zip(products, reductions, strict=True):
                 with timed(seconds, product.label):
-                    product.append(digest)
+                    product.append(reduced)
             if advance:
                 advance(chunk.row + chunk.stop - chunk.start, run.times.size)
     assert total, "a swath always has a line in its window"
     return total, seconds
 
 
-def _work(
+def _process_chunk(
     run: Run,
     steps: Plan,
     products: Sequence[Product],
@@ -71,29 +75,29 @@ def _work(
     )
     seconds: Counter[str] = Counter()
     with np.errstate(all="ignore"):  # NaN stands for missing throughout.
-        margins = leave_out_space(pixels)
-        for stage, spent, halo in zip(
+        margins = crop_space(pixels)
+        for stage, unneeded, halo in zip(
             steps.stages, steps.spent(kept | tally.READS), steps.halos_after, strict=True
         ):
             with timed(seconds, stage.name):
                 stage.run(pixels)
-                pixels.forget(spent)
+                pixels.forget(unneeded)
             first = chunk.row - pixels.first_line
             pixels.keep_lines(max(first - halo, 0), first + chunk.stop - chunk.start + halo)
         with timed(seconds, "count"):
             counts = count_with_space(pixels, margins)
         pixels.forget(tally.READS - kept)
-        put_back_space(pixels, margins)
+        restore_space(pixels, margins)
         pixels = pixels.shown_to("an output", kept)
-        digests: list[Any] = []
+        reductions: list[Any] = []
         compressed: dict[str, bytes] = {}
         for product in products:
             with timed(seconds, product.label):
                 if isinstance(product, PixelFile):
-                    digests.append(product.digest(pixels, compressed))
+                    reductions.append(product.digest(pixels, compressed))
                 else:
-                    digests.append(product.digest(pixels))
-    return counts, digests, seconds
+                    reductions.append(product.digest(pixels))
+    return counts, reductions, seconds
 
 
 @contextmanager

@@ -16,11 +16,11 @@ from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.thresholds import Thresholds
 
 CHANNELS = {"bt_23p8": 1, "bt_31p4": 2, "bt_50p3": 3, "bt_53p6": 5}  # By frequency in GHz.
-KEPT = ("latitude", "longitude", "sensor_zenith", *CHANNELS)
+VIEW_FIELDS = ("latitude", "longitude", "sensor_zenith", *CHANNELS)
 # Our own choices.
-PLAUSIBLE = (100, 350)  # K
-WIDEST_VIEW = 65  # Degrees; the scan ends at 58.
-SAMPLES = 9  # Along each side of the square in which land is looked for.
+PLAUSIBLE_BT = (100, 350)  # K
+MAX_SENSOR_ZENITH = 65  # Degrees; the scan ends at 58.
+LAND_SAMPLES = 9  # Along each side of the square in which land is looked for.
 
 
 class MicrowaveViews:
@@ -35,35 +35,38 @@ class MicrowaveViews:
         notices: Notices,
     ) -> None:
         limits = thresholds["microwave"]
-        self._slack = float(limits["longest_wait"])
+        self._time_tolerance = float(limits["longest_wait"])
         views = _read_all(paths, notices)
         good = (np.abs(views["latitude"]) <= 90) & (np.abs(views["longitude"]) <= 360)
-        good &= np.abs(views["sensor_zenith"]) < WIDEST_VIEW
+        good &= np.abs(views["sensor_zenith"]) < MAX_SENSOR_ZENITH
         good &= (
-            np.abs(views["time"] - np.clip(views["time"], times.min(), times.max())) <= self._slack
+            np.abs(views["time"] - np.clip(views["time"], times.min(), times.max()))
+            <= self._time_tolerance
         )
         chosen = np.flatnonzero(good)
         chosen = chosen[np.argsort(views["time"][chosen], kind="stable")]
-        kept = {name: views[name][chosen].astype(np.float32) for name in KEPT}
+        kept = {name: views[name][chosen].astype(np.float32) for name in VIEW_FIELDS}
         for name in CHANNELS:
-            kept[name][(kept[name] < PLAUSIBLE[0]) | (kept[name] > PLAUSIBLE[1])] = np.nan
+            kept[name][(kept[name] < PLAUSIBLE_BT[0]) | (kept[name] > PLAUSIBLE_BT[1])] = np.nan
         kept["cos_view"] = np.cos(np.radians(kept.pop("sensor_zenith")))
         kept["reach"] = limits["reach"] / kept["cos_view"]
-        self._views = kept | {"time": views["time"][chosen], "land": _land_share(kept, surfmap)}
-        first, last = self._span(times, times)
+        self._views = kept | {"time": views["time"][chosen], "land": _land_fraction(kept, surfmap)}
+        first, last = self._index_range(times, times)
         if (share := np.mean(first == last)) > 0.5:
-            text = f"{share:.0%} of the lines have no AMSU-A view within {self._slack:.0f} s"
+            text = (
+                f"{share:.0%} of the lines have no AMSU-A view within {self._time_tolerance:.0f} s"
+            )
             notices.add(Message.MICROWAVE_UNMATCHED, text)
 
     def read(self, times: Array) -> Fields:
         """The views that are near enough in time to some of these lines."""
-        chosen = slice(*self._span(times.min(), times.max()))
+        chosen = slice(*self._index_range(times.min(), times.max()))
         return {name: values[chosen] for name, values in self._views.items()}
 
-    def _span(self, start: Array, stop: Array) -> tuple[Array, Array]:
+    def _index_range(self, start: Array, stop: Array) -> tuple[Array, Array]:
         known = self._views["time"]
-        return known.searchsorted(start - self._slack), known.searchsorted(
-            stop + self._slack, "right"
+        return known.searchsorted(start - self._time_tolerance), known.searchsorted(
+            stop + self._time_tolerance, "right"
         )
 
 
@@ -83,16 +86,16 @@ def _read_all(paths: Sequence[Path], notices: Notices) -> Fields:
         raise failures[0]
     for failure in failures:
         notices.add(Message.GRANULE_UNREADABLE, str(failure))
-    return {name: np.concatenate([part[name] for part in parts]) for name in ("time", *KEPT)}
+    return {name: np.concatenate([part[name] for part in parts]) for name in ("time", *VIEW_FIELDS)}
 
 
-def _land_share(views: Fields, surfmap: Surfmap) -> Field:
+def _land_fraction(views: Fields, surfmap: Surfmap) -> Field:
     """Within each view's reach. Land is so bright that a hundredth of it looks like thin cloud."""
     latitude, longitude = views["latitude"], views["longitude"]
     centre = np.array(unit_vectors(latitude, longitude))
     north = np.array(unit_vectors(latitude + 90, longitude))
     east = np.array(unit_vectors(np.zeros_like(latitude), longitude + 90))
-    across, along = np.meshgrid(*[np.linspace(-1, 1, SAMPLES, dtype=np.float32)] * 2)
+    across, along = np.meshgrid(*[np.linspace(-1, 1, LAND_SAMPLES, dtype=np.float32)] * 2)
     inside = np.hypot(across, along) <= 1
     offsets = east[..., None] * across[inside] + north[..., None] * along[inside]
     places = position_of(*(centre[..., None] + offsets * views["reach"][:, None] / EARTH_RADIUS))

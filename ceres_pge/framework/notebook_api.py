@@ -65,7 +65,7 @@ def retrieve(
         "crh": [crh],
         "thresholds": [thresholds],
     }
-    with _global_state_kept(), _workplace() as folder:
+    with _preserve_global_state(), _temporary_folder() as folder:
         keys = (Id.IMAGER, Id.MOA, Id.SURFMAP, Id.CRH, Id.THRESHOLDS)
         inputs = {
             key: [
@@ -178,7 +178,7 @@ def _toml_lines(overrides: Mapping[str, Any], prefix: str = "") -> Iterator[str]
 
 
 @contextmanager
-def _workplace() -> Iterator[Path]:
+def _temporary_folder() -> Iterator[Path]:
     """A temporary folder. Errors name the argument, not the file that stood for it."""
     from ceres_pge.toolkit.publish import writing
 
@@ -194,7 +194,7 @@ def _workplace() -> Iterator[Path]:
 
 
 @contextmanager
-def _global_state_kept() -> Iterator[None]:
+def _preserve_global_state() -> Iterator[None]:
     """Importing the stages and their libraries sets numexpr's threads, and warning filters."""
     with warnings.catch_warnings():
         import numexpr

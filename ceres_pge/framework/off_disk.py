@@ -9,10 +9,10 @@ from ceres_pge.stages.stage import MasterPixels
 
 # Pixels. At least so many of space stay, for the neighbours of the limb. Those that go are a
 # multiple of it, which keeps in step whatever takes every second, third or fourth pixel of a line.
-STEP = 12
+CROP_STEP = 12
 
 
-def leave_out_space(pixels: MasterPixels) -> tuple[int, int]:
+def crop_space(pixels: MasterPixels) -> tuple[int, int]:
     """Narrows the fields, and returns by how many pixels on the left and on the right."""
     if pixels.layout != "image" or np.isfinite(pixels["latitude"][:, 0]).any():
         return 0, 0
@@ -20,10 +20,11 @@ def leave_out_space(pixels: MasterPixels) -> tuple[int, int]:
     for values in pixels.fields.values():
         alike = np.isnan(values) if values.dtype.kind == "f" else values == values[:, :1]
         is_empty &= alike.all(axis=0)
-    held = np.flatnonzero(~is_empty)
-    first, last = (held[0], held[-1]) if held.size else (0, 0)
+    filled_columns = np.flatnonzero(~is_empty)
+    first, last = (filled_columns[0], filled_columns[-1]) if filled_columns.size else (0, 0)
     left, right = (
-        max(int(count) // STEP - 1, 0) * STEP for count in (first, is_empty.size - 1 - last)
+        max(int(count) // CROP_STEP - 1, 0) * CROP_STEP
+        for count in (first, is_empty.size - 1 - last)
     )
     for name, values in pixels.fields.items():
         pixels.fields[name] = np.ascontiguousarray(values[:, left : is_empty.size - right])
@@ -45,7 +46,7 @@ def _count(pixels: MasterPixels) -> tally.Tally:
     return tally.count(pixels.shown_to("the counts", tally.READS))
 
 
-def put_back_space(pixels: MasterPixels, margins: tuple[int, int]) -> None:
+def restore_space(pixels: MasterPixels, margins: tuple[int, int]) -> None:
     """What was left out gets the results of the space that stayed."""
     if any(margins):
         for name, values in pixels.fields.items():

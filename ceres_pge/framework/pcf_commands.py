@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from ceres_pge.framework.identify_inputs import sort_inputs
+from ceres_pge.framework.identify_inputs import identify_inputs
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.logical_ids import LOGS, Id
 from ceres_pge.toolkit.messages import Notices
@@ -55,7 +55,7 @@ def built_in_thresholds() -> str:
 
 def pcf_for_files(given: Mapping[Id, Iterable[Path]], folder: Path, notices: Notices) -> str:
     """Footprints among the files bring the SSF with them."""
-    inputs = sort_inputs(given, notices)
+    inputs = identify_inputs(given, notices)
     return new_pcf(inputs, folder, (*USUAL_OUTPUTS, *[Id.SSF] * (Id.IES in inputs)))
 
 

@@ -7,7 +7,9 @@ import signal
 import threading
 from contextlib import suppress
 
-MOST_CORES = 4  # By default; beyond it one process cannot read and write fast enough for the rest.
+MAX_DEFAULT_CORES = (
+    4  # By default; beyond it one process cannot read and write fast enough for the rest.
+)
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # glibc's mallopt parameters.
 
 
@@ -18,21 +20,21 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
-def usable_threads(asked: int | None) -> int:
-    return asked or min(usable_cores(), MOST_CORES)
+def usable_threads(requested: int | None) -> int:
+    return requested or min(usable_cores(), MAX_DEFAULT_CORES)
 
 
 def stop_with_parent() -> None:
     """In a child process: do not outlive a parent that was killed, holding its locks."""
     parent = multiprocessing.parent_process()
 
-    def follow() -> None:
+    def watch_parent() -> None:
         if parent:
             parent.join()
             os.kill(os.getpid(), signal.SIGTERM)
 
     with suppress(RuntimeError):  # If no thread can be had, it ends after its task instead.
-        threading.Thread(target=follow, daemon=True).start()
+        threading.Thread(target=watch_parent, daemon=True).start()
 
 
 def keep_freed_memory() -> None:

@@ -11,13 +11,13 @@ import numpy as np
 from ceres_pge.framework.chunk import chunk_lines
 from ceres_pge.framework.inputs import Inputs
 from ceres_pge.framework.job import Job, read_job
-from ceres_pge.framework.loop import process, timed
+from ceres_pge.framework.loop import process_chunks, timed
 from ceres_pge.framework.resources import keep_freed_memory, usable_threads
 from ceres_pge.products.metadata import inventory_metadata, met_path
 from ceres_pge.products.product import Run
-from ceres_pge.products.qc.summary import judge, summarise
+from ceres_pge.products.qc.summary import decide_verdict, summarise
 from ceres_pge.products.qc.tally import Tally
-from ceres_pge.products.registry import writer_of
+from ceres_pge.products.registry import writer_class
 from ceres_pge.stages.edit_checks import CHECKED, ESSENTIAL
 from ceres_pge.toolkit.errors import (
     EmptyWindowError,
@@ -32,7 +32,7 @@ from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.pcf import read_pcf
 from ceres_pge.toolkit.publish import publish_together, write_text
 from ceres_pge.toolkit.smf import StatusLog
-from ceres_pge.toolkit.terminal import Advance, progress, tell
+from ceres_pge.toolkit.terminal import ProgressCallback, print_info, progress_bar
 
 
 def run_pcf(path: Path, threads: int | None = None, strict: bool = False) -> dict[str, Any]:
@@ -40,7 +40,7 @@ def run_pcf(path: Path, threads: int | None = None, strict: bool = False) -> dic
     pcf = read_pcf(path)
     early = Notices()
     job = read_job(pcf, early)
-    log = StatusLog(pcf, protected=job.barred_logs)
+    log = StatusLog(pcf, protected=job.protected_logs)
     notices = Notices(log.log)
     try:
         log.open()
@@ -50,7 +50,7 @@ def run_pcf(path: Path, threads: int | None = None, strict: bool = False) -> dic
         if job.problems:
             raise job.problems[0]
         keep_freed_memory()
-        with progress("line") as advance:
+        with progress_bar("line") as advance:
             report = run_job(job, notices, threads, advance)
         with suppress(PgeError):  # The products are out; a log that is full cannot recall them.
             _close_with_summary(job, report, notices, log)
@@ -76,26 +76,29 @@ def run_pcf(path: Path, threads: int | None = None, strict: bool = False) -> dic
 
 
 def run_job(
-    job: Job, notices: Notices, threads: int | None = None, advance: Advance | None = None
+    job: Job, notices: Notices, threads: int | None = None, advance: ProgressCallback | None = None
 ) -> dict[str, Any]:
     started, threads = time.perf_counter(), usable_threads(threads)
-    writers = {path: writer_of(key) for key, path in sorted(job.outputs.items())}
-    described = [path for path, writer in writers.items() if writer.short_name]
+    writers = {path: writer_class(key) for key, path in sorted(job.outputs.items())}
+    with_metadata = [path for path, writer in writers.items() if writer.short_name]
     # The reports come last, so that one that exists vouches for the products.
-    names = [*map(met_path, described), *sorted(writers, key=lambda path: writers[path].is_report)]
+    names = [
+        *map(met_path, with_metadata),
+        *sorted(writers, key=lambda path: writers[path].is_report),
+    ]
     with ExitStack() as sources, np.errstate(all="ignore"):
         inputs = Inputs(job, notices, sources)
         run = describe_run(job, inputs, notices)
         with publish_together(names) as drafts, ExitStack() as files:
             products = [writer(drafts[path], run, files) for path, writer in writers.items()]
-            total, seconds = process(inputs, run, products, threads, advance)
+            total, seconds = process_chunks(inputs, run, products, threads, advance)
             if not total.bounds:
-                raise _nothing_usable(job, total, notices)
+                raise _no_usable_pixel_error(job, total, notices)
             run.report.update(summarise(total, run))
             for product in (product for product in products if not product.is_report):
                 with timed(seconds, product.label):
                     product.finish()
-            run.report.update(judge(run))
+            run.report.update(decide_verdict(run))
             run.report["timing"] = {
                 "wall_seconds": round(time.perf_counter() - started, 3),
                 "threads": threads,
@@ -104,7 +107,7 @@ def run_job(
             }
             for product in (product for product in products if product.is_report):
                 product.finish()
-            for path in described:
+            for path in with_metadata:
                 write_text(
                     drafts[met_path(path)], inventory_metadata(path, writers[path].short_name, run)
                 )
@@ -129,7 +132,7 @@ def describe_run(job: Job, inputs: Inputs, notices: Notices) -> Run:
     )
 
 
-def _nothing_usable(job: Job, total: Tally, notices: Notices) -> PgeError:
+def _no_usable_pixel_error(job: Job, total: Tally, notices: Notices) -> PgeError:
     first = job.inputs[Id.IMAGER][0]
     if unreadable := notices.texts(Message.GRANULE_UNREADABLE):
         cause = f"no granule gave a usable line: {unreadable[-1].rpartition('. ')[0]}"
@@ -152,4 +155,4 @@ def _close_with_summary(job: Job, report: dict[str, Any], notices: Notices, log:
     classes = ", ".join(f"{name} {count}" for name, count in report["classes"].items())
     log.report([summary, *report["reasons"], classes, *report["fall_backs"], *written])
     for line in (summary, *written):
-        tell(line)
+        print_info(line)

@@ -5,13 +5,13 @@ from pathlib import Path
 
 from ceres_pge.framework.check import check_pcf, file_problems, output_problems, report_problems
 from ceres_pge.framework.job import Job
-from ceres_pge.production.reprocess.patterns import any_hour, files
+from ceres_pge.production.reprocess.patterns import any_hour_pattern, matching_files
 from ceres_pge.production.reprocess.template import Template, is_template
 from ceres_pge.toolkit.errors import InputError, PgeError
 from ceres_pge.toolkit.logical_ids import Id
 from ceres_pge.toolkit.netcdf import first_bytes
 from ceres_pge.toolkit.pcf import read_pcf
-from ceres_pge.toolkit.terminal import caution, tell
+from ceres_pge.toolkit.terminal import print_info, print_warning
 
 
 def check(path: Path) -> int:
@@ -19,16 +19,16 @@ def check(path: Path) -> int:
     pcf = read_pcf(path)
     if not is_template(pcf):
         return check_pcf(pcf)
-    template = Template(path, must_be_sound=False)
+    template = Template(path, raise_problems=False)
     for warning in template.warnings:
-        caution(warning.text)
+        print_warning(warning.text)
     problems: list[PgeError] = [*template.problems]
     if template.inputs:
         problems += _input_problems(template)
     if not template.problems:
         outputs = {Id.MASK: template.folder / "index.html"}
         problems += output_problems(Job(replace(pcf, entries=[]), [], outputs=outputs))
-    tell(f"{path} is a template: 'reprocess --dry-run' lists what each hour lacks")
+    print_info(f"{path} is a template: 'reprocess --dry-run' lists what each hour lacks")
     return report_problems(path, problems, bool(template.warnings))
 
 
@@ -38,7 +38,7 @@ def _input_problems(template: Template) -> list[PgeError]:
     examples: dict[Id, list[Path]] = {}
     for key, patterns in template.inputs.items():
         for pattern in patterns:
-            if first := next(files(any_hour(pattern)), None):
+            if first := next(matching_files(any_hour_pattern(pattern)), None):
                 examples.setdefault(key, []).append(first)
             else:
                 cause = f"matches no file for any hour ({key.label})"

@@ -45,7 +45,7 @@ class HistoryUpdate(Product):
         visits = pixels.tables["visits"]
         found: dict[str, Array] = {}
         for samples in pixels.tables["samples"]:
-            for name, totals in self._summed(samples, visits.cell.size):
+            for name, totals in self._sum_by_visit(samples, visits.cell.size):
                 found[name] = found[name] + totals if name in found else totals
         used = np.zeros(visits.cell.size, bool)
         sums: dict[str, tuple[Array, Array]] = {}
@@ -60,7 +60,7 @@ class HistoryUpdate(Product):
         sums = {name: (place.take(rows), totals) for name, (rows, totals) in sums.items()}
         return keys.take(kept, axis=1), classes.take(kept, axis=1), sums
 
-    def _summed(self, samples: Samples, visits: int) -> Iterator[tuple[str, Array]]:
+    def _sum_by_visit(self, samples: Samples, visits: int) -> Iterator[tuple[str, Array]]:
         """By visit, a quantity's count, its sum in whole steps, and perhaps its sum of squares."""
         count_of_all = np.bincount(samples.visit, minlength=visits)
         for name, values in samples.values.items():
@@ -73,12 +73,12 @@ class HistoryUpdate(Product):
                 present = np.flatnonzero(known)
                 visit, values = visit.take(present), values.take(present)
                 count = np.bincount(visit, minlength=visits)
-            steps = np.rint(values / _step(name)).astype(np.float64)
+            steps = np.rint(values / _scale_factor(name)).astype(np.float64)
             powers = (steps, steps * steps) if name in QUANTITIES else (steps,)
             yield name, np.array([count, *(np.bincount(visit, each, visits) for each in powers)])
 
-    def append(self, digest: tuple[Array, Array, dict[str, tuple[Array, Array]]]) -> None:
-        keys, classes, sums = digest
+    def append(self, reduced: tuple[Array, Array, dict[str, tuple[Array, Array]]]) -> None:
+        keys, classes, sums = reduced
         earlier = sum(each.shape[1] for each in self._keys)
         self._keys.append(keys)
         self._classes.append(classes)
@@ -98,7 +98,7 @@ class HistoryUpdate(Product):
             zip(CLASSES, np.concatenate(self._classes, axis=1).take(member, axis=1), strict=True)
         )
         for name, parts in self._sums.items():
-            rows |= _statistics(name, parts, rank, cell.size)
+            rows |= _statistic_columns(name, parts, rank, cell.size)
         run = self.run
         bounds = [round(side, 1) for side in run.report["bounds"].values()]
         identity = (run.instrument.platform, float(run.times.min()), float(run.times.max()), bounds)
@@ -114,7 +114,7 @@ class HistoryUpdate(Product):
         }
 
 
-def _step(name: str) -> float:
+def _scale_factor(name: str) -> float:
     return float(definition(f"{name}_mean").attributes["scale_factor"])
 
 
@@ -123,7 +123,9 @@ def _compact(sums: Array) -> Array:
     return sums.astype(np.int32) if np.abs(sums).max() < 2**31 else sums
 
 
-def _statistics(name: str, parts: list[tuple[Array, Array]], rank: Array, size: int) -> Fields:
+def _statistic_columns(
+    name: str, parts: list[tuple[Array, Array]], rank: Array, size: int
+) -> Fields:
     """A quantity's columns, as stored."""
     rows, found = rank[:0], {}
     if parts:
@@ -133,9 +135,9 @@ def _statistics(name: str, parts: list[tuple[Array, Array]], rank: Array, size: 
         rows = np.flatnonzero(every[0] > 0)
         count, total, *square = (values.take(rows) for values in every)
         steps = total / count
-        found = {"pixels": count, "mean": steps * _step(name)}
+        found = {"pixels": count, "mean": steps * _scale_factor(name)}
         if square:
-            found["spread"] = np.sqrt(np.abs(square[0] / count - steps**2)) * _step(name)
+            found["spread"] = np.sqrt(np.abs(square[0] / count - steps**2)) * _scale_factor(name)
     columns = {}
     for part in ("mean", "spread", "pixels") if name in QUANTITIES else ("mean",):
         stored = definition(f"{name}_{part}")

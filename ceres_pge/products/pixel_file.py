@@ -20,7 +20,7 @@ POSITION = ("latitude", "longitude")
 STORAGE_PIXELS = 2**17  # To a compressed block, unless a chunk holds about that many.
 
 
-class Block(NamedTuple):
+class CompressedBlock(NamedTuple):
     """The same lines of each variable, compressed."""
 
     variables: dict[str, bytes]
@@ -41,17 +41,17 @@ class PixelFile(Product):
         self._open_file = resources.enter_context(ExitStack())
         self._writer: BlockWriter | None = None
         self._next_line = 0  # Of the next block.
-        self._waiting: list[Fields] = []  # Lines that do not yet fill it.
+        self._pending: list[Fields] = []  # Lines that do not yet fill it.
 
     def definition(self, name: str) -> Definition:
         return definition(name)
 
-    def packed(self, pixels: MasterPixels, name: str) -> Array:
+    def pack_variable(self, pixels: MasterPixels, name: str) -> Array:
         return self.definition(name).pack(pixels[name])
 
     def digest(
         self, pixels: MasterPixels, compressed: dict[str, bytes] | None = None
-    ) -> Block | Fields:
+    ) -> CompressedBlock | Fields:
         """Pack a chunk's variables, and compress them too if the chunk is exactly one block.
 
         `compressed` holds, by variable, the blocks that other pixel files have made of this chunk.
@@ -59,26 +59,30 @@ class PixelFile(Product):
         """
         names = [name for name in (*POSITION, *self.needs) if name in pixels]
         first = pixels.first_line
-        if first % self._block_lines or pixels.shape[0] != self._lines_from(first):
-            return {name: self.packed(pixels, name) for name in names}
+        if first % self._block_lines or pixels.shape[0] != self._block_length(first):
+            return {name: self.pack_variable(pixels, name) for name in names}
         blocks = {} if compressed is None else compressed
         for name in (name for name in names if name not in blocks):
-            blocks[name] = compress(self.packed(pixels, name), self._block_lines)
-        return Block({name: blocks[name] for name in names})
+            blocks[name] = compress(self.pack_variable(pixels, name), self._block_lines)
+        return CompressedBlock({name: blocks[name] for name in names})
 
-    def append(self, digest: Block | Fields) -> None:
-        if isinstance(digest, Block):
-            self._write(digest)
+    def append(self, reduced: CompressedBlock | Fields) -> None:
+        if isinstance(reduced, CompressedBlock):
+            self._write(reduced)
             return
-        self._waiting.append(digest)
-        count = sum(len(each["latitude"]) for each in self._waiting)
-        if count < self._lines_from(self._next_line):
+        self._pending.append(reduced)
+        count = sum(len(each["latitude"]) for each in self._pending)
+        if count < self._block_length(self._next_line):
             return
-        held = {name: np.concatenate([each[name] for each in self._waiting]) for name in digest}
-        while 0 < (lines := self._lines_from(self._next_line)) <= len(held["latitude"]):
-            self._write(Block({n: compress(x[:lines], self._block_lines) for n, x in held.items()}))
-            held = {name: x[lines:] for name, x in held.items()}
-        self._waiting = [held] if len(held["latitude"]) else []
+        pending = {name: np.concatenate([each[name] for each in self._pending]) for name in reduced}
+        while 0 < (lines := self._block_length(self._next_line)) <= len(pending["latitude"]):
+            self._write(
+                CompressedBlock(
+                    {n: compress(x[:lines], self._block_lines) for n, x in pending.items()}
+                )
+            )
+            pending = {name: x[lines:] for name, x in pending.items()}
+        self._pending = [pending] if len(pending["latitude"]) else []
 
     def finish(self) -> None:
         self._open_file.close()
@@ -86,20 +90,20 @@ class PixelFile(Product):
         with amend_netcdf(self.draft) as dataset, writing(self.draft):
             dataset.setncatts(described | self.run.provenance())
 
-    def _lines_from(self, first: int) -> int:
+    def _block_length(self, first: int) -> int:
         """Of the block that begins there."""
         return min(self._block_lines, self.run.times.size - first)
 
-    def _write(self, block: Block) -> None:
+    def _write(self, block: CompressedBlock) -> None:
         if not self._writer:
-            self._lay_out(block.variables)
+            self._create_variables(block.variables)
             self._writer = self._open_file.enter_context(open_blocks(self.draft))
         with writing(self.draft):
             for name, data in block.variables.items():
                 self._writer.write(name, self._next_line, data)
-        self._next_line += self._lines_from(self._next_line)
+        self._next_line += self._block_length(self._next_line)
 
-    def _lay_out(self, names: Iterable[str]) -> None:
+    def _create_variables(self, names: Iterable[str]) -> None:
         block = (self._block_lines, self.run.pixel_count)
         with create_netcdf(self.draft, self.title) as dataset, writing(self.draft):
             store(dataset, "time", ("line",), self.run.times)

@@ -75,7 +75,7 @@ class Product:
     def digest(self, pixels: MasterPixels) -> Any:
         """Pack or reduce one chunk, whose halo is gone. Must not change the product."""
 
-    def append(self, digest: Any) -> None:
+    def append(self, reduced: Any) -> None:
         """Take in what `digest` returned. Chunks arrive in line order."""
 
     def finish(self) -> None:

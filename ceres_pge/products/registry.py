@@ -16,5 +16,5 @@ WRITERS = {
 }
 
 
-def writer_of(output: Id) -> type[Product]:
+def writer_class(output: Id) -> type[Product]:
     return resolve_name(f"{__package__}.{WRITERS[output]}")

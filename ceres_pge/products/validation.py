@@ -15,14 +15,14 @@ from ceres_pge.stages.stage import MasterPixels
 from ceres_pge.toolkit.variables import Definition, definition
 
 TEST_BITS = ("tests_run", "tests_fired")
-BY_PLACE = (
+ANCILLARY_FIELDS = (
     "clear_bt_11", "clear_bt_11_uncertainty", "clear_refl_0p63", "clear_refl_0p63_uncertainty",
     "igbp", "water_fraction", "shore", "elevation", "roughness", "snow_fraction",
     "skin_temperature", "skin_source", "air_temperature", "surface_pressure",
     "precipitable_water", "wind_speed",
 )  # fmt: skip
 SCORES = (*(test.quantity for test in TESTS), microwave.SCORE)
-EXPLANATION = {each.name: each for each in (*SCORES, *EVIDENCE, microwave.EVIDENCE)}
+DIAGNOSTICS = {each.name: each for each in (*SCORES, *EVIDENCE, microwave.EVIDENCE)}
 
 
 class ValidationProduct(PixelFile):
@@ -30,19 +30,22 @@ class ValidationProduct(PixelFile):
     title = "Cloud mask validation product"
     needs = (
         *ROLES, "solar_zenith", "sensor_zenith", "relative_azimuth", "refl_3p7",
-        *BY_PLACE, "glint_probability", "mask_route", *TEST_BITS, *EXPLANATION,
+        *ANCILLARY_FIELDS, "glint_probability", "mask_route", *TEST_BITS, *DIAGNOSTICS,
     )  # fmt: skip
 
-    def packed(self, pixels: MasterPixels, name: str) -> Array:
+    def pack_variable(self, pixels: MasterPixels, name: str) -> Array:
         """The stages give a pixel without a place the maps of some other."""
-        values = super().packed(pixels, name)
-        if name in BY_PLACE and (lost := np.isnan(pixels["latitude"] + pixels["longitude"])).any():
-            return np.where(lost, self.definition(name).fill, values)
+        values = super().pack_variable(pixels, name)
+        if (
+            name in ANCILLARY_FIELDS
+            and (unlocated := np.isnan(pixels["latitude"] + pixels["longitude"])).any()
+        ):
+            return np.where(unlocated, self.definition(name).fill, values)
         return values
 
     def definition(self, name: str) -> Definition:
-        if name in EXPLANATION:
+        if name in DIAGNOSTICS:
             stored = definition("mask_score")
-            described = {"long_name": EXPLANATION[name].meaning}
+            described = {"long_name": DIAGNOSTICS[name].meaning}
             return replace(stored, name=name, attributes=stored.attributes | described)
         return definition(name, EDITIONS[self.run.edition].test_names if name in TEST_BITS else ())

@@ -27,11 +27,11 @@ from ceres_pge.toolkit.variables import Definition, definition, store
 
 BLOCK_PIXELS = 2**17
 GROUND_SPEED = 6.6  # km s-1
-KEPT = ("refl_0p63", "bt_11")  # What the footprints' radiances are made from.
-KEPT_PIXELS = 409  # About this many to a line, and lines in proportion.
+FOOTPRINT_CHANNELS = ("refl_0p63", "bt_11")  # What the footprints' radiances are made from.
+THINNED_PIXELS = 409  # About this many to a line, and lines in proportion.
 
 
-class Observer:
+class SceneSimulator:
     """Simulates what an instrument sees of the sample's world, a block of lines at a time."""
 
     def __init__(
@@ -74,14 +74,14 @@ def write_hour(
     seed: int,
     paths: tuple[Path, Path],
 ) -> Fields:
-    """Writes the CID and the truth, and returns a coarse copy of the `KEPT` channels."""
+    """Writes the CID and the truth, and returns a coarse copy of the `FOOTPRINT_CHANNELS` channels."""
     instrument = find_instrument(scanner.instrument, scanner.platform, scanner.roles)
     random = np.random.default_rng([seed, int(times[0])])
-    observe = Observer(instrument, ancillaries, texture, random)
+    observe = SceneSimulator(instrument, ancillaries, texture, random)
     across = scanner.arc(scanner.scan_angles()) * EARTH_RADIUS
-    thinning = max(scanner.pixels // KEPT_PIXELS, 1)
+    thinning = max(scanner.pixels // THINNED_PIXELS, 1)
     block = BLOCK_PIXELS // scanner.pixels // thinning * thinning
-    kept = []
+    thinned = []
     with ExitStack() as files, np.errstate(all="ignore"):
         cid, truth = (_create(files, path, instrument, times, scanner.pixels) for path in paths)
         cid.setncattr("cid_version", np.int32(CID_VERSION))
@@ -94,8 +94,12 @@ def write_hour(
             ):
                 with writing(path):
                     _append(dataset, fields, slice(start, start + time.size), instrument)
-            kept.append([channels[role][::thinning, ::thinning].copy() for role in KEPT])
-    return dict(zip(KEPT, map(np.concatenate, zip(*kept, strict=True)), strict=True))
+            thinned.append(
+                [channels[role][::thinning, ::thinning].copy() for role in FOOTPRINT_CHANNELS]
+            )
+    return dict(
+        zip(FOOTPRINT_CHANNELS, map(np.concatenate, zip(*thinned, strict=True)), strict=True)
+    )
 
 
 def _create(

@@ -10,7 +10,7 @@ from ceres_pge.physics.geometry import EARTH_RADIUS, position_of
 from ceres_pge.toolkit.times import DAY, parse_time
 
 START = parse_time("2010-10-01")  # The first of a month, so that --hours 744 makes a whole one.
-GRAVITY = 398600.4  # km3 s-2, the Earth's GM
+EARTH_GM = 398600.4  # km3 s-2, the Earth's GM
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Scanner:
 
     def satellite(self, time: Array) -> tuple[Array, Array]:
         """Unit vectors (..., 3) to the satellite and along its flight, fixed to the Earth."""
-        rate = np.sqrt(GRAVITY / (EARTH_RADIUS + self.altitude) ** 3)
+        rate = np.sqrt(EARTH_GM / (EARTH_RADIUS + self.altitude) ** 3)
         along = np.radians(self.phase) + rate * (time - START)
         # The orbit's plane keeps its place towards the Sun while the Earth turns under it.
         node, tilt = (

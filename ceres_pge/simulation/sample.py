@@ -18,7 +18,7 @@ from ceres_pge.toolkit.logical_ids import LOGS, Id
 from ceres_pge.toolkit.messages import Notices
 from ceres_pge.toolkit.pcf import format_pcf
 from ceres_pge.toolkit.publish import publish_text
-from ceres_pge.toolkit.terminal import tell
+from ceres_pge.toolkit.terminal import print_info
 from ceres_pge.toolkit.times import HOUR, format_time, to_datetime
 
 ANALYSIS_STEP = 6 * HOUR
@@ -60,7 +60,7 @@ def write_sample(folder: Path, imager: str, hours: int, lines: int | None, seed:
             folder / f"{stamp}.pcf",
             HEADING + new_pcf(inputs, folder / "output" / stamp, OUTPUTS, window),
         )
-        tell(f"PCF: {folder / stamp}.pcf")
+        print_info(f"PCF: {folder / stamp}.pcf")
     publish_text(folder / "month.template", HEADING + _template(folder))
 
 

@@ -16,8 +16,10 @@ from ceres_pge.simulation.orbit import START
 from ceres_pge.toolkit.times import DAY
 
 NOTE = {"simulated": "Simulated by ceres-pge; for tests and benchmarks, never evidence of skill."}
-STEP = 2  # Degrees
-GRID = Grid(np.arange(-90 + STEP / 2, 90, STEP), np.arange(-180 + STEP / 2, 180, STEP))
+GRID_STEP = 2  # Degrees
+GRID = Grid(
+    np.arange(-90 + GRID_STEP / 2, 90, GRID_STEP), np.arange(-180 + GRID_STEP / 2, 180, GRID_STEP)
+)
 SNOW_RANGE = (273.0, 269.0)  # K of monthly mean air temperature, from no snow to full cover.
 SUN_HEATING = 14.0  # K of land under an overhead Sun.
 
@@ -25,7 +27,7 @@ SUN_HEATING = 14.0  # K of land under an overhead Sun.
 class World:
     def __init__(self) -> None:
         self._maps, self._credits = read_built_in()
-        size = STEP * CELLS_PER_DEGREE
+        size = GRID_STEP * CELLS_PER_DEGREE
         self._elevation, water = (
             self._maps[name].reshape(GRID.shape[0], size, -1, size).mean(axis=(1, 3))
             for name in ("elevation", "water_percent")
@@ -46,8 +48,8 @@ class World:
         write_surfmap(path, self._maps | covers, {"source": self._credits, **NOTE})
 
     def write_moa(self, path: Path, time: float) -> None:
-        notes = {"skin_temperature_source": "analysis", **NOTE}
-        write_moa(path, time, GRID, self._weather(time), notes)
+        attrs = {"skin_temperature_source": "analysis", **NOTE}
+        write_moa(path, time, GRID, self._weather(time), attrs)
 
     def _weather(self, time: float) -> Fields:
         latitude, longitude = (x.reshape(GRID.shape).astype(np.float32) for x in GRID.points())

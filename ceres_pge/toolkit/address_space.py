@@ -8,9 +8,9 @@ import mmap
 import resource
 import sys
 
-LEAST_BYTES = 2**28  # The libraries alone map nearly as much.
+MIN_CAP_BYTES = 2**28  # The libraries alone map nearly as much.
 BLAS_BYTES = 2**27  # A copy of OpenBLAS with its buffer takes about half of this.
-BUFFERED_SIZE = 256  # A product of matrices this large is worked in the buffer.
+WARM_UP_MATRIX_SIZE = 256  # A product of matrices this large is worked in the buffer.
 
 
 def address_space_cap() -> int | None:
@@ -23,16 +23,16 @@ def prepare_for_cap() -> None:
     """At the start of a process. Raises MemoryError if nothing could run."""
     if (cap := address_space_cap()) is None:
         return
-    if cap < LEAST_BYTES:
+    if cap < MIN_CAP_BYTES:
         raise MemoryError
     import numpy as np
 
-    square = np.ones((BUFFERED_SIZE, BUFFERED_SIZE))
+    square = np.ones((WARM_UP_MATRIX_SIZE, WARM_UP_MATRIX_SIZE))
     np.matmul(square, square)
-    sys.meta_path.insert(0, _RoomForScipy())
+    sys.meta_path.insert(0, _ScipyImportGuard())
 
 
-class _RoomForScipy:
+class _ScipyImportGuard:
     """Finds no module, but raises OSError before one that would load OpenBLAS without room."""
 
     def find_spec(self, name: str, *_: object) -> None:

@@ -131,10 +131,10 @@ def read_number(dataset: Dataset, path: Path, name: str) -> float:
 
 def stated_coverage(dataset: Dataset) -> tuple[float, float] | None:
     """The first and last time that the global attributes claim."""
-    notes = attributes(dataset)
+    attrs = attributes(dataset)
     for ends in _COVERAGE:
         with suppress(KeyError, ValueError, OverflowError):
-            first, last = (parse_time("T".join(str(notes[n]) for n in names)) for names in ends)
+            first, last = (parse_time("T".join(str(attrs[n]) for n in names)) for names in ends)
             return first, last
     return None
 

@@ -102,7 +102,7 @@ def raise_on_signals() -> None:
 
 def as_pge_error(error: Exception, where: str | os.PathLike[str]) -> PgeError:
     """`error` itself if it was foreseen; else what the machine refused, or an internal error."""
-    if shortage := _shortage(error, where):
+    if shortage := _resource_error(error, where):
         return shortage
     if isinstance(error, PgeError):
         return error
@@ -119,7 +119,7 @@ def as_pge_error(error: Exception, where: str | os.PathLike[str]) -> PgeError:
     )
 
 
-def _shortage(error: BaseException, where: str | os.PathLike[str]) -> MachineError | None:
+def _resource_error(error: BaseException, where: str | os.PathLike[str]) -> MachineError | None:
     """Looks beneath `error` too, because a shortage can pass for a damaged file."""
     number = getattr(error, "errno", None)
     text = "" if isinstance(error, PgeError) else str(error).lower()
@@ -136,7 +136,7 @@ def _shortage(error: BaseException, where: str | os.PathLike[str]) -> MachineErr
     if "can't start new thread" in text:
         remedy = "Raise the limits on processes and address space (ulimit -u and -v)"
         return MachineError(where, "may start no more threads", remedy)
-    return _shortage(error.__cause__, where) if error.__cause__ else None
+    return _resource_error(error.__cause__, where) if error.__cause__ else None
 
 
 def near_miss(word: str, choices: Iterable[str]) -> str:

@@ -70,13 +70,13 @@ def intended_id(entry: Entry, used: Collection[int]) -> Id | None:
     if entry.logical_id in TOOLKIT_IDS:
         window = (key for key in free if key in (Id.WINDOW_START, Id.WINDOW_STOP))
         near: list[Id] = [key for key in window if sorted(written) == sorted(str(key.value))]
-        near += [k for k in free if k not in TOOLKIT_IDS and _is_slip(written, str(k.value))]
+        near += [k for k in free if k not in TOOLKIT_IDS and _is_typo(written, str(k.value))]
     else:
-        near = [key for key in free if _is_slip(written, str(key.value))]
+        near = [key for key in free if _is_typo(written, str(key.value))]
     return min(near, key=lambda key: abs(key - entry.logical_id), default=None)
 
 
-def _is_slip(written: str, meant: str) -> bool:
+def _is_typo(written: str, meant: str) -> bool:
     """One digit is wrong, missing or too many, or the digits are in another order."""
     if len(written) == len(meant):
         wrong = sum(a != b for a, b in zip(written, meant, strict=True))

@@ -51,7 +51,7 @@ def open_draft(draft: Path, opener: Callable[..., Any], mode: str) -> Iterator[A
 
 
 @contextmanager
-def exclusive(path: Path) -> Iterator[bool]:
+def exclusive_lock(path: Path) -> Iterator[bool]:
     """Wait until no other process works on `path`. Yields False where locks do not exist.
 
     The kernel drops the lock of a killed process, so none is ever stale.
@@ -88,10 +88,12 @@ def publish_together(paths: Iterable[Path]) -> Iterator[dict[Path, Path]]:
     with ExitStack() as stack:
         for path in sorted(drafts):  # One order, so that two runs cannot deadlock.
             _refuse_special_file(path)
-            if stack.enter_context(exclusive(path)):
+            if stack.enter_context(exclusive_lock(path)):
                 with writing(path):
-                    for litter in path.parent.glob(f".{glob.escape(path.name)}.{'?' * 8}.partial"):
-                        litter.unlink(missing_ok=True)
+                    for stale_draft in path.parent.glob(
+                        f".{glob.escape(path.name)}.{'?' * 8}.partial"
+                    ):
+                        stale_draft.unlink(missing_ok=True)
             stack.callback(drafts[path].unlink, missing_ok=True)
         yield drafts
         for draft in drafts.values():

@@ -15,7 +15,7 @@ from ceres_pge.toolkit.messages import SEED, Message, Notice
 from ceres_pge.toolkit.pcf import Pcf, Section
 from ceres_pge.toolkit.postponing import postponing
 from ceres_pge.toolkit.publish import writing
-from ceres_pge.toolkit.terminal import is_watched, warn
+from ceres_pge.toolkit.terminal import is_terminal, print_notice
 from ceres_pge.toolkit.text import one_line
 from ceres_pge.toolkit.times import format_time
 
@@ -36,12 +36,12 @@ class StatusLog:
 
     def __init__(self, pcf: Pcf, protected: Iterable[Path] = ()) -> None:
         """A log that is by mistake one of the `protected` files is not written."""
-        untouchable = set(map(os.path.realpath, protected))
+        protected_paths = set(map(os.path.realpath, protected))
         self._enabled = _is_enabled(pcf)
         self._paths = {
             key: path
             for key, path in log_paths(pcf).items()
-            if os.path.realpath(path) not in untouchable
+            if os.path.realpath(path) not in protected_paths
         }
         self._disabled = {
             word
@@ -71,7 +71,7 @@ class StatusLog:
                 "PID": str(os.getpid()),
                 "SOFTWARE": f"ceres-pge {__version__}",
             }
-            lines = [f"{name}: {_inert(value)}" for name, value in banner.items()]
+            lines = [f"{name}: {_escape(value)}" for name, value in banner.items()]
             self._append(key, "\n".join(["*" * 40, *lines, "*" * 40, "", ""]))
 
     def log(self, notice: Notice) -> None:
@@ -79,7 +79,7 @@ class StatusLog:
 
     def report(self, lines: list[str]) -> None:
         """Free text for LogReport."""
-        self._append(Id.LOG_REPORT, "".join(f"{_inert(line)}\n" for line in lines) + "\n")
+        self._append(Id.LOG_REPORT, "".join(f"{_escape(line)}\n" for line in lines) + "\n")
 
     def close(self) -> None:
         with suppress(Exception):  # The run's outcome is settled; a full disk must not change it.
@@ -93,8 +93,8 @@ class StatusLog:
         self._append(Id.LOG_STATUS, text)
         if level in "UN":
             self._append(Id.LOG_USER, text)
-        if level == "W" and self._enabled and (Id.LOG_STATUS not in self._paths or is_watched()):
-            warn(notice)
+        if level == "W" and self._enabled and (Id.LOG_STATUS not in self._paths or is_terminal()):
+            print_notice(notice)
 
     def _append(self, key: Id, text: str) -> None:
         if path := self._paths.get(key):
@@ -120,7 +120,7 @@ class StatusLog:
     def _render(self, _: Any, __: str, event: Mapping[str, Any]) -> Any:
         notice = event["notice"]
         heading = f"{self._first_heading[notice]}:{notice.message.code}"
-        return (f"{heading}\n{format_time(time.time())} {_inert(notice.text)}\n\n", notice), {}
+        return (f"{heading}\n{format_time(time.time())} {_escape(notice.text)}\n\n", notice), {}
 
 
 def log_paths(pcf: Pcf) -> dict[Id, Path]:
@@ -148,6 +148,6 @@ def _is_enabled(pcf: Pcf) -> bool:
     return pcf.parameter(Id.LOGGING).lower() not in ("0", "off")
 
 
-def _inert(text: str) -> str:
+def _escape(text: str) -> str:
     """`text` such that operators' tools cannot take any of it for a banner or a heading."""
     return one_line(text).replace("BEGIN_PGE", "BEGIN\\_PGE").replace("():", "() :")

@@ -14,43 +14,43 @@ from ceres_pge.toolkit.text import one_line
 
 PROGRESS_DELAY = 1.0  # s; shorter work shows no bar.
 PROGRESS_INTERVAL = 0.2  # s between two drawings of it.
-Advance = Callable[[int, int], None]  # Takes how much is done, and of how much.
+ProgressCallback = Callable[[int, int], None]  # Takes how much is done, and of how much.
 
 
-def is_watched() -> bool:
+def is_terminal() -> bool:
     return sys.stderr is not None and sys.stderr.isatty()
 
 
-def tell(text: str) -> None:
+def print_info(text: str) -> None:
     """Progress or a result, for a person who is watching."""
-    if is_watched():
-        _say(one_line(text), sys.stderr)
+    if is_terminal():
+        _print_line(one_line(text), sys.stderr)
 
 
-def warn(notice: Notice) -> None:
+def print_notice(notice: Notice) -> None:
     """Show a warning that no log will keep; lesser notices only to a person who is watching."""
-    (caution if notice.message.level == "W" else tell)(notice.text)
+    (print_warning if notice.message.level == "W" else print_info)(notice.text)
 
 
-def caution(text: str) -> None:
-    remark(f"warning: {text}")
+def print_warning(text: str) -> None:
+    print_remark(f"warning: {text}")
 
 
-def complain(error: object) -> None:
-    remark(f"error: {error}")
+def print_error(error: object) -> None:
+    print_remark(f"error: {error}")
 
 
-def remark(text: str) -> None:
+def print_remark(text: str) -> None:
     """On standard error, watched or not."""
-    _say(f"ceres-pge: {one_line(text)}", sys.stderr)
+    _print_line(f"ceres-pge: {one_line(text)}", sys.stderr)
 
 
 def announce_wait(text: str) -> None:
     """Even from a worker, whose other messages are held back: a wait must not look like a hang."""
-    _say(f"ceres-pge: waiting {one_line(text)}", sys.__stderr__)
+    _print_line(f"ceres-pge: waiting {one_line(text)}", sys.__stderr__)
 
 
-def show(text: str) -> None:
+def print_result(text: str) -> None:
     """A command's result, on standard output."""
     remedy = "Send it to a place with free space"
     if sys.stdout is None:
@@ -65,7 +65,7 @@ def show(text: str) -> None:
         raise OutputError("standard output", cause, remedy) from error
 
 
-def settle_output() -> None:
+def flush_output() -> None:
     """Drop what could not be written, or Python would try again and change the exit code."""
     for stream in filter(None, (sys.stdout, sys.stderr)):
         try:
@@ -75,14 +75,14 @@ def settle_output() -> None:
 
 
 @contextmanager
-def progress(unit: str, wanted: bool = True) -> Iterator[Advance]:
+def progress_bar(unit: str, wanted: bool = True) -> Iterator[ProgressCallback]:
     """A bar, for a person who is watching."""
-    if not (wanted and is_watched()):
+    if not (wanted and is_terminal()):
         yield lambda done, total: None
         return
     from tqdm import tqdm
 
-    tqdm.monitor_interval = 0  # No thread, because helpers are forked,
+    tqdm.monitor_interval = 0  # No thread, because workers are forked,
     tqdm.set_lock(threading.RLock())  # and no semaphore, because /dev/shm may be full.
     columns, rows = shutil.get_terminal_size()  # tqdm draws nothing if a terminal reports none.
     with tqdm(
@@ -101,7 +101,7 @@ def progress(unit: str, wanted: bool = True) -> Iterator[Advance]:
         yield advance
 
 
-def _say(line: str, stream: TextIO | None) -> None:
+def _print_line(line: str, stream: TextIO | None) -> None:
     if stream is not None:
         with suppress(OSError):  # Nobody can be told, and the work must not fail for that.
             stream.write(f"{line}\n")

@@ -42,8 +42,10 @@ def check_thresholds(
         for name, value in _flatten(_parse(text, overrides)):
             if name in retired:
                 ignored.setdefault(retired[name], []).append(name)
-            elif fault := _fault(name, value, flat, seen):
-                problems.append(ConfigurationError(_place(overrides, text, name), *fault))
+            elif problem := _override_problem(name, value, flat, seen):
+                problems.append(
+                    ConfigurationError(_locate_setting(overrides, text, name), *problem)
+                )
             elif name in flat:
                 flat[name] = np.float32(value)
             seen.add(name)
@@ -102,7 +104,7 @@ def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
             yield name, value
 
 
-def _fault(
+def _override_problem(
     name: str, value: Any, known: Mapping[str, Any], seen: set[str]
 ) -> tuple[str, str] | None:
     """The cause and the remedy, if `value` may not replace the threshold `name`."""
@@ -131,7 +133,7 @@ def _fault(
     return None
 
 
-def _place(path: Path, text: str, name: str) -> str:
+def _locate_setting(path: Path, text: str, name: str) -> str:
     """The file and the line that sets `name`."""
     table = ""
     for number, line in enumerate(text.lower().split("\n"), start=1):

@@ -24,7 +24,7 @@ from tests.support.scenes import write_cid
 
 def shared_out(work):
     said = []
-    results = worker_pool.share_out(work, lambda k: np.full(4000, k), range(12), 3, said.append)
+    results = worker_pool.map_chunks(work, lambda k: np.full(4000, k), range(12), 3, said.append)
     assert [int(result.sum()) for result in results] == [8000 * k for k in range(12)]
     return said
 
@@ -69,7 +69,7 @@ def test_chunks_that_a_slow_helper_has_not_begun_are_taken_back():
         time.sleep(0.2 * (os.getpid() != parent))
         return number, os.getpid() == parent
 
-    numbers, by_parent = zip(*worker_pool.share_out(work, int, range(5), 2, print), strict=True)
+    numbers, by_parent = zip(*worker_pool.map_chunks(work, int, range(5), 2, print), strict=True)
     assert numbers == (0, 1, 2, 3, 4) and by_parent == (False, True, True, True, True)
 
 
@@ -166,7 +166,7 @@ def test_a_wait_for_a_lock_names_its_holder(tmp_path, monkeypatch):
         publish, "announce_wait", lambda text: (said.append(text), is_waiting.set())
     )
     second = threading.Thread(target=publish.publish_text, args=(tmp_path / "a", "text"))
-    with publish.exclusive(tmp_path / "a"):
+    with publish.exclusive_lock(tmp_path / "a"):
         second.start()
         assert is_waiting.wait(30) and not (tmp_path / "a").exists()
     second.join()

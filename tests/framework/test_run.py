@@ -160,7 +160,7 @@ def test_a_failure_is_one_message_and_no_product(tmp_path, spoil, entries, limit
 def test_an_internal_error_keeps_the_earlier_product(tmp_path, monkeypatch):
     cid = write_cid(tmp_path / "cid.nc")
     before = (run(tmp_path, cid).folder / "cloud_mask.nc").read_bytes()
-    monkeypatch.setattr(run_module, "judge", lambda _: 1 / 0)
+    monkeypatch.setattr(run_module, "decide_verdict", lambda _: 1 / 0)
     with pytest.raises(PgeError) as raised:
         run(tmp_path, cid)
     assert raised.value.exit_code == 205 and "Traceback" in (tmp_path / "LogReport").read_text()

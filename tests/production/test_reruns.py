@@ -12,8 +12,8 @@ import pytest
 from ceres_pge.production.checking import check
 from ceres_pge.production.reprocess import driver
 from ceres_pge.production.reprocess.missing_inputs import Loss, recorded_losses
-from ceres_pge.production.reprocess.patterns import files
-from ceres_pge.production.reprocess.workers import caught
+from ceres_pge.production.reprocess.patterns import matching_files
+from ceres_pge.production.reprocess.workers import call_catching_errors
 from ceres_pge.toolkit.logical_ids import Id
 from ceres_pge.toolkit.pcf import format_pcf
 from ceres_pge.toolkit.times import HOUR, parse_time, to_datetime
@@ -28,7 +28,7 @@ class Inline:
         pass
 
     def map(self, task, calls):
-        return ((key, caught(task, *arguments)) for key, arguments in calls.items())
+        return ((key, call_catching_errors(task, *arguments)) for key, arguments in calls.items())
 
     def close(self):
         pass
@@ -187,7 +187,7 @@ def test_brackets_are_a_pattern_only_where_nothing_has_that_name(tmp_path):
         (tmp_path / folder).mkdir()
         (tmp_path / folder / "a.nc").touch()
     for pattern, found in (("run[1]", ["run[1]"]), ("run[12]", ["run1", "run2"])):
-        assert [path.parent.name for path in files(f"{tmp_path}/{pattern}/*.nc")] == found
+        assert [path.parent.name for path in matching_files(f"{tmp_path}/{pattern}/*.nc")] == found
 
 
 @pytest.mark.parametrize(

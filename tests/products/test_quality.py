@@ -7,7 +7,7 @@ from pytest import approx
 from ceres_pge.physics import snow
 from ceres_pge.physics.geometry import sun_distance
 from ceres_pge.products.qc import false_cloud, polar_snow
-from ceres_pge.products.qc.map_overlay import draw_chart
+from ceres_pge.products.qc.map_overlay import draw_overlay
 from ceres_pge.stages.mask.classes import SceneClass
 from ceres_pge.toolkit.logical_ids import Id
 from ceres_pge.toolkit.thresholds import load_thresholds
@@ -91,7 +91,7 @@ def test_coordinates_are_labelled_where_they_lie_across_the_dateline():
     longitude, latitude = np.meshgrid(np.linspace(176.5, 183.5, 71), np.linspace(1.5, -1.5, 31))
     fields = {"latitude": latitude, "longitude": (longitude + 180) % 360 - 180}
     fields |= dict.fromkeys(("scene_class", "water_fraction"), np.zeros(latitude.shape))
-    labels = {each["text"]: each for each in draw_chart(fields, (710, 310), True)["labels"]}
+    labels = {each["text"]: each for each in draw_overlay(fields, (710, 310), True)["labels"]}
     assert labels.keys() == {"1°N", "0°", "1°S", "178°E", "180°", "178°W"}
     assert labels["178°W"]["x"] == approx(100 * 5.5 / 7, abs=1)
     assert labels["1°N"]["y"] == approx(100 / 6, abs=2)

@@ -7,7 +7,7 @@ from scipy import integrate
 
 pytest.importorskip("eccodes")
 
-from ceres_pge.framework.identify_inputs import sort_inputs
+from ceres_pge.framework.identify_inputs import identify_inputs
 from ceres_pge.physics import microwave
 from ceres_pge.stages.mask.release3 import TEST_NAMES
 from ceres_pge.stages.mask.release3.cloud_tests import GROUPS
@@ -85,7 +85,7 @@ def test_the_arctic_pair_end_to_end(shared, tmp_path):
     hirs, amsu, other_day = (
         shared / f"samples/sounders/{name}_55.bufr" for name in ("hirb", "amsb", "amsa")
     )
-    assert sort_inputs({Id.IMAGER: [amsu, hirs]}, Notices()) == {
+    assert identify_inputs({Id.IMAGER: [amsu, hirs]}, Notices()) == {
         Id.IMAGER: [hirs],
         Id.MICROWAVE: [amsu],
     }

@@ -12,11 +12,11 @@ from ceres_pge.analysis.census.seasons import write_seasons
 from ceres_pge.analysis.product_reader import NO_MASK, PixelProduct
 from ceres_pge.toolkit.errors import InputError, MachineError, as_pge_error
 from ceres_pge.toolkit.messages import Message, Notices
-from ceres_pge.toolkit.publish import exclusive
-from ceres_pge.toolkit.terminal import progress
+from ceres_pge.toolkit.publish import exclusive_lock
+from ceres_pge.toolkit.terminal import progress_bar
 from ceres_pge.toolkit.times import to_datetime
 
-Twins = list[tuple[Source, Path]]  # Products of the very same lines, the best first.
+Duplicates = list[tuple[Source, Path]]  # Products of the very same lines, the best first.
 
 
 def take_census(
@@ -26,14 +26,14 @@ def take_census(
     skipped: list[InputError] = []
     hours, written = _find_hours(paths, skipped), []
     if hours:
-        with exclusive(folder / "census"):
+        with exclusive_lock(folder / "census"):
             for month, days in groupby(_count_days(hours, skipped), lambda day: day[0][:6]):
                 stored = _read_month(folder, month)
                 for day, counted in days:
                     before = _read_day(folder, day, stored.get(day))
                     parts = add_hours(before, counted, notices)
                     written += write_census(folder, day, parts, notices)
-                    stored[day] = Part.joined(day, parts)
+                    stored[day] = Part.sum_of(day, parts)
                 written += write_census(folder, month, list(stored.values()), notices)
             if seasons and written:
                 written += write_seasons(folder, notices)
@@ -47,9 +47,9 @@ def take_census(
     return written
 
 
-def _find_hours(paths: Sequence[Path], skipped: list[InputError]) -> list[Twins]:
+def _find_hours(paths: Sequence[Path], skipped: list[InputError]) -> list[Duplicates]:
     """In time order."""
-    hours: dict[tuple[object, ...], Twins] = {}
+    hours: dict[tuple[object, ...], Duplicates] = {}
     for given in paths:
         if not os.access(given, os.F_OK):
             raise InputError(given, "does not exist", "Correct the name")
@@ -58,13 +58,16 @@ def _find_hours(paths: Sequence[Path], skipped: list[InputError]) -> list[Twins]
                 with PixelProduct(path) as product:
                     source = _describe(product)
                     key = (source.platform, source.start, source.stop, product.shape)
-                    hours.setdefault((*key, product.landmark()), []).append((source, path))
+                    hours.setdefault((*key, product.centre_position()), []).append((source, path))
             except InputError as error:
                 if not (given.is_dir() and error.cause == NO_MASK):  # It holds other products too.
                     _skip(error, skipped)
-    for twins in hours.values():
-        twins.sort(key=lambda twin: (twin[0].has_types, twin[0].modified, twin[1]), reverse=True)
-    return sorted(hours.values(), key=lambda twins: (twins[0][0].start, twins[0][1]))
+    for duplicates in hours.values():
+        duplicates.sort(
+            key=lambda duplicate: (duplicate[0].has_types, duplicate[0].modified, duplicate[1]),
+            reverse=True,
+        )
+    return sorted(hours.values(), key=lambda duplicates: (duplicates[0][0].start, duplicates[0][1]))
 
 
 def _netcdf_files(folder: Path, skipped: list[InputError]) -> list[Path]:
@@ -97,21 +100,23 @@ def _skip(error: InputError, skipped: list[InputError]) -> None:
     skipped.append(error)
 
 
-def _count_days(hours: list[Twins], skipped: list[InputError]) -> Iterator[tuple[str, list[Part]]]:
+def _count_days(
+    hours: list[Duplicates], skipped: list[InputError]
+) -> Iterator[tuple[str, list[Part]]]:
     days: dict[str, list[Part]] = {}
-    with progress("hour") as advance:
-        for number, twins in enumerate(hours):
+    with progress_bar("hour") as advance:
+        for number, duplicates in enumerate(hours):
             advance(number, len(hours))
-            today = f"{to_datetime(twins[0][0].start):%Y%m%d}"
+            today = f"{to_datetime(duplicates[0][0].start):%Y%m%d}"
             for day in sorted(day for day in days if day < today):
                 yield day, days.pop(day)
-            for part in _count_best(twins, skipped):
+            for part in _count_best(duplicates, skipped):
                 days.setdefault(part.day, []).append(part)
     yield from sorted(days.items())
 
 
-def _count_best(twins: Twins, skipped: list[InputError]) -> list[Part]:
-    for source, path in twins:
+def _count_best(duplicates: Duplicates, skipped: list[InputError]) -> list[Part]:
+    for source, path in duplicates:
         try:
             with PixelProduct(path) as product:
                 return count_product(product, source)
@@ -126,7 +131,7 @@ def _read_month(folder: Path, month: str) -> dict[str, Part]:
     undivided = stored.pop(month, None)
     for path in folder.glob(census_path(Path(), f"{month}[0-3][0-9]").name):
         day = path.stem.rpartition("_")[2]
-        stored[day] = Part.joined(day, _read_day(folder, day, stored.get(day)))
+        stored[day] = Part.sum_of(day, _read_day(folder, day, stored.get(day)))
     if undivided and undivided.pixels.sum() > sum(part.pixels.sum() for part in stored.values()):
         raise InputError(
             census_path(folder, month),

@@ -13,10 +13,10 @@ from ceres_pge.stages.quality_flags import NIGHT
 from ceres_pge.toolkit.times import DAY, to_datetime
 
 GRID = Grid(np.arange(-89.5, 90), np.arange(-179.5, 180))
-LIGHTS = ("day", "night")
-SHAPE = (len(LIGHTS), 2, *GRID.shape)  # The 2 is clear and cloudy.
+DAY_NIGHT = ("day", "night")
+SHAPE = (len(DAY_NIGHT), 2, *GRID.shape)  # The 2 is clear and cloudy.
 CELLS = GRID.shape[0] * GRID.shape[1]
-BINS = len(LIGHTS) * 2 * CELLS
+BINS = len(DAY_NIGHT) * 2 * CELLS
 # The HIRS studies' table (Wisconsin report, Table 1): bounds in hPa and in effective emissivity.
 LEVELS, LEVEL_BOUNDS = ("high", "middle", "low"), (400, 700)
 OPACITIES, OPACITY_BOUNDS = ("thin", "thick", "opaque"), (0.495, 0.955)
@@ -28,7 +28,7 @@ KINDS = ("high_cloud", "cirrus")
 CIRRUS_ABOVE = 500  # hPa
 KIND_SHAPE = (1 + len(KINDS), *GRID.shape)  # First all their pixels, then each kind's.
 KIND_BINS = KIND_SHAPE[0] * CELLS
-SAME_LENGTH = 60.0  # s; products that differ by less cover their hour equally well.
+LENGTH_TOLERANCE = 60.0  # s; products that differ by less cover their hour equally well.
 
 
 class Source(NamedTuple):
@@ -41,7 +41,7 @@ class Source(NamedTuple):
     has_types: bool
     modified: float
 
-    def is_at_time_of(self, other: "Source") -> bool:
+    def overlaps_in_time(self, other: "Source") -> bool:
         """The same imager, for most of the shorter one's time."""
         overlap = min(self.stop, other.stop) - max(self.start, other.start)
         shorter = min(self.stop - self.start, other.stop - other.start)
@@ -50,7 +50,7 @@ class Source(NamedTuple):
     def is_as_good_as(self, other: "Source") -> bool:
         """The longer wins, then the one with cloud properties, then the newer."""
         longer = (self.stop - self.start) - (other.stop - other.start)
-        if abs(longer) > SAME_LENGTH:
+        if abs(longer) > LENGTH_TOLERANCE:
             return longer > 0
         return (self.has_types, self.modified) >= (other.has_types, other.modified)
 
@@ -71,16 +71,16 @@ class Part:
     kind_pixels: Array = field(default_factory=lambda: np.zeros(0, np.int64))
 
     @classmethod
-    def of(cls, day: str, sources: list[Source], dense: Array) -> "Part":
+    def from_dense(cls, day: str, sources: list[Source], dense: Array) -> "Part":
         return cls(day, sources, *_sparse(dense))
 
     @classmethod
-    def joined(cls, day: str, parts: Iterable["Part"]) -> "Part":
+    def sum_of(cls, day: str, parts: Iterable["Part"]) -> "Part":
         dense, kinds, parts = np.zeros(BINS, np.int64), np.zeros(KIND_BINS, np.int64), list(parts)
         for part in parts:
             dense[part.bins] += part.pixels
             kinds[part.kind_bins] += part.kind_pixels
-        whole = cls.of(day, [source for part in parts for source in part.sources], dense)
+        whole = cls.from_dense(day, [source for part in parts for source in part.sources], dense)
         whole.kind_bins, whole.kind_pixels = _sparse(kinds)
         if not all(part.sources for part in parts):
             whole.sources = []  # A list of some would pass for a list of all.
@@ -100,7 +100,7 @@ class Part:
         counts[self.kind_bins] = self.kind_pixels
         return counts.reshape(KIND_SHAPE)
 
-    def shares_ground_with(self, other: "Part") -> bool:
+    def overlaps_in_space(self, other: "Part") -> bool:
         """For most of either, unlike two sectors that are scanned at the same time."""
         return any(
             one.pixels[np.isin(one.bins % CELLS, two.bins % CELLS)].sum() > one.pixels.sum() / 2
@@ -123,7 +123,7 @@ def count_product(product: PixelProduct, source: Source) -> list[Part]:
             if (chosen := (numbers == number) & usable).any():
                 day = f"{to_datetime(number * DAY):%Y%m%d}"
                 block = _count_pixels({name: values[chosen] for name, values in fields.items()})
-                days[day] = Part.joined(day, [days[day], block] if day in days else [block])
+                days[day] = Part.sum_of(day, [days[day], block] if day in days else [block])
     for part in days.values():
         part.sources, part.simulated = [source], "simulated" in product.attributes
     return list(days.values())
@@ -137,7 +137,7 @@ def _count_pixels(fields: Fields) -> Part:
         (fields["longitude"] + 180) % 360,
     )
     index = np.ravel_multi_index([np.floor(x * 1.0).astype(int) for x in place], SHAPE, mode="clip")
-    part = Part.of("", [], np.bincount(index))
+    part = Part.from_dense("", [], np.bincount(index))
     if all(name in fields for name in TYPE_FIELDS):
         pressure, emissivity = (fields[name] for name in TYPE_FIELDS)
         known = np.isfinite(pressure + emissivity)

@@ -7,11 +7,11 @@ import numpy as np
 
 from ceres_pge.analysis.census.counts import (
     BINS,
+    DAY_NIGHT,
     GRID,
     KIND_BINS,
     KINDS,
     LEVELS,
-    LIGHTS,
     OPACITIES,
     TYPES,
     Part,
@@ -56,11 +56,11 @@ def read_census(folder: Path, period: str) -> list[Part]:
 
 
 def write_census(folder: Path, period: str, parts: list[Part], notices: Notices) -> list[Path]:
-    path, total = census_path(folder, period), Part.joined(period, parts)
+    path, total = census_path(folder, period), Part.sum_of(period, parts)
     parts = sorted(parts, key=lambda part: (part.day, [s[1:4] for s in part.sources]))
     pixels = total.dense()
     seen = pixels.sum(axis=1)
-    amounts = dict(zip(LIGHTS, pixels[:, 1] / np.where(seen, seen, np.nan), strict=True))
+    amounts = dict(zip(DAY_NIGHT, pixels[:, 1] / np.where(seen, seen, np.nan), strict=True))
     shares = total.types.reshape(len(LEVELS), len(OPACITIES)) / max(total.typed, 1)
     typed, *of_kinds = total.dense_kinds()
     kinds = dict(zip(KINDS, of_kinds / np.where(typed, typed, np.nan), strict=True))
@@ -74,7 +74,7 @@ def write_census(folder: Path, period: str, parts: list[Part], notices: Notices)
         if total.simulated:
             dataset.setncattr("simulated", "Made from simulated input; no evidence of skill.")
         store_axes(dataset, GRID)
-        for number, light in enumerate(LIGHTS):
+        for number, light in enumerate(DAY_NIGHT):
             store(dataset, f"cloud_amount_{light}", GRID_AXES, amounts[light])
             store(dataset, f"pixels_{light}", GRID_AXES, seen[number])
             store(dataset, f"zonal_cloud_amount_{light}", GRID_AXES[:1], zonal[light])
@@ -157,11 +157,11 @@ def _read_totals(dataset: Dataset, period: str) -> Part:
         return np.nan_to_num(read_floats(dataset[name], dtype=np.float64))
 
     counts = []
-    for light in LIGHTS:
+    for light in DAY_NIGHT:
         seen = read(f"pixels_{light}", GRID.shape)
         cloudy = np.rint(seen * read(f"cloud_amount_{light}", GRID.shape))
         counts.append([seen - cloudy, cloudy])
-    part = Part.of(period, [], np.array(counts, np.int64))
+    part = Part.from_dense(period, [], np.array(counts, np.int64))
     part.simulated = "simulated" in attributes(dataset)
     if "cloud_type_frequency" in dataset.variables:
         part.typed = int(part.pixels.sum())

@@ -5,7 +5,7 @@ from ceres_pge.physics.arrays import Array
 from ceres_pge.toolkit.messages import Message, Notices
 
 # Our own choice: another release may find a few more pixels of the same hour usable.
-MOST_EXCESS = 0.02
+MAX_EXCESS = 0.02
 
 
 def add_hours(stored: list[Part], counted: list[Part], notices: Notices) -> list[Part]:
@@ -14,7 +14,7 @@ def add_hours(stored: list[Part], counted: list[Part], notices: Notices) -> list
         new = _add(new, part, notices)
     parts = [part for part in stored if len(part.sources) == 1]
     for whole in (part for part in stored if len(part.sources) != 1):
-        inside, is_all = (_named_in if whole.sources else _fitting_in)(whole, new)
+        inside, is_all = (_match_by_source if whole.sources else _match_by_counts)(whole, new)
         if is_all:
             continue  # Its hours have all been counted afresh.
         parts.append(whole)
@@ -33,27 +33,27 @@ def add_hours(stored: list[Part], counted: list[Part], notices: Notices) -> list
 
 def _add(parts: list[Part], new: Part, notices: Notices) -> list[Part]:
     (source,) = new.sources
-    same = [part for part in parts if len(part.sources) == 1 and _holds(part, new)]
+    same = [part for part in parts if len(part.sources) == 1 and _contains_hour(part, new)]
     if better := [p.sources[0] for p in same if not source.is_as_good_as(p.sources[0])]:
         notices.add(Message.HOUR_REPEATED, f"{source.name} is counted as {better[0].name}")
         return parts
     return [*(part for part in parts if part not in same), new]
 
 
-def _holds(part: Part, hour: Part) -> bool:
-    is_then = any(source.is_at_time_of(hour.sources[0]) for source in part.sources)
-    return is_then and part.shares_ground_with(hour)
+def _contains_hour(part: Part, hour: Part) -> bool:
+    is_simultaneous = any(source.overlaps_in_time(hour.sources[0]) for source in part.sources)
+    return is_simultaneous and part.overlaps_in_space(hour)
 
 
-def _named_in(whole: Part, new: list[Part]) -> tuple[list[Part], bool]:
+def _match_by_source(whole: Part, new: list[Part]) -> tuple[list[Part], bool]:
     """The new hours that are in a sum of several, and whether they are all of it."""
-    inside = [part for part in new if _holds(whole, part)]
+    inside = [part for part in new if _contains_hour(whole, part)]
     return inside, all(
-        any(part.sources[0].is_at_time_of(source) for part in inside) for source in whole.sources
+        any(part.sources[0].overlaps_in_time(source) for part in inside) for source in whole.sources
     )
 
 
-def _fitting_in(whole: Part, new: list[Part]) -> tuple[list[Part], bool]:
+def _match_by_counts(whole: Part, new: list[Part]) -> tuple[list[Part], bool]:
     """The same where no hour is named. One with more pixels in some cells cannot be in it."""
 
     def seen(part: Part) -> Array:
@@ -61,7 +61,7 @@ def _fitting_in(whole: Part, new: list[Part]) -> tuple[list[Part], bool]:
 
     room, inside = seen(whole), []
     for part in new:
-        if (seen(part) - room).clip(0).sum() <= MOST_EXCESS * part.pixels.sum():
+        if (seen(part) - room).clip(0).sum() <= MAX_EXCESS * part.pixels.sum():
             room = (room - seen(part)).clip(0)
             inside.append(part)
-    return inside, bool((Part.joined(whole.day, inside).dense() == whole.dense()).all())
+    return inside, bool((Part.sum_of(whole.day, inside).dense() == whole.dense()).all())

@@ -12,7 +12,7 @@ from ceres_pge.physics.arrays import Array, Fields
 from ceres_pge.toolkit.publish import publish, writing
 
 GLOBE = (-180, 180, -90, 90)
-LINES = ("-", "--", "-.", ":")
+LINE_STYLES = ("-", "--", "-.", ":")
 
 
 def draw_census(
@@ -37,7 +37,7 @@ def draw_census(
         image = axes.imshow(amount, origin="lower", extent=GLOBE, vmin=0, vmax=1, cmap="cividis")
         axes.contour(_water(), [50], extent=GLOBE, colors="k", linewidths=0.3)
         figure.colorbar(image, ax=axes, fraction=0.025, pad=0.02)
-        profile.plot(zonal[name], np.arange(-89.5, 90), LINES[number], label=label)
+        profile.plot(zonal[name], np.arange(-89.5, 90), LINE_STYLES[number], label=label)
     profile.legend()
     if table:
         levels, opacities, shares = table

@@ -22,9 +22,9 @@ def write_seasons(folder: Path, notices: Notices) -> list[Path]:
                 years.setdefault(year, []).append(month)
         sums = []
         for year, own in years.items():
-            parts = [_unlisted(month, read_census(folder, month)) for month in own]
+            parts = [_sum_without_sources(month, read_census(folder, month)) for month in own]
             written += write_census(folder, f"{year}{season}", parts, notices)
-            sums.append(_unlisted(f"{year}{season}", parts))
+            sums.append(_sum_without_sources(f"{year}{season}", parts))
         if len(sums) > 1:
             written += write_census(folder, season, sums, notices)
     return written
@@ -36,8 +36,8 @@ def season_of(month: str) -> tuple[int, str]:
     return year, SEASONS[number // 3]
 
 
-def _unlisted(period: str, parts: Iterable[Part]) -> Part:
+def _sum_without_sources(period: str, parts: Iterable[Part]) -> Part:
     """Their sum without its hours, which the months list."""
-    whole = Part.joined(period, parts)
+    whole = Part.sum_of(period, parts)
     whole.sources = []
     return whole

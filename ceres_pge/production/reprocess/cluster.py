@@ -7,7 +7,7 @@ from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Any
 
-from ceres_pge.production.reprocess.workers import Key, caught, worker_died
+from ceres_pge.production.reprocess.workers import Key, call_catching_errors, worker_death_error
 from ceres_pge.toolkit.errors import InputError, MachineError
 from ceres_pge.toolkit.terminal import announce_wait
 
@@ -20,8 +20,8 @@ _RESUME = "run the same command again; it goes on where this one stopped"
 
 
 class DaskWorkers:
-    def __init__(self, address: str, patience: float | None = None) -> None:
-        """`patience` is how many seconds to do without any worker."""
+    def __init__(self, address: str, worker_wait: float | None = None) -> None:
+        """`worker_wait` is how many seconds to do without any worker."""
         try:
             import distributed
         except ImportError as error:
@@ -32,7 +32,7 @@ class DaskWorkers:
         except (OSError, ValueError) as error:
             cause = f"is no Dask scheduler ({error})"
             raise InputError(address, cause, "Check the address, and start the cluster") from error
-        self._dask, self._address, self._patience = distributed, address, patience
+        self._dask, self._address, self._worker_wait = distributed, address, worker_wait
         self._has_had_workers = False
 
     def map(
@@ -42,7 +42,9 @@ class DaskWorkers:
             return
         self._await_a_worker()
         futures = {
-            self._ask(self._client.submit, caught, task, *arguments, pure=False): key
+            self._call_scheduler(
+                self._client.submit, call_catching_errors, task, *arguments, pure=False
+            ): key
             for key, arguments in calls.items()
         }
         while futures:
@@ -66,7 +68,7 @@ class DaskWorkers:
         except TimeoutError:
             return None
         except self._dask.KilledWorker:
-            return worker_died(arguments, "Dask has given it up")
+            return worker_death_error(arguments, "Dask has given it up")
         except (CancelledError, OSError) as error:
             raise self._lost_scheduler() from error
         except Exception as error:  # The task itself raises nothing.
@@ -74,25 +76,25 @@ class DaskWorkers:
             return MachineError(self._address, cause, "Install the same release on every worker")
 
     def _await_a_worker(self) -> None:
-        patience = self._patience
-        if patience is None:
-            patience = NEXT_WORKER_SECONDS if self._has_had_workers else FIRST_WORKER_SECONDS
+        worker_wait = self._worker_wait
+        if worker_wait is None:
+            worker_wait = NEXT_WORKER_SECONDS if self._has_had_workers else FIRST_WORKER_SECONDS
         start, is_announced = time.monotonic(), False
-        while not self._ask(self._client.sync, self._count_workers):
-            if (waited := time.monotonic() - start) >= patience:
-                cause = f"has had no worker for {patience:g} s"
+        while not self._call_scheduler(self._client.sync, self._count_workers):
+            if (waited := time.monotonic() - start) >= worker_wait:
+                cause = f"has had no worker for {worker_wait:g} s"
                 remedy = f"Start workers or raise --worker-wait, and {_RESUME}"
                 raise MachineError(self._address, cause, remedy)
             if waited >= QUIET_SECONDS and not is_announced:
-                announce_wait(f"up to {patience:g} s for {self._address} to have a worker")
+                announce_wait(f"up to {worker_wait:g} s for {self._address} to have a worker")
                 is_announced = True
-            time.sleep(min(POLL_SECONDS, patience))
+            time.sleep(min(POLL_SECONDS, worker_wait))
         self._has_had_workers = True
 
     async def _count_workers(self) -> int:
         return len(await asyncio.wait_for(self._client.scheduler.ncores(), ANSWER_SECONDS))
 
-    def _ask(self, request: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    def _call_scheduler(self, request: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
         try:
             return request(*arguments, **options)
         except (Exception, CancelledError) as error:  # A closed client fails in many ways.

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from ceres_pge.framework.resources import usable_cores
 from ceres_pge.production.reprocess.cluster import DaskWorkers
-from ceres_pge.production.reprocess.histories import Histories
-from ceres_pge.production.reprocess.hours import Hours
+from ceres_pge.production.reprocess.histories import HistoryChain
+from ceres_pge.production.reprocess.hours import HourRunner
 from ceres_pge.production.reprocess.index import write_index
 from ceres_pge.production.reprocess.outcome import Outcome
 from ceres_pge.production.reprocess.planning import Planner
@@ -17,8 +17,8 @@ from ceres_pge.production.reprocess.template import Template
 from ceres_pge.production.reprocess.workers import LocalWorkers, Workers
 from ceres_pge.toolkit.errors import MachineError, OutputError
 from ceres_pge.toolkit.logical_ids import Id
-from ceres_pge.toolkit.publish import exclusive
-from ceres_pge.toolkit.terminal import caution, progress, show
+from ceres_pge.toolkit.publish import exclusive_lock
+from ceres_pge.toolkit.terminal import print_result, print_warning, progress_bar
 from ceres_pge.toolkit.times import DAY, HOUR
 
 
@@ -35,19 +35,19 @@ def reprocess(
     """Returns 0, or the exit code of the earliest failure."""
     template = Template(path)
     for warning in template.warnings:
-        caution(warning.text)
+        print_warning(warning.text)
     hours = [hour * HOUR for hour in range(int(period[0] // HOUR), int(-(-period[1] // HOUR)))]
     records, index = Records(template.folder, read_only=dry_run), None
     with ExitStack() as stack:
-        if not dry_run and stack.enter_context(exclusive(template.folder / "reprocess")):
-            records.remove_litter()
+        if not dry_run and stack.enter_context(exclusive_lock(template.folder / "reprocess")):
+            records.remove_stale_drafts()
         pool: Workers = (
             DaskWorkers(scheduler, worker_wait)
             if scheduler and not dry_run
             else LocalWorkers(workers or usable_cores())
         )
         stack.enter_context(closing(pool))
-        advance = stack.enter_context(progress("hour", wanted=not dry_run))
+        advance = stack.enter_context(progress_bar("hour", wanted=not dry_run))
         outcome = Outcome(len(hours), dry_run, advance)
         try:
             _run_days(hours, template, pool, records, outcome, allow_loss)
@@ -60,7 +60,7 @@ def reprocess(
         except OutputError as error:
             outcome.abort = outcome.abort or error
     if dry_run:
-        show(f"{outcome.summary()}\n")
+        print_result(f"{outcome.summary()}\n")
         return 0
     return outcome.report(index, strict)
 
@@ -74,11 +74,11 @@ def _run_days(
     allow_loss: bool,
 ) -> None:
     planner = Planner(template, pool, records)
-    each_hour = Hours(template, pool, records, outcome, planner, allow_loss)
-    histories = Histories(template, pool, records, outcome, allow_loss)
+    runner = HourRunner(template, pool, records, outcome, planner, allow_loss)
+    histories = HistoryChain(template, pool, records, outcome, allow_loss)
     history = histories.before(hours[0] // DAY * DAY, partial(planner.latest, Id.CRH))
     for day, its_hours in groupby(hours, lambda hour: hour // DAY * DAY):
-        changed = each_hour.run(list(its_hours), history)
+        changed = runner.run(list(its_hours), history)
         if Id.CRH_UPDATE in template.products(day):
-            is_guess = changed and outcome.is_plan
-            history = histories.planned(day) if is_guess else histories.merge(day, history)
+            is_planned_only = changed and outcome.is_dry_run
+            history = histories.planned(day) if is_planned_only else histories.merge(day, history)

@@ -9,8 +9,8 @@ from ceres_pge.ancillary.history.file import LONGEST_LIFE, read_header
 from ceres_pge.ancillary.history.update import Hour, Update
 from ceres_pge.production.reprocess import tasks
 from ceres_pge.production.reprocess.outcome import Outcome
-from ceres_pge.production.reprocess.records import Records, identity, signature, sizes
-from ceres_pge.production.reprocess.template import Template, stamp
+from ceres_pge.production.reprocess.records import Records, file_fingerprint, file_sizes, signature
+from ceres_pge.production.reprocess.template import Template, hour_stamp
 from ceres_pge.production.reprocess.workers import Workers
 from ceres_pge.toolkit.errors import InputError, OutputError, PgeError
 from ceres_pge.toolkit.logical_ids import Id
@@ -20,7 +20,7 @@ TO_BE_MADE = "to be made"
 
 
 @dataclass(frozen=True)
-class Frozen:
+class FrozenHistory:
     """The history that a day reads, and what stands for its contents."""
 
     path: Path | None = None
@@ -28,20 +28,20 @@ class Frozen:
     hours: tuple[Hour, ...] = ()
 
     @classmethod
-    def read(cls, path: Path) -> "Frozen":
+    def read(cls, path: Path) -> "FrozenHistory":
         hours = tuple(map(Hour.from_json, read_header(path).hours))
         return cls(path, signature(*(hour.digest for hour in hours)), hours)
 
 
 @dataclass
-class Histories:
+class HistoryChain:
     template: Template
     pool: Workers
     records: Records
     outcome: Outcome
     allow_loss: bool
 
-    def before(self, day: float, starting: Callable[[float], list[Path]]) -> Frozen:
+    def before(self, day: float, starting: Callable[[float], list[Path]]) -> FrozenHistory:
         """That of the last day processed into this folder, or else the `starting` one.
 
         Days since then that have updates but no history are merged first.
@@ -60,7 +60,7 @@ class Histories:
             history = self.merge(earlier, history)
         return history
 
-    def merge(self, day: float, previous: Frozen) -> Frozen:
+    def merge(self, day: float, previous: FrozenHistory) -> FrozenHistory:
         """Of every hour of the day that has an update, from this period or before it."""
         path, existing, updates = self._path(day), self._existing(day), self._updates(day)
         if not updates:
@@ -68,18 +68,18 @@ class Histories:
         if previous.signature == TO_BE_MADE:
             return self.planned(day)
         if previous.path and read_header(previous.path).misfit(updates[0].instrument, day):
-            previous = Frozen()  # The hours have set it aside, and have said so.
+            previous = FrozenHistory()  # The hours have set it aside, and have said so.
         hours = [update.hour for update in updates]
-        name = f"days/{stamp(day)}"
+        name = f"days/{hour_stamp(day)}"
         wanted = signature(tasks.software_digest(), previous.signature, *(h.digest for h in hours))
         if existing and self.records.is_current(name, wanted, [path]):
             return existing
         hours += previous.hours
         if not self.allow_loss and (lost := self._lost_hours(day, existing, hours)):
             if not existing or any(update.hour not in existing.hours for update in updates):
-                self.outcome.fail_merge(day, _refusal(path, lost))
+                self.outcome.fail_merge(day, _lost_hours_error(path, lost))
             return existing or previous
-        if self.outcome.is_plan:
+        if self.outcome.is_dry_run:
             return self.planned(day)
         try:
             self.records.write(name, {})
@@ -88,31 +88,33 @@ class Histories:
             if isinstance(result, PgeError):
                 self.outcome.fail_merge(day, result)
                 return existing or previous
-            done = {"signature": wanted, "files": sizes([path]), "notices": result}
+            done = {"signature": wanted, "files": file_sizes([path]), "notices": result}
             self.records.write(name, done)
         except OutputError as error:
             self.outcome.fail_merge(day, error)
         return self._existing(day) or previous
 
-    def planned(self, day: float) -> Frozen:
+    def planned(self, day: float) -> FrozenHistory:
         """For a dry run: a history that does not exist yet."""
-        return Frozen(self._path(day), TO_BE_MADE)
+        return FrozenHistory(self._path(day), TO_BE_MADE)
 
     def _path(self, day: float) -> Path:
-        return self.template.folder / "crh" / self.template.name("CRH", stamp(day)[:8], ".nc")
+        return self.template.folder / "crh" / self.template.name("CRH", hour_stamp(day)[:8], ".nc")
 
-    def _existing(self, day: float) -> Frozen | None:
+    def _existing(self, day: float) -> FrozenHistory | None:
         with suppress(InputError):
-            return Frozen.read(self._path(day))
+            return FrozenHistory.read(self._path(day))
         return None
 
-    def _starting(self, day: float, starting: Callable[[float], list[Path]]) -> Frozen:
+    def _starting(self, day: float, starting: Callable[[float], list[Path]]) -> FrozenHistory:
         if Id.CRH not in self.template.inputs:
-            return Frozen()
+            return FrozenHistory()
         if not (found := starting(day)):
             pattern = self.template.pattern(Id.CRH, day)
             raise InputError(pattern, "matches no CRH", "Correct it, or remove ID 1030")
-        return Frozen(found[0], identity(found[0]), Frozen.read(found[0]).hours)
+        return FrozenHistory(
+            found[0], file_fingerprint(found[0]), FrozenHistory.read(found[0]).hours
+        )
 
     def _update_paths(self, day: float) -> list[Path]:
         if Id.CRH_UPDATE not in self.template.products(day):
@@ -127,24 +129,26 @@ class Histories:
                 updates.append(Update.open(path))
         return updates
 
-    def _lost_hours(self, day: float, existing: Frozen | None, hours: list[Hour]) -> list[Hour]:
+    def _lost_hours(
+        self, day: float, existing: FrozenHistory | None, hours: list[Hour]
+    ) -> list[Hour]:
         """Those up to this day that its history, or else the next one there is, has and we lack."""
         later = (self._existing(day + DAY * ahead) for ahead in range(1, LONGEST_LIFE))
-        witness = existing or next(filter(None, later), Frozen())
+        reference = existing or next(filter(None, later), FrozenHistory())
         exact = {(hour.start, hour.digest) for hour in hours}
         return [
             old
-            for old in witness.hours
+            for old in reference.hours
             if old.start < day + DAY
             and (old.start, old.digest) not in exact
             and not any(map(old.is_same_as, hours))
         ]
 
 
-def _refusal(path: Path, lost: list[Hour]) -> InputError:
+def _lost_hours_error(path: Path, lost: list[Hour]) -> InputError:
     return InputError(
         path,
         f"is not merged again, because the history would lose {len(lost)} of its hours, "
-        f"the first {stamp(lost[0].start)}",
+        f"the first {hour_stamp(lost[0].start)}",
         "Restore their updates or the CRH of the day before, or give --allow-loss",
     )

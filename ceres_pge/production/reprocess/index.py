@@ -10,8 +10,8 @@ from urllib.parse import quote
 import numpy as np
 
 from ceres_pge.production.reprocess.records import Records
-from ceres_pge.production.reprocess.template import Template, stamp
-from ceres_pge.products.qc.templates import Page
+from ceres_pge.production.reprocess.template import Template, hour_stamp
+from ceres_pge.products.qc.templates import PageTemplate
 from ceres_pge.toolkit.logical_ids import Id
 from ceres_pge.toolkit.publish import publish_text
 from ceres_pge.toolkit.times import HOUR, parse_time, to_datetime
@@ -23,16 +23,16 @@ TRENDS = {
     "forecast_bt_11": ("The same without the history, K", 1, 1),
     "refl_0p63": ("Clear-sky bias at 0.63 µm, % reflectance", 100, 1),
 }
-FEWEST_DAYS = 5  # For a slope.
+MIN_TREND_DAYS = 5  # For a slope.
 
 
 def write_index(template: Template, records: Records, hours: list[float]) -> list[Path]:
     """One page for each month that `hours` touch, of all that has been run in it."""
-    page, written = Page("index.html", template.matches(Id.QC_TEMPLATE, hours[:1])), []
-    for month in sorted({stamp(hour)[:6] for hour in hours}):
+    page, written = PageTemplate("index.html", template.matches(Id.QC_TEMPLATE, hours[:1])), []
+    for month in sorted({hour_stamp(hour)[:6] for hour in hours}):
         start = parse_time(f"{month}01")
         days = calendar.monthrange(int(month[:4]), int(month[4:]))[1]
-        cells = [_cell(template, records, start + k * HOUR) for k in range(24 * days)]
+        cells = [_calendar_cell(template, records, start + k * HOUR) for k in range(24 * days)]
         written.append(template.folder / f"index_{month}.html")
         text = page.render(
             month=f"{to_datetime(start):%B %Y}",
@@ -43,14 +43,14 @@ def write_index(template: Template, records: Records, hours: list[float]) -> lis
             troubles=[
                 cell for cell in cells if cell.get("status") in ("suspect", "fail", "failed")
             ],
-            charts=[chart for name in TRENDS if (chart := _chart(name, cells))],
+            charts=[chart for name in TRENDS if (chart := _trend_chart(name, cells))],
         )
         publish_text(written[-1], text)
     return written
 
 
-def _cell(template: Template, records: Records, hour: float) -> dict[str, Any]:
-    record = records.read(f"hours/{stamp(hour)}")
+def _calendar_cell(template: Template, records: Records, hour: float) -> dict[str, Any]:
+    record = records.read(f"hours/{hour_stamp(hour)}")
     if "status" not in record:
         return {}
     outputs = template.outputs(hour)
@@ -59,12 +59,12 @@ def _cell(template: Template, records: Records, hour: float) -> dict[str, Any]:
         (outputs[key] for key in kinds if key in outputs and outputs[key].is_file()), None
     )
     link = target and quote(os.fsencode(os.path.relpath(target, template.folder)))
-    return record | {"stamp": stamp(hour), "link": link}
+    return record | {"stamp": hour_stamp(hour), "link": link}
 
 
-def _chart(name: str, cells: list[dict[str, Any]]) -> dict[str, Any] | None:
+def _trend_chart(name: str, cells: list[dict[str, Any]]) -> dict[str, Any] | None:
     """Points are shares of the plot's width and height."""
-    title, scale, least_range = TRENDS[name]
+    title, scale, min_range = TRENDS[name]
     points = [(k + 0.5, *cell[name]) for k, cell in enumerate(cells) if cell.get(name, (0, 0))[1]]
     if not points:
         return None
@@ -72,12 +72,12 @@ def _chart(name: str, cells: list[dict[str, Any]]) -> dict[str, Any] | None:
     value *= scale
     days, rank = np.unique(hour // 24, return_inverse=True)
     daily = np.bincount(rank, value * weight) / np.bincount(rank, weight)
-    if days.size >= FEWEST_DAYS:
+    if days.size >= MIN_TREND_DAYS:
         title += f": {np.polyfit(days, daily, 1)[0] * 30:+.2f} in 30 days"
     low, high = np.percentile(value, (1, 99))
     step = next(
         s
-        for s in least_range * np.array([0.25, 0.5, 1, 2, 2.5, 5, 10, 25, 1e3])
+        for s in min_range * np.array([0.25, 0.5, 1, 2, 2.5, 5, 10, 25, 1e3])
         if 4 * s >= high - low // s * s
     )
     low = low // step * step

@@ -7,16 +7,16 @@ of a better one, so this is asked before every rerun.
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
-from ceres_pge.production.reprocess.tasks import Span
+from ceres_pge.production.reprocess.tasks import TimeSpan
 from ceres_pge.toolkit.logical_ids import Id
 from ceres_pge.toolkit.times import HOUR
 
 # An archive's files. The support inputs are the operator's own, and their absence is an error.
 PURGEABLE = (Id.IMAGER, Id.MOA, Id.SURFMAP, Id.CRH, Id.IES, Id.MICROWAVE)
 TIMED = (Id.IMAGER, Id.MOA)
-SLACK = 5.0  # s, some scans: by so much may another version of a file be shorter.
-Files = Mapping[Id, Mapping[str, Span]]  # By name, which stays when an archive is moved.
-Fit = Callable[[str], list[Id]]  # The IDs whose patterns in the template a name fits.
+TIME_TOLERANCE = 5.0  # s, some scans: by so much may another version of a file be shorter.
+Files = Mapping[Id, Mapping[str, TimeSpan]]  # By name, which stays when an archive is moved.
+MatchingIds = Callable[[str], list[Id]]  # The IDs whose patterns in the template a name fits.
 
 
 @dataclass(frozen=True)
@@ -25,24 +25,30 @@ class Loss:
     is_halo: bool = False  # It only lent its nearest lines, and has none in the hour.
 
 
-def recorded_losses(hour: float, before: Files, now: Files, fit: Fit) -> Iterator[Loss]:
+def recorded_losses(
+    hour: float, before: Files, now: Files, matching_ids: MatchingIds
+) -> Iterator[Loss]:
     """A file is not lost if a new one stands in its place, or if it was unreadable anyway."""
     for key in sorted(now.keys() & before.keys()):
         new = {name: span for name, span in now[key].items() if name not in before[key]}
         for name, span in before[key].items():
             if key not in TIMED:
-                if name not in now[key] and key in fit(name) and not _has_successor(name, new):
+                if (
+                    name not in now[key]
+                    and key in matching_ids(name)
+                    and not _has_successor(name, new)
+                ):
                     yield Loss(name)
             elif span and not _is_covered(span, [now[key].get(name), *new.values()]):
                 is_outside = span[1] < hour or span[0] >= hour + HOUR
                 yield Loss(name, key == Id.IMAGER and is_outside)
 
 
-def named_losses(before: Iterable[str], now: Files, fit: Fit) -> Iterator[Loss]:
+def named_losses(before: Iterable[str], now: Files, matching_ids: MatchingIds) -> Iterator[Loss]:
     """Where only the names are known. One that fits no pattern was dropped on purpose."""
     usable = {name for key in now for name, span in now[key].items() if span or key not in TIMED}
     for name in (name for name in before if name not in usable):
-        keys = fit(name)
+        keys = matching_ids(name)
         is_renewed = keys in ([Id.CRH], [Id.SURFMAP]) and _has_successor(name, now[keys[0]])
         if set(keys) & set(PURGEABLE) and not is_renewed:
             yield Loss(name)
@@ -53,11 +59,11 @@ def _has_successor(name: str, others: Iterable[str]) -> bool:
     return any(other > name for other in others)
 
 
-def _is_covered(span: list[float], others: list[Span]) -> bool:
+def _is_covered(span: list[float], others: list[TimeSpan]) -> bool:
     reached = span[0]
     for first, last in sorted(filter(None, others)):
-        if first <= reached + SLACK and last >= reached - SLACK:
+        if first <= reached + TIME_TOLERANCE and last >= reached - TIME_TOLERANCE:
             reached = max(reached, last)
-            if reached >= span[1] - SLACK:
+            if reached >= span[1] - TIME_TOLERANCE:
                 return True
     return False

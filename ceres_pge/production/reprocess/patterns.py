@@ -12,11 +12,11 @@ DATE_FIELDS = {"yyyy": "%Y", "yy": "%y", "mm": "%m", "dd": "%d", "doy": "%j", "h
 _FIELD = re.compile(r"\{\{|\}\}|\{([^{}]*)\}")
 
 
-def fields(text: str) -> set[str]:
+def field_names(text: str) -> set[str]:
     return {name.strip().lower() for name in _FIELD.findall(text) if name}
 
 
-def fill(text: str, hour: float, name: str = "") -> str:
+def fill_fields(text: str, hour: float, name: str = "") -> str:
     def value(found: re.Match[str]) -> str:
         if not found[1]:
             return found[0][0]
@@ -26,12 +26,12 @@ def fill(text: str, hour: float, name: str = "") -> str:
     return _FIELD.sub(value, text)
 
 
-def any_hour(pattern: str) -> str:
+def any_hour_pattern(pattern: str) -> str:
     """With digits for the date fields, each of which has as many as its name has letters."""
     return _FIELD.sub(lambda f: "[0-9]" * len(f[1].strip()) if f[1] else f[0][0], pattern)
 
 
-def files(pattern: str) -> Iterator[Path]:
+def matching_files(pattern: str) -> Iterator[Path]:
     """A part of the path that exists as it is written, such as `run[1]`, is no pattern."""
 
     def walk(folder: Path, parts: tuple[str, ...]) -> Iterator[Path]:

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from ceres_pge.ancillary.surfmap import STALE_DAYS
 from ceres_pge.ancillary.weather import USABLE
-from ceres_pge.production.reprocess.records import Records, identity
-from ceres_pge.production.reprocess.tasks import Span, time_spans
+from ceres_pge.production.reprocess.records import Records, file_fingerprint
+from ceres_pge.production.reprocess.tasks import TimeSpan, time_spans
 from ceres_pge.production.reprocess.template import Template
 from ceres_pge.production.reprocess.workers import Workers
 from ceres_pge.toolkit.errors import InputError, PgeError
@@ -15,7 +15,10 @@ from ceres_pge.toolkit.times import HOUR
 
 # The hours, counted from the one at hand, for which a file's name may be dated. An orbit is named
 # for its start, up to two hours before; MOA may be some hours to either side.
-NAMED_FOR = {Id.IMAGER: range(-2, 2), Id.MOA: range(-int(USABLE / HOUR), int(USABLE / HOUR) + 2)}
+NAME_HOUR_OFFSETS = {
+    Id.IMAGER: range(-2, 2),
+    Id.MOA: range(-int(USABLE / HOUR), int(USABLE / HOUR) + 2),
+}
 HALO_SECONDS = 30  # A neighbouring file's nearest lines serve the spatial tests.
 
 
@@ -24,25 +27,25 @@ class Planner:
 
     def __init__(self, template: Template, workers: Workers, records: Records) -> None:
         self._template, self._workers, self._records = template, workers, records
-        self._spans: dict[Path, Span] = {}
+        self._spans: dict[Path, TimeSpan] = {}
 
-    def survey(self, hours: list[float]) -> None:
+    def read_time_spans(self, hours: list[float]) -> None:
         """Learn the times in every file that these hours may need."""
         record = f"spans/{int(hours[0])}"
         known = self._records.read(record)
         before, calls = dict(known), {}
-        for key, offsets in NAMED_FOR.items():
+        for key, offsets in NAME_HOUR_OFFSETS.items():
             for hour in sorted({each + k * HOUR for each in hours for k in offsets}):
                 paths = [
                     path for path in self._template.matches(key, [hour]) if path not in self._spans
                 ]
-                self._spans |= {path: known.get(identity(path)) for path in paths}
+                self._spans |= {path: known.get(file_fingerprint(path)) for path in paths}
                 if not all(self._spans[path] for path in paths):  # The unreadable are tried again.
                     calls[key, hour] = (paths, key)  # Together, for the files of one scene.
         for _, spans in self._workers.map(time_spans, calls):
             if not isinstance(spans, PgeError):
                 self._spans |= spans
-                known |= {identity(path): span for path, span in spans.items()}
+                known |= {file_fingerprint(path): span for path, span in spans.items()}
         if known != before:
             self._records.write(record, known)
 
@@ -66,14 +69,14 @@ class Planner:
                     self._template.pattern(key, hour), cause, "Fetch it, and run again"
                 )
 
-    def span(self, path: Path) -> Span:
+    def span(self, path: Path) -> TimeSpan:
         return self._spans.get(path)
 
-    def available(self, hour: float) -> dict[Id, dict[str, Span]]:
+    def available(self, hour: float) -> dict[Id, dict[str, TimeSpan]]:
         """By name, every file that the hour could have used, chosen or not."""
         found = {}
         for key in self._template.inputs:
-            offsets = NAMED_FOR.get(key) or [-24 * days for days in _days_back(key)]
+            offsets = NAME_HOUR_OFFSETS.get(key) or [-24 * days for days in _days_back(key)]
             paths = self._template.matches(key, [hour + k * HOUR for k in offsets])
             found[key] = {path.name: self.span(path) for path in paths}
         return found
@@ -86,7 +89,7 @@ class Planner:
         return []
 
     def _candidates(self, key: Id, hour: float) -> Iterable[tuple[Path, list[float]]]:
-        paths = self._template.matches(key, (hour + k * HOUR for k in NAMED_FOR[key]))
+        paths = self._template.matches(key, (hour + k * HOUR for k in NAME_HOUR_OFFSETS[key]))
         return [(path, span) for path in paths if (span := self._spans.get(path))]
 
     def _imager_files(self, hour: float) -> list[Path]:

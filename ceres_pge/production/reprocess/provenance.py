@@ -10,7 +10,7 @@ from typing import Any
 
 from ceres_pge.production.reprocess.tasks import figures
 from ceres_pge.products.metadata import QUALITY_FLAGS, met_path
-from ceres_pge.products.registry import writer_of
+from ceres_pge.products.registry import writer_class
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.logical_ids import Id
 from ceres_pge.toolkit.netcdf import attributes, open_netcdf, reading
@@ -35,7 +35,7 @@ def read_provenance(products: Mapping[Id, Path]) -> Provenance:
                 found.figures = figures(report)
                 paths = (each for listed in report["inputs"].values() for each in listed)
                 found.input_names |= {Path(each).name for each in paths}
-            elif writer_of(key).is_report:
+            elif writer_class(key).is_report:
                 path.stat()
             else:
                 with reading(path), open_netcdf(path) as dataset:

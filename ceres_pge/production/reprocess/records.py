@@ -13,7 +13,7 @@ RECORD_VERSION = 1
 SMALL_FILE = 2**16  # Bytes; such a file is told by its content, so saving it again changes nothing.
 
 
-def identity(path: Path) -> str:
+def file_fingerprint(path: Path) -> str:
     """Changes when the file does."""
     try:
         status = path.stat()
@@ -28,7 +28,7 @@ def signature(*parts: str) -> str:
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:24]
 
 
-def sizes(paths: Iterable[Path]) -> dict[str, int]:
+def file_sizes(paths: Iterable[Path]) -> dict[str, int]:
     return {str(path): path.stat().st_size if path.is_file() else -1 for path in paths}
 
 
@@ -49,7 +49,7 @@ class Records:
             text = json.dumps({"version": RECORD_VERSION, "record": record})
             publish_text(self._folder / f"{name}.json", text)
 
-    def remove_litter(self) -> None:
+    def remove_stale_drafts(self) -> None:
         """What a killed driver left. Only for the holder of the folder's lock."""
         for path in self._folder.glob("*/.*.json.*"):
             with suppress(OSError):
@@ -58,4 +58,4 @@ class Records:
     def is_current(self, name: str, wanted: str, files: Iterable[Path]) -> bool:
         """Whether the work was done from the same inputs, and its files are still whole."""
         record = self.read(name)
-        return record.get("signature") == wanted and record.get("files") == sizes(files)
+        return record.get("signature") == wanted and record.get("files") == file_sizes(files)

@@ -21,8 +21,8 @@ from ceres_pge.toolkit.errors import MachineError, PgeError
 from ceres_pge.toolkit.logical_ids import Id
 from ceres_pge.toolkit.messages import Notices
 
-Span = list[float] | None  # The first and last time in a file; None if it cannot be read.
-_one_at_a_time = threading.Lock()  # A Dask worker may have threads, and netCDF allows none.
+TimeSpan = list[float] | None  # The first and last time in a file; None if it cannot be read.
+_task_lock = threading.Lock()  # A Dask worker may have threads, and netCDF allows none.
 
 
 @cache
@@ -36,14 +36,14 @@ def software_digest() -> str:
 
 
 @contextmanager
-def _quiet_and_alone() -> Iterator[None]:
-    with _one_at_a_time, redirect_stderr(io.StringIO()), np.errstate(all="ignore"):
+def _silent_and_serialised() -> Iterator[None]:
+    with _task_lock, redirect_stderr(io.StringIO()), np.errstate(all="ignore"):
         yield
 
 
-def time_spans(paths: list[Path], key: Id) -> dict[Path, Span]:
-    spans: dict[Path, Span] = dict.fromkeys(paths)
-    with _quiet_and_alone(), ExitStack() as resources:
+def time_spans(paths: list[Path], key: Id) -> dict[Path, TimeSpan]:
+    spans: dict[Path, TimeSpan] = dict.fromkeys(paths)
+    with _silent_and_serialised(), ExitStack() as resources:
         if key == Id.MOA:
             for path in paths:
                 try:
@@ -64,7 +64,7 @@ def run_hour(pcf: Path, software: str) -> dict[str, Any]:
     if software != software_digest():
         cause = "would be run by a worker with other software than the driver's"
         raise MachineError(pcf, cause, "Install the same release of ceres-pge everywhere")
-    with _quiet_and_alone():
+    with _silent_and_serialised():
         return figures(run_pcf(pcf, threads=1))  # The workers have a core each.
 
 
@@ -83,6 +83,6 @@ def figures(report: dict[str, Any]) -> dict[str, Any]:
 def merge_day(out: Path, updates: list[Path], previous: Path | None) -> list[str]:
     """Returns its notices."""
     notices = Notices()
-    with _quiet_and_alone():
+    with _silent_and_serialised():
         merge_history(updates, previous, out, notices)
     return [notice.text for notice in notices.occurrences]

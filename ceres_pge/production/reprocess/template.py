@@ -8,7 +8,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from ceres_pge.framework.job import read_job
-from ceres_pge.production.reprocess.patterns import DATE_FIELDS, any_hour, fields, files, fill
+from ceres_pge.production.reprocess.patterns import (
+    DATE_FIELDS,
+    any_hour_pattern,
+    field_names,
+    fill_fields,
+    matching_files,
+)
 from ceres_pge.toolkit.errors import ConfigurationError, near_miss
 from ceres_pge.toolkit.logical_ids import INPUT_SECTIONS, LOGS, Id, intended_id
 from ceres_pge.toolkit.messages import MISTAKES, Notice, Notices
@@ -30,7 +36,7 @@ _KNOWN = {*DATE_FIELDS, "name"}
 _PARAMETERS = Section.USER_DEFINED_RUNTIME_PARAMETERS
 
 
-def stamp(hour: float) -> str:
+def hour_stamp(hour: float) -> str:
     return f"{to_datetime(hour):%Y%m%d%H}"
 
 
@@ -38,12 +44,12 @@ def is_template(pcf: Pcf) -> bool:
     """Whether one of our files has a field in its name, and is no file of that very name."""
     named = [e for key in Id for e in pcf.find(key.section, key) if key.section != _PARAMETERS]
     return any(
-        not os.access(entry.value, os.F_OK) and fields(entry.value) & _KNOWN for entry in named
+        not os.access(entry.value, os.F_OK) and field_names(entry.value) & _KNOWN for entry in named
     )
 
 
 class Template:
-    def __init__(self, path: Path, must_be_sound: bool = True) -> None:
+    def __init__(self, path: Path, raise_problems: bool = True) -> None:
         """Raises the first of its `problems`, unless told not to."""
         self.path = path
         self._pcf = read_pcf(path)
@@ -52,7 +58,7 @@ class Template:
         self.inputs: dict[Id, list[str]] = {}
         if not self.problems:
             self._read_entries()
-        if self.problems and must_be_sound:
+        if self.problems and raise_problems:
             raise self.problems[0]
 
     def _read_entries(self) -> None:
@@ -64,38 +70,40 @@ class Template:
             and (found := [entry for entry in self._pcf.find(key.section, key) if entry.value])
         }
         self._outputs = {key: named[key][0] for key in PRODUCT_NAMES if key in named}
-        sound = [e for entries in named.values() for e in entries if self._has_sound_fields(e)]
+        valid = [e for entries in named.values() for e in entries if self._check_fields(e)]
         self.inputs = {
-            key: [entry.value for entry in entries if entry in sound]
+            key: [entry.value for entry in entries if entry in valid]
             for key, entries in named.items()
             if key.section in INPUT_SECTIONS
         }
-        self._check_job(sound)
+        self._check_job(valid)
         if not (products := [entry for key, entry in self._outputs.items() if key not in LOGS]):
             remedy = "Add one, such as 2000|{name}|out||||1"
             self.problems.append(ConfigurationError(self.path, "names no output", remedy))
             return
         # The month's own files go in the fixed part of the first output's directory.
         first = Path(products[0].value).parent
-        fixed = next(p for p in (first, *first.parents) if not fields(str(p)))
-        self.folder = Path(fill(str(fixed), 0)).absolute()
+        fixed = next(p for p in (first, *first.parents) if not field_names(str(p)))
+        self.folder = Path(fill_fields(str(fixed), 0)).absolute()
 
     def name(self, product: str, when: str, suffix: str) -> str:
         return f"CER_{product}_{self._strategy}.{when}{suffix}"
 
     def matches(self, key: Id, hours: Iterable[float]) -> list[Path]:
         """The files that the ID's patterns name for any of these hours."""
-        patterns = dict.fromkeys(fill(p, hour) for p in self.inputs.get(key, ()) for hour in hours)
-        return list(dict.fromkeys(path for pattern in patterns for path in files(pattern)))
+        patterns = dict.fromkeys(
+            fill_fields(p, hour) for p in self.inputs.get(key, ()) for hour in hours
+        )
+        return list(dict.fromkeys(path for pattern in patterns for path in matching_files(pattern)))
 
-    def ids_that_fit(self, name: str) -> list[Id]:
+    def matching_ids(self, name: str) -> list[Id]:
         """Those under which a file of this name could have been an input."""
         if name.startswith(self.name("CRH", "", "")):
             return [Id.CRH]
         return [
             key
             for key, patterns in self.inputs.items()
-            for pattern in (any_hour(Path(each).name) for each in patterns)
+            for pattern in (any_hour_pattern(Path(each).name) for each in patterns)
             if name == pattern or fnmatch.fnmatchcase(name, pattern)
         ]
 
@@ -107,17 +115,17 @@ class Template:
         return repr((parameters, sorted(map(int, self.inputs))))
 
     def pattern(self, key: Id, hour: float) -> str:
-        return fill(self.inputs[key][0], hour)
+        return fill_fields(self.inputs[key][0], hour)
 
     def outputs(self, hour: float) -> dict[Id, Path]:
         """With the logs, which go beside the PCFs if the template names none."""
-        paths = {key: self.folder / "logs" / f"{key.label}.{stamp(hour)}" for key in LOGS}
+        paths = {key: self.folder / "logs" / f"{key.label}.{hour_stamp(hour)}" for key in LOGS}
         return paths | {key: self.output(key, hour) for key in self._outputs}
 
     def output(self, key: Id, hour: float) -> Path:
         product, suffix = PRODUCT_NAMES[key]
-        name = self.name(product, stamp(hour), suffix)
-        return Path(fill(self._outputs[key].value, hour, name)).absolute()
+        name = self.name(product, hour_stamp(hour), suffix)
+        return Path(fill_fields(self._outputs[key].value, hour, name)).absolute()
 
     def products(self, hour: float) -> dict[Id, Path]:
         return {key: path for key, path in self.outputs(hour).items() if key not in LOGS}
@@ -146,10 +154,10 @@ class Template:
             self.problems.append(self._pcf.error(line, cause, remedy))
         return value.zfill(6) if is_code else value
 
-    def _has_sound_fields(self, entry: Entry) -> bool:
+    def _check_fields(self, entry: Entry) -> bool:
         is_output = entry.logical_id in self._outputs
         known = _KNOWN if is_output else set(DATE_FIELDS)
-        used = fields(entry.value)
+        used = field_names(entry.value)
         if unknown := sorted(used - known):
             cause = f"{{{unknown[0]}}} is not a field"
             self.problems.append(self._pcf.error(entry.line, cause, near_miss(unknown[0], known)))
@@ -159,12 +167,12 @@ class Template:
             self.problems.append(self._pcf.error(entry.line, cause, "Use {name} as its name"))
         return not unknown
 
-    def _check_job(self, sound: list[Entry]) -> None:
+    def _check_job(self, valid: list[Entry]) -> None:
         """A mistake that would fail every hour is refused once, before any is run."""
         pcf, notices = Pcf(self.path), Notices()
         pcf.entries = [
-            replace(entry, value=fill(entry.value, 0, f"{entry.logical_id}"))
-            if entry in sound
+            replace(entry, value=fill_fields(entry.value, 0, f"{entry.logical_id}"))
+            if entry in valid
             else entry
             for entry in self._pcf.entries
         ]

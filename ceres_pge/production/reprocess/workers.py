@@ -9,7 +9,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from typing import Any, Protocol, TypeVar
 
-from ceres_pge.framework.child_process import GONE, Child
+from ceres_pge.framework.child_process import PIPE_ERRORS, ChildProcess
 from ceres_pge.framework.resources import stop_with_parent
 from ceres_pge.toolkit.address_space import prepare_for_cap
 from ceres_pge.toolkit.errors import (
@@ -21,7 +21,7 @@ from ceres_pge.toolkit.errors import (
 )
 
 Key = TypeVar("Key")
-ATTEMPTS = 3  # A task that outlives no worker so many times is taken to be what kills them.
+MAX_ATTEMPTS = 3  # A task that outlives no worker so many times is taken to be what kills them.
 
 
 class Workers(Protocol):
@@ -36,44 +36,44 @@ class Workers(Protocol):
 class LocalWorkers:
     def __init__(self, count: int) -> None:
         self._count = count
-        self._children: list[Child] = []
+        self._children: list[ChildProcess] = []
 
     def map(
         self, task: Callable[..., Any], calls: Mapping[Key, tuple[Any, ...]]
     ) -> Iterator[tuple[Key, Any]]:
         waiting = deque(calls)
-        busy: dict[Child, Key] = {}
+        busy: dict[ChildProcess, Key] = {}
         deaths: Counter[Key] = Counter()
         while waiting or busy:
             while waiting and (child := self._idle_child(busy)):
                 busy[child] = waiting.popleft()
-                with suppress(*GONE):  # That shows when its answer is awaited.
+                with suppress(*PIPE_ERRORS):  # That shows when its answer is awaited.
                     child.pipe.send((task, calls[busy[child]]))
             ready = wait([child.pipe for child in busy])
             for child in [child for child in busy if child.pipe in ready]:
                 key = busy.pop(child)
                 try:
                     result = child.pipe.recv()
-                except GONE:
+                except PIPE_ERRORS:
                     self._children.remove(child)
-                    result = worker_died(calls[key], child.end(patience=1))
+                    result = worker_death_error(calls[key], child.close(timeout=1))
                     deaths[key] += 1
-                    if deaths[key] < ATTEMPTS:
+                    if deaths[key] < MAX_ATTEMPTS:
                         waiting.append(key)
                         continue
                 yield key, result
 
     def close(self) -> None:
         for child in self._children:
-            child.ask_to_stop()
+            child.terminate()
         while self._children:
-            self._children.pop().end(patience=CLEAN_UP_SECONDS)
+            self._children.pop().close(timeout=CLEAN_UP_SECONDS)
 
-    def _idle_child(self, busy: Mapping[Child, Any]) -> Child | None:
+    def _idle_child(self, busy: Mapping[ChildProcess, Any]) -> ChildProcess | None:
         if len(busy) == len(self._children) < self._count:
             try:
                 # Spawned, so that no worker inherits the driver's lock on the month.
-                self._children.append(Child("spawn", _serve))
+                self._children.append(ChildProcess("spawn", _serve))
             except OSError as error:
                 if not self._children:
                     cause = f"cannot start a worker ({error.strerror})"
@@ -82,22 +82,22 @@ class LocalWorkers:
         return next((child for child in self._children if child not in busy), None)
 
 
-def worker_died(arguments: tuple[Any, ...], how: str) -> MachineError:
+def worker_death_error(arguments: tuple[Any, ...], how: str) -> MachineError:
     return MachineError(
-        _subject(arguments),
+        _task_file(arguments),
         f"every worker that took it died ({how})",
         "Memory may have run out: use fewer workers, or run its PCF alone",
     )
 
 
-def caught(task: Callable[..., Any], *arguments: Any) -> Any:
+def call_catching_errors(task: Callable[..., Any], *arguments: Any) -> Any:
     try:
         return task(*arguments)
     except Exception as error:
-        return as_pge_error(error, _subject(arguments))
+        return as_pge_error(error, _task_file(arguments))
 
 
-def _subject(arguments: tuple[Any, ...]) -> str:
+def _task_file(arguments: tuple[Any, ...]) -> str:
     """Every task takes first the file that it is about."""
     first = arguments[0]
     return str(first[0] if isinstance(first, list) else first)
@@ -112,7 +112,7 @@ def _serve(pipe: Connection) -> None:
         while True:
             task, arguments = pipe.recv()
             raise_on_signals()
-            result = caught(task, *arguments)
+            result = call_catching_errors(task, *arguments)
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
             pipe.send(result)
     except Interrupted as stop:

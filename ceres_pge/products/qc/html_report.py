@@ -9,18 +9,18 @@ import numpy as np
 from ceres_pge.physics.arrays import Fields, ramp
 from ceres_pge.products.product import Product, Run
 from ceres_pge.products.qc import pictures
-from ceres_pge.products.qc.map_overlay import draw_chart
-from ceres_pge.products.qc.templates import Page
+from ceres_pge.products.qc.map_overlay import draw_overlay
+from ceres_pge.products.qc.templates import PageTemplate
 from ceres_pge.stages.mask.classes import SceneClass
 from ceres_pge.stages.stage import MasterPixels
 from ceres_pge.toolkit.logical_ids import Id
 from ceres_pge.toolkit.publish import write_text
 
 LONG_SIDE, SHORT_SIDE = 1500, 520  # Most pixels of a picture, whatever the size of the hour.
-FLATTEST = 7  # Most length over width at which a picture is shown.
-LONG = 2.5  # Length over width from which pictures stand one above another.
-CHART_WIDTHS = (600, 1200)  # Pixels, of pictures side by side and of long ones.
-SHOWN = (
+MAX_ASPECT = 7  # Most length over width at which a picture is shown.
+STACKING_ASPECT = 2.5  # Length over width from which pictures stand one above another.
+OVERLAY_WIDTHS = (600, 1200)  # Pixels, of pictures side by side and of long ones.
+IMAGE_FIELDS = (
     "latitude", "longitude", "solar_zenith", "refl_0p63", "refl_0p86", "bt_3p7", "bt_11",
     "scene_class", "cloud_phase", "cloud_top_pressure", "cloud_optical_depth", "particle_radius",
     "water_fraction", "cloud_probability",
@@ -38,14 +38,14 @@ class HtmlReport(Product):
     """Shows the cloud properties if another output has had them computed."""
 
     is_report = True
-    uses = SHOWN
+    uses = IMAGE_FIELDS
 
     def __init__(self, draft: Path, run: Run, resources: ExitStack) -> None:
         super().__init__(draft, run, resources)
-        self._page = Page("report.html", run.inputs.get(Id.QC_TEMPLATE, ()))
+        self._page = PageTemplate("report.html", run.inputs.get(Id.QC_TEMPLATE, ()))
         lines, pixels = run.times.size, run.pixel_count
-        self._turned = lines > 1.5 * pixels  # A long swath is laid along the page.
-        most = (LONG_SIDE, SHORT_SIDE // 2) if self._turned else (SHORT_SIDE, LONG_SIDE)
+        self._is_transposed = lines > 1.5 * pixels  # A long swath is laid along the page.
+        most = (LONG_SIDE, SHORT_SIDE // 2) if self._is_transposed else (SHORT_SIDE, LONG_SIDE)
         if max(lines, pixels) < 2.5 * min(lines, pixels):
             most = (SHORT_SIDE * 3 // 2,) * 2
         self._strides = (-(-lines // most[0]), -(-pixels // most[1]))
@@ -53,16 +53,16 @@ class HtmlReport(Product):
 
     def digest(self, pixels: MasterPixels) -> Fields:
         kept = np.s_[-pixels.first_line % self._strides[0] :: self._strides[0], :: self._strides[1]]
-        return {name: pixels[name][kept].copy() for name in SHOWN if name in pixels}
+        return {name: pixels[name][kept].copy() for name in IMAGE_FIELDS if name in pixels}
 
-    def append(self, digest: Fields) -> None:
-        self._parts.append(digest)
+    def append(self, reduced: Fields) -> None:
+        self._parts.append(reduced)
 
     def finish(self) -> None:
         fields = {
             name: np.concatenate([part[name] for part in self._parts]) for name in self._parts[0]
         }
-        if self._turned:
+        if self._is_transposed:
             fields = {name: values.T for name, values in fields.items()}
         height, width = fields["bt_11"].shape
         views = [
@@ -71,17 +71,19 @@ class HtmlReport(Product):
         ]
         if "cloud_probability" in fields:
             views.append(_scale_view(fields["cloud_probability"], *PROBABILITY_SCALE))
-        aspect = float(np.clip(width / height, 1 / 2, FLATTEST))
-        across = CHART_WIDTHS[aspect > LONG]
+        aspect = float(np.clip(width / height, 1 / 2, MAX_ASPECT))
+        across = OVERLAY_WIDTHS[aspect > STACKING_ASPECT]
         with np.errstate(invalid="ignore"):
-            chart = draw_chart(fields, (across, round(across / aspect)), self.run.layout == "image")
+            overlay = draw_overlay(
+                fields, (across, round(across / aspect)), self.run.layout == "image"
+            )
         page = self._page.render(
             report=self.run.report,
-            views=[view | {"chart": chart} for view in views],
-            property_views=[view | {"chart": chart} for view in _property_views(fields)],
-            globe=pictures.globe(fields["latitude"], fields["longitude"]),
+            views=[view | {"chart": overlay} for view in views],
+            property_views=[view | {"chart": overlay} for view in _property_views(fields)],
+            globe=pictures.coverage_map(fields["latitude"], fields["longitude"]),
             aspect=aspect,
-            turned=self._turned,
+            turned=self._is_transposed,
             layout=self.run.layout,
             class_colours=pictures.CLASS_COLOURS,
         )
@@ -94,13 +96,13 @@ def _mask_view(fields: Fields) -> dict[str, Any]:
     is_land = (fields["scene_class"] == SceneClass.CLEAR) & (fields["water_fraction"] < 0.5)
     shown = np.where(is_land, len(names) - 1, fields["scene_class"])
     legend = {names[n]: colours[n] for n in np.unique(shown) if n >= 0}
-    return {"title": "Mask", "image": pictures.classes(shown, colours), "legend": legend}
+    return {"title": "Mask", "image": pictures.class_image(shown, colours), "legend": legend}
 
 
 def _class_view(title: str, values: Any, colours: dict[str, str]) -> dict[str, Any]:
     return {
         "title": title,
-        "image": pictures.classes(values, list(colours.values())),
+        "image": pictures.class_image(values, list(colours.values())),
         "legend": colours,
     }
 
@@ -120,5 +122,5 @@ def _scale_view(
     ends = np.array([ticks[0], ticks[-1]], float)
     if is_logarithmic:
         values, ends = np.log(values), np.log(ends)
-    image = pictures.scale(ramp(values, *ends))
+    image = pictures.colour_scale_image(ramp(values, *ends))
     return {"title": title, "image": image, "ticks": ticks, "colours": pictures.SCALE_COLOURS}

@@ -7,21 +7,29 @@ from PIL import Image
 
 from ceres_pge.physics.arrays import Array, Field, Fields, Flags
 from ceres_pge.physics.geometry import unit_vectors
-from ceres_pge.products.qc.pictures import transparent
+from ceres_pge.products.qc.pictures import rgba_image
 
-STEPS = (0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 60)  # Degrees between lines.
-MOST_BANDS = 5  # Between the lines of one direction.
-HATCH = 8  # Pixels from one stripe to the next.
+GRATICULE_STEPS = (0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 60)  # Degrees between lines.
+MAX_INTERVALS = 5  # Between the lines of one direction.
+HATCH_SPACING = 8  # Pixels from one stripe to the next.
 # Red, green, blue and opacity of: nothing, no data and its stripes, the graticule, the coast.
-INKS = ((0,) * 4, (150,) * 3 + (255,), (95,) * 3 + (255,), (128,) * 3 + (190,), (255, 60, 160, 255))
+PALETTE = (
+    (0,) * 4,
+    (150,) * 3 + (255,),
+    (95,) * 3 + (255,),
+    (128,) * 3 + (190,),
+    (255, 60, 160, 255),
+)
 MARGIN = 0.06  # Of the picture, in which no label is centred.
 
 
-def draw_chart(fields: Fields, size: tuple[int, int], is_image: bool) -> dict[str, Any]:
+def draw_overlay(fields: Fields, size: tuple[int, int], is_image: bool) -> dict[str, Any]:
     """A picture of `size` (width, height), and its labels at percentages of that."""
     missing = _resized(fields["scene_class"] < 0, size, Image.Resampling.NEAREST) > 0
-    stripes = np.add.outer(np.arange(size[1]), np.arange(size[0])) % HATCH < HATCH // 4
-    ink = missing * (1 + stripes.astype(np.uint8))
+    stripes = (
+        np.add.outer(np.arange(size[1]), np.arange(size[0])) % HATCH_SPACING < HATCH_SPACING // 4
+    )
+    colour_index = missing * (1 + stripes.astype(np.uint8))
     labels: list[dict[str, Any]] = []
     if is_image:
         # As vectors, which can be interpolated across the dateline.
@@ -29,19 +37,22 @@ def draw_chart(fields: Fields, size: tuple[int, int], is_image: bool) -> dict[st
         angles = {"NS": np.arctan2(z, np.hypot(x, y)), "EW": np.arctan2(y, x)}
         for (sides, radians), along in zip(angles.items(), (0.1, 0.9), strict=True):
             lines, named = _graticule(np.degrees(radians), sides, along)
-            ink[lines] = 3
+            colour_index[lines] = 3
             labels += named
         water = _resized(
             np.where(fields["scene_class"] < 0, np.nan, fields["water_fraction"]), size
         )
-        ink[_edges(np.rint(water))] = 4
-    return {"image": transparent(ink, INKS), "labels": labels}
+        colour_index[_edges(np.rint(water))] = 4
+    return {"image": rgba_image(colour_index, PALETTE), "labels": labels}
 
 
 def _graticule(degrees: Field, sides: str, along: float) -> tuple[Flags, list[dict[str, Any]]]:
     """Each line is labelled at the share `along` of its length."""
     some = degrees[::8, ::8][np.isfinite(degrees[::8, ::8])]
-    step = next((s for s in STEPS if np.unique(np.floor(some / s)).size <= MOST_BANDS), STEPS[-1])
+    step = next(
+        (s for s in GRATICULE_STEPS if np.unique(np.floor(some / s)).size <= MAX_INTERVALS),
+        GRATICULE_STEPS[-1],
+    )
     lines = _edges(np.floor(degrees / step))
     rows, columns = np.nonzero(lines)
     down, across = rows / lines.shape[0], columns / lines.shape[1]

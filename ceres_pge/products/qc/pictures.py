@@ -50,27 +50,29 @@ def false_colour(fields: Fields) -> str:
         ]
     picture = np.clip(np.stack(colours, axis=-1) * 255, 0, 255)
     picture[np.isnan(cold)] = ImageColor.getrgb(NO_DATA)
-    return _uri(Image.fromarray(picture.astype(np.uint8)), "JPEG", quality=88)
+    return _data_uri(Image.fromarray(picture.astype(np.uint8)), "JPEG", quality=88)
 
 
-def classes(values: Array, colours: Sequence[str]) -> str:
+def class_image(values: Array, colours: Sequence[str]) -> str:
     """Classes count from 0; a negative one is missing."""
-    return _indexed(np.maximum(values + 1, 0), [ImageColor.getrgb(c) for c in (NO_DATA, *colours)])
+    return _indexed_image(
+        np.maximum(values + 1, 0), [ImageColor.getrgb(c) for c in (NO_DATA, *colours)]
+    )
 
 
-def scale(share: Field) -> str:
-    """`share` runs from 0 to 1 along `SCALE_COLOURS`."""
+def colour_scale_image(fraction: Field) -> str:
+    """`fraction` runs from 0 to 1 along `SCALE_COLOURS`."""
     stops = np.array([ImageColor.getrgb(colour) for colour in SCALE_COLOURS])
     steps = np.linspace(0, len(stops) - 1, 64)
     palette = np.transpose(
         [np.interp(steps, np.arange(len(stops)), channel) for channel in stops.T]
     )
-    return _indexed(
-        filled(1 + 63 * np.clip(share, 0, 1), 0), [ImageColor.getrgb(NO_DATA), *palette]
+    return _indexed_image(
+        filled(1 + 63 * np.clip(fraction, 0, 1), 0), [ImageColor.getrgb(NO_DATA), *palette]
     )
 
 
-def globe(latitude: Field, longitude: Field) -> str:
+def coverage_map(latitude: Field, longitude: Field) -> str:
     water = surfmap.built_in_map("water_percent")
     picture = (water[::GLOBE_STEP, ::GLOBE_STEP] < 50).astype(np.uint8)
     located = np.isfinite(latitude + longitude)
@@ -84,23 +86,23 @@ def globe(latitude: Field, longitude: Field) -> str:
         seen = np.minimum(three_by_three(seen), 1)
     ground = np.array([ImageColor.getrgb(colour) for colour in (SEA, LAND)])
     covered = 0.35 * ground + 0.65 * np.array(ImageColor.getrgb(SWATH))
-    return _indexed((picture + 2 * seen)[::-1], [*ground, *covered])
+    return _indexed_image((picture + 2 * seen)[::-1], [*ground, *covered])
 
 
-def transparent(index: Array, inks: Sequence[Sequence[int]]) -> str:
+def rgba_image(index: Array, palette: Sequence[Sequence[int]]) -> str:
     """Each ink is red, green, blue and opacity."""
     image = Image.fromarray(index.astype(np.uint8))
-    image.putpalette(np.array(inks, np.uint8).tobytes(), "RGBA")
-    return _uri(image, "PNG")
+    image.putpalette(np.array(palette, np.uint8).tobytes(), "RGBA")
+    return _data_uri(image, "PNG")
 
 
-def _indexed(index: Array, palette: Sequence[Sequence[float]]) -> str:
+def _indexed_image(index: Array, palette: Sequence[Sequence[float]]) -> str:
     image = Image.fromarray(index.astype(np.uint8))
     image.putpalette(np.array(palette, np.uint8).tobytes())
-    return _uri(image, "PNG")
+    return _data_uri(image, "PNG")
 
 
-def _uri(image: Image.Image, kind: str, **options: int) -> str:
+def _data_uri(image: Image.Image, kind: str, **options: int) -> str:
     stream = io.BytesIO()
     image.save(stream, kind, **options)
     return f"data:image/{kind.lower()};base64,{base64.b64encode(stream.getvalue()).decode()}"

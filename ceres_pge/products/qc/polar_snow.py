@@ -10,24 +10,24 @@ from ceres_pge.stages.mask.classes import SceneClass
 from ceres_pge.stages.stage import MasterPixels
 
 AZIMUTHS = ("forward", "backward")  # Relative azimuths to 90 degrees and beyond: their Table 1.
-SIDEWAYS = 90
+AZIMUTH_SPLIT = 90
 # Our own choices.
-POLAR = 60  # Degrees of latitude.
-LEAST_COVER = 0.9  # Share of snow or ice in the map; leads and trees are not in the model.
-VIEW_STEP, VIEWS = 10, 9  # Degrees, and bins.
-STEP = 1e-5  # Of reflectance, so that the sums are of whole numbers.
+MIN_LATITUDE = 60  # Degrees of latitude.
+MIN_SNOW_FRACTION = 0.9  # Share of snow or ice in the map; leads and trees are not in the model.
+VIEW_STEP, VIEW_BINS = 10, 9  # Degrees, and bins.
+REFLECTANCE_STEP = 1e-5  # Of reflectance, so that the sums are of whole numbers.
 # Pixels, observed o, modelled m, and then o o, o m and m m.
-SHAPE = (6, len(AZIMUTHS), VIEWS)
+SHAPE = (6, len(AZIMUTHS), VIEW_BINS)
 
 
 def count(pixels: MasterPixels) -> Array:
     """Sums of `SHAPE`. Haze is left in, as it is in the paper."""
     sums = np.zeros(SHAPE, np.int64)
-    if "sun_3p7" not in pixels or not (polar := np.abs(pixels["latitude"]) > POLAR).any():
+    if "sun_3p7" not in pixels or not (polar := np.abs(pixels["latitude"]) > MIN_LATITUDE).any():
         return sums
     scene = pixels["scene_class"]
     is_snow = (scene == SceneClass.SNOW_ICE.value) | (scene == SceneClass.ARCTIC_HAZE.value)
-    is_snow &= polar & (pixels["snow_fraction"] >= LEAST_COVER) & (pixels["sun_3p7"] > 0)
+    is_snow &= polar & (pixels["snow_fraction"] >= MIN_SNOW_FRACTION) & (pixels["sun_3p7"] > 0)
     chosen = np.flatnonzero(is_snow)
     channels = (pixels[name].take(chosen) for name in ("bt_3p7", "bt_11", "sun_3p7"))
     bt_3p7, bt_11, sunlight = channels
@@ -38,10 +38,12 @@ def count(pixels: MasterPixels) -> Array:
         for name in ("solar_zenith", "sensor_zenith", "relative_azimuth")
     )
     seen, model = (
-        np.rint(each / STEP).astype(np.int64)
+        np.rint(each / REFLECTANCE_STEP).astype(np.int64)
         for each in (observed[known], snow.modelled_reflectance(sun, view, azimuth))
     )
-    place = (azimuth > SIDEWAYS) * VIEWS + np.minimum(view / VIEW_STEP, VIEWS - 1).astype(np.intp)
+    place = (azimuth > AZIMUTH_SPLIT) * VIEW_BINS + np.minimum(
+        view / VIEW_STEP, VIEW_BINS - 1
+    ).astype(np.intp)
     terms = (np.ones_like(seen), seen, model, seen * seen, seen * model, model * model)
     for total, values in zip(sums.reshape(len(terms), -1), terms, strict=True):
         np.add.at(total, place, values)
@@ -66,17 +68,17 @@ def compare(sums: Array) -> dict[str, Any]:
 
 def _statistics(sums: Array) -> dict[str, float]:
     """The offset ratio is mean(o) / mean(m). The adjusted model is that ratio times m."""
-    seen, model, seen_squared, product, model_squared = sums[1:] / sums[0]
-    ratio = seen / max(model, 1)
+    observed, model, observed_squared, product, model_squared = sums[1:] / sums[0]
+    ratio = observed / max(model, 1)
 
     def rms(factor: float) -> float:
-        square = seen_squared - 2 * factor * product + factor**2 * model_squared
-        return round(STEP * float(np.sqrt(max(square, 0))), 5)
+        square = observed_squared - 2 * factor * product + factor**2 * model_squared
+        return round(REFLECTANCE_STEP * float(np.sqrt(max(square, 0))), 5)
 
     return {
         "count": int(sums[0]),
-        "observed": round(STEP * float(seen), 5),
-        "modelled": round(STEP * float(model), 5),
+        "observed": round(REFLECTANCE_STEP * float(observed), 5),
+        "modelled": round(REFLECTANCE_STEP * float(model), 5),
         "offset_ratio": round(float(ratio), 3),
         "rms": rms(1),
         "rms_adjusted": rms(ratio),

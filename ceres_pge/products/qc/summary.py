@@ -21,7 +21,7 @@ from ceres_pge.toolkit.variables import definition
 
 QC_VERSION = 1
 LONG_GAP = 10  # Times the usual step between lines, and at least this many seconds.
-MOST_GAPS = 100  # Listed in the report.
+MAX_GAPS = 100  # Listed in the report.
 MAIN_CHANNELS = ("refl_0p63", "bt_3p7", "bt_11", "bt_12")
 
 
@@ -29,9 +29,12 @@ def summarise(total: tally.Tally, run: Run) -> dict[str, Any]:
     """The sections that follow from the counts. Raises the notices that they call for."""
     counts, joint = total.counts, total.counts["joint"]
     usable = int(joint.sum())
-    flags = _named(_meanings("quality_flags"), counts["quality_flags"])
+    flags = _counts_by_name(_flag_meanings("quality_flags"), counts["quality_flags"])
     names = EDITIONS[run.edition].test_names
-    ran, fired = _named(names, counts["tests_run"]), _named(names, counts["tests_fired"])
+    ran, fired = (
+        _counts_by_name(names, counts["tests_run"]),
+        _counts_by_name(names, counts["tests_fired"]),
+    )
     sections = {
         "qc_version": QC_VERSION,
         "software_version": __version__,
@@ -53,14 +56,18 @@ def summarise(total: tally.Tally, run: Run) -> dict[str, Any]:
             "usable": usable,
         },
         "cloud_fraction": float(joint[SceneClass.CLOUD].sum() / usable),
-        "classes": _classes(joint.sum(axis=(1, 2, 3, 4))),
-        "confidence": _named((c.name.lower() for c in Confidence), joint.sum(axis=(0, 2, 3, 4))),
-        "routes": _named((route.name.lower() for route in Route), joint.sum(axis=(0, 1, 3, 4))),
+        "classes": _class_counts(joint.sum(axis=(1, 2, 3, 4))),
+        "confidence": _counts_by_name(
+            (c.name.lower() for c in Confidence), joint.sum(axis=(0, 2, 3, 4))
+        ),
+        "routes": _counts_by_name(
+            (route.name.lower() for route in Route), joint.sum(axis=(0, 1, 3, 4))
+        ),
         "classes_by_light": dict(
-            zip(tally.LIGHTS, map(_classes, joint.sum(axis=(1, 2, 4)).T), strict=True)
+            zip(tally.ILLUMINATIONS, map(_class_counts, joint.sum(axis=(1, 2, 4)).T), strict=True)
         ),
         "classes_by_surface": dict(
-            zip(tally.SURFACES, map(_classes, joint.sum(axis=(1, 2, 3)).T), strict=True)
+            zip(tally.SURFACES, map(_class_counts, joint.sum(axis=(1, 2, 3)).T), strict=True)
         ),
         "tests": {n: {"run": ran[n], "fired": fired[n], "not_run": usable - ran[n]} for n in names},
         "quality_flags": flags,
@@ -77,12 +84,14 @@ def summarise(total: tally.Tally, run: Run) -> dict[str, Any]:
         sections["polar_snow"] = snow
     if "cloud_phase" in counts:
         sections["cloud_properties"] = {
-            name: _named(_meanings(name), counts[name][definition(name).attributes["flag_values"]])
+            name: _counts_by_name(
+                _flag_meanings(name), counts[name][definition(name).attributes["flag_values"]]
+            )
             for name in tally.CLASS_FIELDS
         }
-    if idle := [name for name in names if not ran[name]]:
+    if skipped := [name for name in names if not ran[name]]:
         run.notices.add(
-            Message.TEST_SKIPPED, f"tests that lacked a channel or a pixel: {', '.join(idle)}"
+            Message.TEST_SKIPPED, f"tests that lacked a channel or a pixel: {', '.join(skipped)}"
         )
     _report_missing_inputs(counts, flags, usable, run)
     return sections
@@ -101,7 +110,7 @@ def _report_missing_inputs(counts: Fields, flags: dict[str, int], usable: int, r
         run.notices.add(Message.MICROWAVE_UNMATCHED, text)
 
 
-def judge(run: Run) -> dict[str, Any]:
+def decide_verdict(run: Run) -> dict[str, Any]:
     """The verdict with its reasons, and the notices so far."""
     limits, pixels = run.thresholds["quality"], run.report["pixels"]
     reasons = run.notices.texts(*ALARMS)
@@ -135,7 +144,7 @@ def _is_absent(role: str, counts: Fields, run: Run) -> bool:
 
 def _edit_checks(total: tally.Tally, run: Run) -> dict[str, dict[str, int]]:
     counts, checks = total.counts, {}
-    for name, excluded in _named(CHECKED, counts["excluded"]).items():
+    for name, excluded in _counts_by_name(CHECKED, counts["excluded"]).items():
         is_channel = name in run.instrument.bands
         if not (excluded or is_channel):
             continue
@@ -174,17 +183,17 @@ def _gaps(run: Run) -> list[dict[str, str]]:
     steps = np.diff(run.times)
     if run.layout != "image" or not steps.any():
         return []
-    after = np.flatnonzero(steps > LONG_GAP * max(float(np.median(np.abs(steps))), 1))[:MOST_GAPS]
+    after = np.flatnonzero(steps > LONG_GAP * max(float(np.median(np.abs(steps))), 1))[:MAX_GAPS]
     return [{"from": format_time(run.times[i]), "to": format_time(run.times[i + 1])} for i in after]
 
 
-def _meanings(name: str) -> list[str]:
+def _flag_meanings(name: str) -> list[str]:
     return definition(name).attributes["flag_meanings"].split()
 
 
-def _classes(counts: Array) -> dict[str, int]:
-    return _named((scene.name.lower() for scene in SceneClass), counts)
+def _class_counts(counts: Array) -> dict[str, int]:
+    return _counts_by_name((scene.name.lower() for scene in SceneClass), counts)
 
 
-def _named(names: Iterable[str], counts: Array) -> dict[str, int]:
+def _counts_by_name(names: Iterable[str], counts: Array) -> dict[str, int]:
     return {name: int(count) for name, count in zip(names, counts, strict=False)}

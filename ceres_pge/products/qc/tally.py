@@ -16,10 +16,10 @@ from ceres_pge.stages.microwave import UNMATCHED
 from ceres_pge.stages.quality_flags import NIGHT, TWILIGHT
 from ceres_pge.stages.stage import MasterPixels
 
-LIGHTS = ("day", "twilight", "night")
+ILLUMINATIONS = ("day", "twilight", "night")
 SURFACES = ("water", "forest", "desert", "other_land", "snow_ice")
 # The axes of the one joint histogram from which every share of classes is summed.
-JOINT_SHAPE = (len(SceneClass), len(Confidence), len(Route), len(LIGHTS), len(SURFACES))
+JOINT_SHAPE = (len(SceneClass), len(Confidence), len(Route), len(ILLUMINATIONS), len(SURFACES))
 BIT_SETS = ("tests_run", "tests_fired", "excluded", "quality_flags")
 CLASS_FIELDS = ("cloud_phase", "height_method", "optics_method")
 NEEDS = (*MASK_FIELDS, "quality_flags")
@@ -57,21 +57,27 @@ class Tally:
         return Tally({name: values * times for name, values in self.counts.items()}, self.bounds)
 
 
-def light_of(solar_zenith: Field) -> Array:
-    """An index into `LIGHTS`."""
+def illumination_class(solar_zenith: Field) -> Array:
+    """An index into `ILLUMINATIONS`."""
     return (solar_zenith >= TWILIGHT).astype(np.int8) + (solar_zenith >= NIGHT)
 
 
-def surface_of(igbp: Array, water: Array, snow: Array) -> Array:
+def surface_class(igbp: Array, water: Array, snow: Array) -> Array:
     """An index into `SURFACES`."""
     return np.maximum(_SURFACE_OF_TYPE.take(igbp) * ~water, snow * np.int16(len(SURFACES) - 1))
 
 
 def count(pixels: MasterPixels) -> Tally:
-    usable, light = pixels["usable"], light_of(pixels["solar_zenith"])
+    usable, illumination = pixels["usable"], illumination_class(pixels["solar_zenith"])
     covered = (pixels[name] >= 0.5 for name in ("water_fraction", "snow_fraction"))
-    surface = surface_of(pixels["surface_type"], *covered)
-    axes = (pixels["scene_class"], pixels["cloud_confidence"], pixels["mask_route"], light, surface)
+    surface = surface_class(pixels["surface_type"], *covered)
+    axes = (
+        pixels["scene_class"],
+        pixels["cloud_confidence"],
+        pixels["mask_route"],
+        illumination,
+        surface,
+    )
     key = np.zeros(pixels.shape, np.int16)
     for axis, size in zip(axes, JOINT_SHAPE, strict=True):
         key = key * size + axis

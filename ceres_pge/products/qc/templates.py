@@ -18,7 +18,7 @@ BUILT_IN = next(
 )
 
 
-class Page:
+class PageTemplate:
     """A file in `overrides` replaces the built-in one of its name, then called "built_in/NAME"."""
 
     def __init__(self, name: str, overrides: Sequence[Path] = ()) -> None:
@@ -36,17 +36,17 @@ class Page:
             trim_blocks=True,
             lstrip_blocks=True,
         )
-        with self._blaming_overrides():
+        with self._override_errors():
             for path in overrides:
                 environment.get_template(path.name)
             self._template = environment.get_template(name)
 
     def render(self, **context: Any) -> str:
-        with self._blaming_overrides():
+        with self._override_errors():
             return self._template.render(context)
 
     @contextmanager
-    def _blaming_overrides(self) -> Iterator[None]:
+    def _override_errors(self) -> Iterator[None]:
         try:
             yield
         except (
