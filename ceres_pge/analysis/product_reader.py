@@ -29,7 +29,7 @@ _REMEDY = "Run its hour again"
 
 
 class PixelProduct:
-    """A cloud mask (2000) or cloud properties (2001) file."""
+    """An open cloud mask (2000) or cloud properties (2001) file, for use in a `with` block."""
 
     def __init__(self, path: Path) -> None:
         with ExitStack() as resources:
@@ -55,14 +55,21 @@ class PixelProduct:
         self._resources.close()
 
     def centre_position(self) -> str:
-        """Where its middle pixel lies, which tells apart two sectors of one scan."""
+        """Return the middle pixel's latitude and longitude as text, in whole degrees.
+
+        It tells apart two sectors of one scan.
+        """
         middle = (self.shape[0] // 2, self.shape[1] // 2)
         with reading(self.path):
             place = (read_floats(self._dataset[n], middle) for n in ("latitude", "longitude"))
             return " ".join(f"{degrees:.0f}" for degrees in place)
 
     def blocks(self, names: Sequence[str]) -> Iterator[tuple[slice, Fields]]:
-        """The mask, place, time, solar zenith, and those of `names` that the file has."""
+        """Yield the lines of each block, and their fields.
+
+        Those are the mask, position and solar zenith (degrees), time (s since 1970), and those of
+        `names` that the file has.
+        """
         step = max(BLOCK_PIXELS // self.shape[1], 1)
         wanted = [
             name for name in ("cloud_mask", "latitude", "longitude", *names) if name in self.names
@@ -77,7 +84,10 @@ class PixelProduct:
             yield lines, fields | {"time": time.repeat(self.shape[1], axis=1), "solar_zenith": sun}
 
     def _check_sizes(self) -> None:
-        """A product is written whole, so its size on disk bounds what it can hold."""
+        """Refuse shapes that disagree, or that are too large for the file's size on disk.
+
+        A product is written whole, so that size bounds what it can hold.
+        """
         lines, pixels = self.shape if len(self.shape) == 2 else (0, 0)
         most = self.path.stat().st_size * MAX_DEFLATE_RATIO
         if not (0 < lines * pixels <= most and pixels <= MAX_PIXELS):

@@ -29,6 +29,8 @@ Row = dict[str, str]  # Cells by column.
 
 @dataclass
 class StationTable:
+    """A CSV file of station reports whose header has been found, with its rows as text."""
+
     path: Path
     headings: Row  # As they are written.
     title: list[str]  # The lines above them.
@@ -36,11 +38,12 @@ class StationTable:
     left_out: Counter[str] = field(default_factory=Counter)  # Rows, by reason.
 
     def error(self, line: int, cause: str, remedy: str) -> InputError:
+        """Return an error that names this file and one of its lines."""
         return InputError(f"{self.path}, line {line}", cause, remedy)
 
 
 def read_table(path: Path) -> StationTable:
-    """Its rows are read as they are asked for."""
+    """Find the separator and header of a CSV file. Its rows are parsed as they are asked for."""
     text = read_text(path, InputError, MAX_BYTES).replace("\xa0", " ")
     lines = io.BytesIO(text.encode(errors="replace"))  # A StringIO takes four bytes a character.
     for separator in ",;\t|":
@@ -69,7 +72,7 @@ def _records(path: Path, lines: Iterator[str], separator: str) -> Iterator[tuple
 
 
 def _column_indices(header: Sequence[str]) -> dict[str, int]:
-    """The column of each field, if this row names them all."""
+    """Return the column of each field, if this row names all that are needed; else nothing."""
     columns: dict[str, int] = {}
     for index, cell in enumerate(header):
         name = re.sub(r"[\W_]+", " ", re.sub(r"[(\[].*", "", cell.lower())).strip()
@@ -109,7 +112,10 @@ def _rows(
 
 
 def _contains_rows(cell: str, separator: str, width: int) -> bool:
-    """A remark may run over several lines, but those do not hold a row's numbers."""
+    """Return whether a quoted cell has swallowed rows of the table.
+
+    A remark may run over several lines, but those do not hold a row's numbers.
+    """
     return any(
         sum(bool(re.search(r"\d", part)) for part in line.split(separator)) >= min(width, 4)
         for line in cell.split("\n")

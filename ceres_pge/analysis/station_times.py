@@ -27,11 +27,14 @@ _ZONE_IN_WORDS = re.compile(
 
 
 class ZoneError(ValueError):
-    """The time itself may be well written."""
+    """A time's zone is unknown or ambiguous, though the time itself may be well written."""
 
 
 def read_zone(text: str) -> tzinfo:
-    """`UTC+1` is an hour ahead of UTC, as people mean it and unlike POSIX."""
+    """Parse a time zone's abbreviation, offset or IANA name. Raises ZoneError.
+
+    `UTC+1` is an hour ahead of UTC, as people mean it and unlike POSIX.
+    """
     plain = text.strip().upper().replace("\N{MINUS SIGN}", "-")
     if plain in ZONES:
         return timezone(timedelta(hours=ZONES[plain]))
@@ -49,7 +52,7 @@ def read_zone(text: str) -> tzinfo:
 
 
 def zone_in_heading(heading: str) -> str:
-    """As in `time (CET)` or `time_local`; empty if there is none."""
+    """Return the zone in a column's heading, such as `time (CET)` or `time_local`, or ""."""
     named = (found[1] for found in _ZONE_IN_WORDS.finditer(heading))
     # Neither a format such as DD/MM/YYYY nor a word such as "at" is a zone.
     zones = [n for n in named if not re.fullmatch(r"[dmy/]+|date/time|at|start|text", n, re.I)]
@@ -57,7 +60,10 @@ def zone_in_heading(heading: str) -> str:
 
 
 def zone_in_title(line: str) -> str:
-    """Only what is surely a zone other than UTC, since a title may say anything."""
+    """Return the zone that a line above the header names, or "".
+
+    A title may say anything, so only what is surely a zone other than UTC counts.
+    """
     if found := re.search(rf"(UTC|GMT)\s*{_OFFSET}|(?i:local (standard )?time)", line):
         return found[0]
     return next(
@@ -66,7 +72,7 @@ def zone_in_title(line: str) -> str:
 
 
 def split_zone(text: str) -> tuple[str, str]:
-    """The time as the clock showed it, and the zone that follows it, if any."""
+    """Split a time into what the clock showed and the zone that follows it, or ""."""
     text = text.replace("\N{MINUS SIGN}", "-")
     if found := _ZONE_AT_END.search(text):
         clock, offset = (
@@ -81,7 +87,10 @@ def split_zone(text: str) -> tuple[str, str]:
 
 
 def read_time(clock: str, zone: str, day_first: bool) -> float:
-    """Raises ValueError."""
+    """Convert a clock time in `zone`, or in UTC if that is empty, to seconds since 1970.
+
+    `day_first` says how to read 01/02/2019. Raises ValueError.
+    """
     wall = to_datetime(_as_if_utc(clock, day_first)).replace(tzinfo=read_zone(zone or "UTC"))
     if wall.utcoffset() != wall.replace(fold=1).utcoffset():
         raise ZoneError(f"the clocks of {zone} change at {clock}")
@@ -111,6 +120,9 @@ def _as_if_utc(text: str, day_first: bool) -> float:
 
 
 def _no_zone(name: str | None, offset: int | None) -> None:
-    """dateutil would drop a name that it does not know, and turn the sign of UTC+1."""
+    """Refuse any zone but UTC that dateutil finds.
+
+    It would drop a name that it does not know, and turn the sign of UTC+1.
+    """
     if offset or name not in (None, "UTC"):
         raise ZoneError("its time zone does not stand at its end")

@@ -43,22 +43,30 @@ _COLUMNS = ("line", "latitude", "longitude", "cover", "overcast", "day_first", "
 
 @dataclass
 class StationReports:
+    """The usable reports of a station table, and how many rows were left out and why."""
+
     fields: Fields  # time, latitude, longitude, and cover from 0 to 1.
     unit: str
     left_out: Counter[str]  # Rows, by reason.
 
     def keep(self, kept: Array, reason: str) -> None:
+        """Keep the reports where `kept` is true, and count the others under `reason`."""
         self.left_out[reason] += int((~kept).sum())
         self.fields = {name: values[kept] for name, values in self.fields.items()}
 
     def summary(self) -> str:
+        """Return one line that says how many rows were used, and why the others were not."""
         used, reasons = self.fields["time"].size, +self.left_out
         text = f"{used} of {used + reasons.total()} rows used, with cover in {self.unit}"
         return "; ".join([text, *(f"{count} {reason}" for reason, count in reasons.items())])
 
 
 def read_stations(path: Path, period: tuple[float, float], unit: str | None) -> StationReports:
-    """`period`, the product's, settles 01/02/2019."""
+    """Read stations' reports of cloud cover from a CSV file.
+
+    `period` is the product's first and last time (s since 1970), and settles dates such as
+    01/02/2019. Without a `unit`, that of the cover is found from the header and the values.
+    """
     table = read_table(path)
     columns = _read_columns(table)
     if not columns["line"].size:
@@ -82,7 +90,11 @@ def read_stations(path: Path, period: tuple[float, float], unit: str | None) -> 
 
 
 def _read_columns(table: StationTable) -> Fields:
-    """`overcast` is 0 unless the cell names its unit. A time is NaN if it cannot be read so."""
+    """Parse the rows into the numbers of `_COLUMNS`.
+
+    `overcast` is 0 unless the cell names its unit. A time is NaN in an order of day and month in
+    which it cannot be read.
+    """
     values, has_clock = array("d"), False
     zone = next(
         filter(None, (zone_in_heading(table.headings.get(n, "")) for n in _TIME_COLUMNS)), ""
@@ -109,7 +121,7 @@ def _read_columns(table: StationTable) -> Fields:
 
 
 class _CellError(Exception):
-    """Its cause and its remedy."""
+    """A cell cannot be read. The arguments are the cause and the remedy."""
 
 
 def _read(reader: Callable[[str], T], text: str, kind: str) -> T:
@@ -137,7 +149,7 @@ def _longitude(text: str) -> float:
 
 
 def _degrees(text: str, sides: str, limit: float) -> float:
-    """`sides` are the letters of the positive and the negative one."""
+    """Parse an angle in degrees. `sides` are the letters of the positive and the negative side."""
     if not (found := re.fullmatch(rf"(.*?)\s*°?\s*([{sides}]?)", text.upper())):
         raise ValueError(text)
     value = _number(found[1])
@@ -148,7 +160,7 @@ def _degrees(text: str, sides: str, limit: float) -> float:
 
 @lru_cache(CACHE_SIZE)
 def _cover(text: str) -> tuple[float, int] | None:
-    """The number, and what stands for overcast if the cell says. None if it is missing."""
+    """Return a cell's number, and the value of overcast if it names a unit; None if missing."""
     if text.lower() in BLANKS:
         return None
     unit = _unit_named(text)
@@ -161,7 +173,7 @@ def _unit_named(text: str) -> str:
 
 
 def _guess_unit(table: StationTable, columns: Fields) -> str:
-    """A stray value must not change what all the others mean."""
+    """Infer the cover's unit from its values. A stray one must not change what the rest mean."""
     cover, stated = columns["cover"], np.unique(columns["overcast"])
     if stated.all() or np.count_nonzero(stated) == 1:
         return next(unit for unit, overcast in COVER_UNITS.items() if overcast == stated[-1])
@@ -191,7 +203,7 @@ def _time_text(row: Row) -> str:
 
 @lru_cache(CACHE_SIZE)
 def _times(text: str, usual_zone: str) -> tuple[float, float, bool]:
-    """Read with the day first, and with the month first; and whether any zone is stated."""
+    """Return a time read day first and read month first, and whether any zone is stated."""
     clock, zone = split_zone(text)
     readings = []
     for day_first in (True, False):

@@ -25,7 +25,10 @@ KM_PER_SECOND = 1e-3  # Among pixels about equally near, the one nearer in time 
 
 
 def validate(product_path: Path, reference: Path, cover_unit: str | None = None) -> str:
-    """The table of scores. What became of a station table's rows goes to standard error."""
+    """Score a product's mask against a reference, and return the table of scores as text.
+
+    What became of a station table's rows goes to standard error.
+    """
     with PixelProduct(product_path) as product:
         igbp, water = (surfmap.built_in_map(name) for name in ("igbp", "water_percent"))
         if is_netcdf(first_bytes(reference)):
@@ -60,7 +63,10 @@ def validate(product_path: Path, reference: Path, cover_unit: str | None = None)
 
 
 def _score_row(name: str, table: Array) -> str:
-    """Detection is a share of the reference's cloud; false alarms, of its clear sky."""
+    """Format the scores of a 2 x 2 table of the reference's mask against ours.
+
+    Detection is a share of the reference's cloud; false alarms, of its clear sky.
+    """
     with np.errstate(invalid="ignore"):
         false_alarms, detection = table[:, 1] / table.sum(axis=1)
     scores = (np.trace(table) / table.sum(), detection, false_alarms, detection - false_alarms)

@@ -28,7 +28,7 @@ WARNINGS = ALARMS | MISTAKES | {Message.INPUT_ODDITY}
 
 
 def check_pcf(pcf: Pcf) -> int:
-    """Prints the problems, and returns the exit code of the first."""
+    """Print every problem of a job, and return the exit code of the first, or 0."""
     notices = Notices(_print_finding)
     job = read_job(pcf, notices)
     problems = [*job.problems, *_input_problems(job, notices), *output_problems(job)]
@@ -36,6 +36,7 @@ def check_pcf(pcf: Pcf) -> int:
 
 
 def report_problems(path: Path, problems: list[PgeError], has_warned: bool) -> int:
+    """Print each distinct problem, or that there is none; return the first's exit code, or 0."""
     for text in dict.fromkeys(map(str, problems)):
         print_error(text)
     if not problems:
@@ -46,7 +47,10 @@ def report_problems(path: Path, problems: list[PgeError], has_warned: bool) -> i
 
 
 def file_problems(inputs: Mapping[Id, Sequence[Path]]) -> tuple[list[PgeError], bool]:
-    """Of each file alone, so that one cannot hide the next; and whether any imager file opens."""
+    """Return the problems of the input files, and whether any imager file opens.
+
+    Each file is opened alone, so that one cannot hide the next.
+    """
     with ExitStack() as resources:
         granules, failures = open_granules(inputs.get(Id.IMAGER, []), Notices())
         for granule in granules:
@@ -89,6 +93,7 @@ def _error_from(check: Callable[[], object]) -> PgeError | None:
 
 
 def output_problems(job: Job) -> Iterator[OutputError]:
+    """Yield an error for each product or log that could not be written, without writing any."""
     for key, path in (job.outputs | log_paths(job.pcf)).items():
         if os.access(path, os.F_OK):
             if path.is_dir() or (key in job.outputs and not path.is_file()):

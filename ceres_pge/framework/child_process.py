@@ -17,7 +17,10 @@ PIPE_ERRORS = (EOFError, OSError)  # What a pipe raises once the other end has d
 
 
 class ChildProcess:
-    """Runs `serve(pipe, *arguments)`. Raises OSError if the system allows no more processes."""
+    """A process that runs `serve(pipe, *arguments)`, and the parent's end of that pipe.
+
+    Creating one raises OSError if the system allows no more processes.
+    """
 
     def __init__(
         self, method: Literal["fork", "spawn"], serve: Callable[..., None], *arguments: Any
@@ -38,15 +41,16 @@ class ChildProcess:
             signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
     def terminate(self) -> None:
+        """Ask the process to stop, with SIGTERM."""
         self._process.terminate()
 
     def kill(self) -> None:
-        """Kills it, and does not wait for its memory to be freed. It is reaped at the exit."""
+        """Kill the process without waiting for its memory to be freed. It is reaped at exit."""
         self.pipe.close()
         self._process.kill()
 
     def close(self, timeout: float = 0) -> str:
-        """Kills it after `timeout` seconds. Returns how it ended."""
+        """Close the pipe, kill the process after `timeout` seconds, and return how it ended."""
         self.pipe.close()
         self._process.join(timeout)
         self._process.kill()

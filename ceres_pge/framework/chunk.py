@@ -19,7 +19,7 @@ MAX_CHUNK_PIXELS = 2**22  # Whatever the PCF asks for; chunk size changes no res
 
 
 class Chunk(NamedTuple):
-    """Line numbers of the swath."""
+    """A run of scan lines and its halo, as line numbers of the swath. Stops are exclusive."""
 
     start: int
     stop: int
@@ -29,6 +29,7 @@ class Chunk(NamedTuple):
 
 
 def chunk_lines(swath: Swath, requested: int | None, outputs: Collection[Id]) -> int:
+    """Return the lines per chunk: as `requested` up to a limit, or to suit swath and outputs."""
     if requested:
         return min(requested, max(MAX_CHUNK_PIXELS // swath.pixel_count, 1))
     if swath.layout == "points":
@@ -39,7 +40,10 @@ def chunk_lines(swath: Swath, requested: int | None, outputs: Collection[Id]) ->
 
 
 def plan_chunks(swath: Swath, lines: int, halo: int) -> Iterator[Chunk]:
-    """A halo never crosses a gap in the swath, but does reach beyond the time window."""
+    """Yield chunks of at most `lines` that cover the time window, with `halo` lines each side.
+
+    A halo never crosses a gap in the swath, but does reach beyond the time window.
+    """
     row = 0
     for first, last in swath.segments():
         edges = np.flatnonzero(np.diff(swath.selected[first:last], prepend=False, append=False))

@@ -25,7 +25,9 @@ SIDECARS = (".met", ".xml", ".md5", ".sha256", ".pcf", ".template")
 
 
 def identify_inputs(given: Mapping[Id, Iterable[Path]], notices: Notices) -> dict[Id, list[Path]]:
-    """A named file whose content does not tell stays what it was `given` as.
+    """Sort files, and those in folders, under the logical IDs that their content shows.
+
+    A named file whose content does not tell stays what it was `given` as.
 
     The shell gives `--moa MOA_*` its first file only, and the rest come as imager files. What
     cannot be used of a folder is left out, and named.
@@ -74,7 +76,10 @@ def _list_folder(folder: Path) -> list[Path]:
 
 
 def _identify(path: Path) -> Id | None:
-    """Raises InputError for what is surely no input of a run."""
+    """Return the logical ID that a file's content shows, or None if it does not tell.
+
+    Raises InputError for what is surely no input of a run.
+    """
     try:
         head = first_bytes(path)
         if is_bufr(head) and first_sensor(path) == Sensor.AMSU_A:

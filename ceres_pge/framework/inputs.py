@@ -25,6 +25,8 @@ USUAL_CHANNELS = ("refl_0p63", "bt_3p7", "bt_12")
 
 
 class Inputs:
+    """A job's swath and ancillary files, open until `resources` is closed."""
+
     def __init__(self, job: Job, notices: Notices, resources: ExitStack) -> None:
         self.swath = open_swath(job.inputs[Id.IMAGER], job.window, notices)
         resources.callback(self.swath.close)
@@ -59,13 +61,13 @@ class Inputs:
 
     @property
     def fields(self) -> set[str]:
-        """What the first stage is given."""
+        """Return the names of the fields and optional tables that the first stage is given."""
         given = {*GEOMETRY, *self.swath.instrument.bands, *self.swath.ancillaries}
         optional = {"history": self._history, "microwave": self._microwave}
         return given | {name for name, source in optional.items() if source}
 
     def read(self, start: int, stop: int) -> Lines:
-        """The lines, their times, and the bounding rectangle of each map."""
+        """Read the fields and times of these lines, and their bounding rectangle of each map."""
         fields, times = self.swath.read(start, stop), self.swath.times[start:stop]
         rectangle = bounding_rectangle(fields["latitude"], fields["longitude"])
         tables: dict[str, Any] = {

@@ -23,7 +23,7 @@ _IDS = {member.value: member for member in Id}
 
 @dataclass
 class Job:
-    """Fit to run only if it has no `problems`."""
+    """The inputs, outputs and settings of one run. It is fit to run only without `problems`."""
 
     pcf: Pcf
     problems: list[PgeError]
@@ -36,10 +36,12 @@ class Job:
     protected_logs: list[Path] = field(default_factory=list)  # Writing them would spoil a file.
 
     def add_problem(self, entry: Entry, cause: str, remedy: str) -> None:
+        """Record a configuration error on the line of `entry`."""
         self.problems.append(self.pcf.error(entry.line, cause, remedy))
 
 
 def read_job(pcf: Pcf, notices: Notices) -> Job:
+    """Build the job that a PCF describes, collecting every mistake in its `problems`."""
     job = Job(pcf, list(pcf.problems))
     _check_logs(job)
     if any("section dividers" in problem.cause for problem in pcf.problems):
@@ -173,7 +175,10 @@ def _check_combination(job: Job, entries: dict[Id, list[Entry]], notices: Notice
 
 
 def _check_logs(job: Job) -> None:
-    """Logs are written even for a job that is refused, so this trusts no other check."""
+    """Refuse and protect any log that is also an input, a product or a file of data.
+
+    Logs are written even for a job that is refused, so this trusts no other check.
+    """
     pcf = job.pcf
     others = {_file_key(pcf.path): "an input"}
     for entry in pcf.entries:
@@ -193,7 +198,7 @@ def _with_metadata(path: Path) -> list[Path]:
 
 
 def _file_key(path: Path) -> object:
-    """The same for every name of one file, hard links too."""
+    """Return a key that is the same for every name of one file, hard links too."""
     try:
         status = path.stat()
     except OSError:

@@ -29,7 +29,10 @@ def process_chunks(
     cores: int,
     advance: ProgressCallback | None,
 ) -> tuple[tally.Tally, Counter[str]]:
-    """Feed every chunk to the products. Returns the counts, and the CPU seconds of each step."""
+    """Run the stages on every chunk, and feed the results to the products.
+
+    Returns the QC counts, and the CPU seconds of each step.
+    """
     wanted = {*tally.NEEDS, *(name for product in products for name in product.needs)}
     steps = plan(run.edition, inputs.fields, wanted)
     planned = list(
@@ -68,6 +71,7 @@ def _process_chunk(
     kept: frozenset[str],
     item: tuple[Chunk, Lines],
 ) -> tuple[tally.Tally, list[Any], Counter[str]]:
+    """Run the stages on one chunk; return its counts, each product's part, and CPU seconds."""
     chunk, (fields, times, tables) = item
     above = chunk.start - chunk.halo_start
     pixels = MasterPixels(
@@ -102,6 +106,7 @@ def _process_chunk(
 
 @contextmanager
 def timed(seconds: Any, name: str) -> Iterator[None]:
+    """Add the CPU time (s) that this thread spends in the block to `seconds[name]`."""
     start = time.thread_time()
     yield
     seconds[name] += time.thread_time() - start

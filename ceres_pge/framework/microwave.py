@@ -24,7 +24,10 @@ LAND_SAMPLES = 9  # Along each side of the square in which land is looked for.
 
 
 class MicrowaveViews:
-    """A damaged file is left out with a warning, as long as some file can be read."""
+    """The AMSU-A views that are near a job's scan lines in time, in time order.
+
+    A damaged file is left out with a warning, as long as some file can be read.
+    """
 
     def __init__(
         self,
@@ -59,7 +62,7 @@ class MicrowaveViews:
             notices.add(Message.MICROWAVE_UNMATCHED, text)
 
     def read(self, times: Array) -> Fields:
-        """The views that are near enough in time to some of these lines."""
+        """Return the views that are near enough in time to some of these lines (s since 1970)."""
         chosen = slice(*self._index_range(times.min(), times.max()))
         return {name: values[chosen] for name, values in self._views.items()}
 
@@ -90,7 +93,10 @@ def _read_all(paths: Sequence[Path], notices: Notices) -> Fields:
 
 
 def _land_fraction(views: Fields, surfmap: Surfmap) -> Field:
-    """Within each view's reach. Land is so bright that a hundredth of it looks like thin cloud."""
+    """Return the fraction (0-1) of land within each view's reach.
+
+    Land is so bright that a hundredth of it looks like thin cloud.
+    """
     latitude, longitude = views["latitude"], views["longitude"]
     centre = np.array(unit_vectors(latitude, longitude))
     north = np.array(unit_vectors(latitude + 90, longitude))

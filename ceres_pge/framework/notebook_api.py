@@ -31,7 +31,7 @@ def retrieve(
     thresholds: "str | os.PathLike[str] | Mapping[str, Any] | None" = None,
     edition: str | None = None,
 ) -> "xarray.Dataset":
-    """The cloud mask and cloud properties of a scene, as `ceres-pge run` gives them.
+    """Compute the cloud mask and cloud properties of a scene, as `ceres-pge run` gives them.
 
     Args:
         dataset: Cloud Imager Data, on the dimensions `line` and `pixel`. It is not changed.
@@ -118,7 +118,7 @@ def _run(inputs: dict[Id, list[Path]], edition: str | None, folder: Path) -> "xa
 
 
 def _as_file(item: Any, path: Path) -> Path:
-    """`item` if it names a file, else `path`, to which it is written."""
+    """Return `item` if it names a file; else write it to `path`, and return that."""
     import xarray
 
     from ceres_pge.toolkit.publish import write_text, writing
@@ -140,7 +140,7 @@ def _as_file(item: Any, path: Path) -> Path:
 
 
 def _writable(dataset: "xarray.Dataset") -> "xarray.Dataset":
-    """Without the objects that satpy attaches, or a packing that edited values may not fit."""
+    """Copy a dataset without satpy's objects, or a packing that edited values may not fit."""
     objects = [
         name for name, v in dataset.variables.items() if v.dtype == object and name != "time"
     ]
@@ -165,7 +165,10 @@ def _as_attribute(value: Any) -> Any:
 
 
 def _toml_lines(overrides: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
-    """Names may be dotted or nested. What is no number stays text, for the usual checks."""
+    """Yield overrides, whose names may be dotted or nested, as lines of TOML.
+
+    What is no number stays text, for the usual checks.
+    """
     for key, value in overrides.items():
         name = prefix + ".".join(json.dumps(part) for part in str(key).split("."))
         if isinstance(value, Mapping):
@@ -179,7 +182,7 @@ def _toml_lines(overrides: Mapping[str, Any], prefix: str = "") -> Iterator[str]
 
 @contextmanager
 def _temporary_folder() -> Iterator[Path]:
-    """A temporary folder. Errors name the argument, not the file that stood for it."""
+    """Yield a temporary folder. Errors then name the argument, not the file that stood for it."""
     from ceres_pge.toolkit.publish import writing
 
     with writing(Path(tempfile.gettempdir())):
@@ -195,7 +198,7 @@ def _temporary_folder() -> Iterator[Path]:
 
 @contextmanager
 def _preserve_global_state() -> Iterator[None]:
-    """Importing the stages and their libraries sets numexpr's threads, and warning filters."""
+    """Restore numexpr's threads and the warning filters, which importing the stages sets."""
     with warnings.catch_warnings():
         import numexpr
 

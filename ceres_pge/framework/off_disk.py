@@ -13,7 +13,10 @@ CROP_STEP = 12
 
 
 def crop_space(pixels: MasterPixels) -> tuple[int, int]:
-    """Narrows the fields, and returns by how many pixels on the left and on the right."""
+    """Crop the columns of space from the fields, in place.
+
+    Returns how many pixels went on the left and on the right.
+    """
     if pixels.layout != "image" or np.isfinite(pixels["latitude"][:, 0]).any():
         return 0, 0
     is_empty = np.ones(pixels.shape[1], bool)
@@ -33,7 +36,10 @@ def crop_space(pixels: MasterPixels) -> tuple[int, int]:
 
 
 def count_with_space(pixels: MasterPixels, margins: tuple[int, int]) -> tally.Tally:
-    """What was left out counts as the outermost pixels that stayed."""
+    """Return the QC counts of a cropped chunk as they would be at its full width.
+
+    What was cropped counts as the outermost pixels that stayed.
+    """
     counts = _count(pixels)
     for edge, width in zip((np.s_[:, :1], np.s_[:, -1:]), margins, strict=True):
         if width:
@@ -47,7 +53,7 @@ def _count(pixels: MasterPixels) -> tally.Tally:
 
 
 def restore_space(pixels: MasterPixels, margins: tuple[int, int]) -> None:
-    """What was left out gets the results of the space that stayed."""
+    """Pad the fields to their full width, in place, with the results of the space that stayed."""
     if any(margins):
         for name, values in pixels.fields.items():
             pixels.fields[name] = np.pad(values, ((0, 0), margins), mode="edge")

@@ -1,4 +1,4 @@
-"""The `ceres-pge pcf` commands."""
+"""The work of the `ceres-pge pcf` commands."""
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -26,6 +26,7 @@ USUAL_OUTPUTS = (Id.MASK, Id.PROPERTIES, Id.QC_JSON, Id.QC_HTML)
 
 
 def show_pcf(path: Path) -> str:
+    """Return a listing of a PCF's entries by section, or raise its first fault of syntax."""
     pcf = read_pcf(path)
     if pcf.problems:
         raise pcf.problems[0]
@@ -41,20 +42,26 @@ def show_pcf(path: Path) -> str:
 
 
 def example_template() -> str:
-    """Inside the package once installed from a wheel, and beside it in a checkout."""
+    """Return the text of the commented template for `reprocess`.
+
+    It lies inside the package once installed from a wheel, and beside it in a checkout.
+    """
     folder = next(p for p in (TABLES.parent / "pcf", TABLES.parents[1] / "pcf") if p.is_dir())
     return (folder / "month.template").read_text(encoding="utf-8")
 
 
 def built_in_thresholds() -> str:
-    """With their units and sources, as a file of overrides that changes nothing."""
+    """Return the built-in thresholds, with units and sources, as overrides that change nothing."""
     tables = (p.read_text(encoding="utf-8") for p in sorted((TABLES / "thresholds").glob("*.toml")))
     heading = "# The built-in thresholds. Keep what you change, and name the file under ID 1100.\n"
     return "\n".join([f"{heading}version = {FORMAT_VERSION}\n", *tables])
 
 
 def pcf_for_files(given: Mapping[Id, Iterable[Path]], folder: Path, notices: Notices) -> str:
-    """Footprints among the files bring the SSF with them."""
+    """Return a PCF that runs the `given` files and folders, and writes into `folder`.
+
+    It asks for the usual outputs, and for the SSF too if there are footprints among the files.
+    """
     inputs = identify_inputs(given, notices)
     return new_pcf(inputs, folder, (*USUAL_OUTPUTS, *[Id.SSF] * (Id.IES in inputs)))
 
@@ -65,7 +72,10 @@ def new_pcf(
     outputs: Iterable[Id] = USUAL_OUTPUTS,
     parameters: Mapping[Id, str] | None = None,
 ) -> str:
-    """With absolute paths, so that it runs from any directory."""
+    """Return the text of a PCF with these inputs, and its outputs and logs in `folder`.
+
+    The paths are absolute, so that it runs from any directory.
+    """
     entries = []
     for key, paths in inputs.items():
         for path in paths:

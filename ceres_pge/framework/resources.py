@@ -14,18 +14,19 @@ _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # glibc's mallopt parameters.
 
 
 def usable_cores() -> int:
-    """Those that the scheduler has given this process, where the system can say."""
+    """Return how many cores the scheduler has given this process, or else how many exist."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
 
 
 def usable_threads(requested: int | None) -> int:
+    """Return how many cores a run uses: those `requested`, or the usable ones up to a limit."""
     return requested or min(usable_cores(), MAX_DEFAULT_CORES)
 
 
 def stop_with_parent() -> None:
-    """In a child process: do not outlive a parent that was killed, holding its locks."""
+    """Make this child process stop when its parent dies, so that it does not keep its locks."""
     parent = multiprocessing.parent_process()
 
     def watch_parent() -> None:

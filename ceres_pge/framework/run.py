@@ -36,7 +36,10 @@ from ceres_pge.toolkit.terminal import ProgressCallback, print_info, progress_ba
 
 
 def run_pcf(path: Path, threads: int | None = None, strict: bool = False) -> dict[str, Any]:
-    """Returns the QC report. A failure is logged, and raised as a PgeError."""
+    """Run the job of a PCF with its logs, and return the QC report.
+
+    A failure is logged, and raised as a PgeError. Under `strict`, so is any verdict but pass.
+    """
     pcf = read_pcf(path)
     early = Notices()
     job = read_job(pcf, early)
@@ -78,6 +81,7 @@ def run_pcf(path: Path, threads: int | None = None, strict: bool = False) -> dic
 def run_job(
     job: Job, notices: Notices, threads: int | None = None, advance: ProgressCallback | None = None
 ) -> dict[str, Any]:
+    """Process a job that has no problems, publish its outputs, and return the QC report."""
     started, threads = time.perf_counter(), usable_threads(threads)
     writers = {path: writer_class(key) for key, path in sorted(job.outputs.items())}
     with_metadata = [path for path, writer in writers.items() if writer.short_name]
@@ -115,6 +119,7 @@ def run_job(
 
 
 def describe_run(job: Job, inputs: Inputs, notices: Notices) -> Run:
+    """Collect what the products need to know of a job and its opened inputs."""
     swath = inputs.swath
     return Run(
         instrument=swath.instrument,

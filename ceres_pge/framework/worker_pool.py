@@ -31,6 +31,8 @@ Work = Callable[[Any], Any]
 
 
 class _Worker:
+    """A forked process, its slots of shared memory, and the tasks that it has been sent."""
+
     def __init__(self, work: Work, slot_bytes: int) -> None:
         self.slots = [mmap.mmap(-1, slot_bytes) for _ in range(BACKLOG)]
         self.child = ChildProcess("fork", _serve, work, self.slots)
@@ -40,6 +42,8 @@ class _Worker:
 
 @dataclass
 class _Task:
+    """One chunk, and its result once that is known."""
+
     chunk: Any
     worker: _Worker | None = None  # While that worker has it.
     slot: int = 0
@@ -48,11 +52,14 @@ class _Task:
 
 
 class _Pool:
+    """The workers of one run, and the sending of tasks to them and of results back."""
+
     def __init__(self, work: Work, count: int, report: Callable[[str], None]) -> None:
         self._work, self._count, self._report = work, count, report
         self._workers: list[_Worker] = []
 
     def start(self) -> None:
+        """Fork as many of the workers as the machine allows, and report any shortfall."""
         slot_bytes = SLOT_BYTES
         if cap := address_space_cap():
             slot_bytes = min(slot_bytes, (cap - PROCESS_BYTES) // (2 * BACKLOG * self._count))
@@ -66,7 +73,10 @@ class _Pool:
             self._report(f"a helper cannot be started ({error.strerror}); fewer cores are used")
 
     def submit(self, task: _Task, item: Any, remaining: int) -> bool:
-        """Whether a helper took it. Near the end, a long backlog would leave this process idle."""
+        """Send `item` to the least busy worker, and return whether one took it.
+
+        No backlog exceeds the `remaining` chunks, or near the end this process would be idle.
+        """
         worker = min(self._workers, key=lambda each: len(each.tasks), default=None)
         if worker is None or len(worker.tasks) >= min(BACKLOG, remaining):
             return False
@@ -79,7 +89,10 @@ class _Pool:
         return True
 
     def reclaim(self) -> _Task | None:
-        """A chunk that no helper has begun. Its answer is never read, so hand over no more."""
+        """Take back a task that its worker has not begun, if there is one.
+
+        That worker's answer to it is never read, so submit no more afterwards.
+        """
         self.collect_ready()
         worker = max(self._workers, key=lambda each: len(each.tasks), default=None)
         if worker is None or len(worker.tasks) < 2:
@@ -89,12 +102,13 @@ class _Pool:
         return task
 
     def collect_ready(self) -> None:
+        """Receive the results that are ready, without waiting."""
         for worker in list(self._workers):
             while worker.tasks and worker.child.pipe.poll():
                 self.collect(worker)
 
     def collect(self, worker: _Worker) -> None:
-        """Waits for its next answer."""
+        """Wait for a worker's next result. If it has died, leave its tasks to this process."""
         try:
             extents, piped = worker.child.pipe.recv()
         except PIPE_ERRORS:
@@ -112,6 +126,7 @@ class _Pool:
         worker.free_slots.append(task.slot)
 
     def close(self) -> None:
+        """Kill the workers."""
         for worker in self._workers:
             worker.child.kill()  # It holds no file of its own, so there is nothing to clean up.
 
@@ -119,7 +134,9 @@ class _Pool:
 def map_chunks(
     work: Work, read: Work, chunks: Sequence[Any], cores: int, report: Callable[[str], None]
 ) -> Generator[Any, None, None]:
-    """`work(read(chunk))` of each chunk, in order. This process is one of the `cores`, and reads.
+    """Yield `work(read(chunk))` for each chunk, in order, computed on up to `cores` cores.
+
+    This process is one of them, and does all the reading.
 
     `report` is told of a worker that is lost or cannot be had.
     """
@@ -158,14 +175,18 @@ def _serve(pipe: Connection, work: Work, slots: list[mmap.mmap]) -> None:
 
 
 def _prefault_while_idle(pipe: Connection) -> None:
-    """Its page faults would otherwise double the time of the first chunk."""
+    """Touch memory until a task comes. Page faults would double the first chunk's time."""
     pieces: list[bytes] = []
     while len(pieces) * PREFAULT_STEP_BYTES < PREFAULT_BYTES and not pipe.poll():
         pieces.append(b"\1" * PREFAULT_STEP_BYTES)
 
 
 def _run_task(work: Work, extents: Extents, memory: mmap.mmap) -> tuple[Extents, list[Any]]:
-    """The result's places, or itself if there is no room, or neither."""
+    """Run one task, and return the extents of its result in `memory`.
+
+    A result for which there is no room is returned itself, in the list. After a failure both are
+    empty.
+    """
     try:
         result = work(_unpack(extents, memory, copy=False))
         result_extents = _pack(result, memory, start=extents[-1][1])
@@ -175,7 +196,7 @@ def _run_task(work: Work, extents: Extents, memory: mmap.mmap) -> tuple[Extents,
 
 
 def _pack(value: Any, memory: mmap.mmap, start: int = 0) -> Extents:
-    """Empty if there is no room."""
+    """Pickle `value` into `memory` from byte `start`; return its extents, or none if no room."""
     buffers: list[pickle.PickleBuffer] = []
     pickled = pickle.dumps(value, protocol=5, buffer_callback=buffers.append)
     extents: Extents = []

@@ -15,7 +15,7 @@ from ceres_pge.toolkit.terminal import print_info, print_warning
 
 
 def check(path: Path) -> int:
-    """Prints the problems, and returns the exit code of the first."""
+    """Print the problems of a PCF or a template, and return the exit code of the first, or 0."""
     pcf = read_pcf(path)
     if not is_template(pcf):
         return check_pcf(pcf)
@@ -33,7 +33,7 @@ def check(path: Path) -> int:
 
 
 def _input_problems(template: Template) -> list[PgeError]:
-    """Every pattern must match something. Of those with many files, the first is opened."""
+    """Check that every pattern matches some file, and open the first match of each."""
     problems: list[PgeError] = []
     examples: dict[Id, list[Path]] = {}
     for key, patterns in template.inputs.items():

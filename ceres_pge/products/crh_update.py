@@ -1,4 +1,4 @@
-"""Output 2010."""
+"""Output 2010: an hour's clear-sky statistics, for merging into the history (CRH)."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -26,7 +26,10 @@ OFFSETS = ("offset_11", "offset_3p7", "candidate_11")  # They hold for one sourc
 
 
 class HistoryUpdate(Product):
-    """Sums are of whole storage steps, and so exact: no order of adding can change them."""
+    """Sums the clear-sky samples by map cell and time, and writes their statistics.
+
+    Sums are of whole storage steps, and so exact: no order of adding can change them.
+    """
 
     short_name = "CER_CRHU"
     needs = ("samples",)
@@ -41,7 +44,11 @@ class HistoryUpdate(Product):
         }
 
     def digest(self, pixels: MasterPixels) -> tuple[Array, Array, dict[str, tuple[Array, Array]]]:
-        """The rows' keys and classes; by quantity, its rows and their count, sum and squares."""
+        """Sum a chunk's samples into rows, one for each visit that has any.
+
+        Returns the rows' keys and classes; and by quantity, its rows and their count, sum and
+        squares.
+        """
         visits = pixels.tables["visits"]
         found: dict[str, Array] = {}
         for samples in pixels.tables["samples"]:
@@ -61,7 +68,7 @@ class HistoryUpdate(Product):
         return keys.take(kept, axis=1), classes.take(kept, axis=1), sums
 
     def _sum_by_visit(self, samples: Samples, visits: int) -> Iterator[tuple[str, Array]]:
-        """By visit, a quantity's count, its sum in whole steps, and perhaps its sum of squares."""
+        """Yield each quantity's count, sum in whole steps, and perhaps sum of squares, by visit."""
         count_of_all = np.bincount(samples.visit, minlength=visits)
         for name, values in samples.values.items():
             known, visit, count = np.isfinite(values), samples.visit, count_of_all
@@ -78,6 +85,7 @@ class HistoryUpdate(Product):
             yield name, np.array([count, *(np.bincount(visit, each, visits) for each in powers)])
 
     def append(self, reduced: tuple[Array, Array, dict[str, tuple[Array, Array]]]) -> None:
+        """Keep a chunk's rows until the run ends."""
         keys, classes, sums = reduced
         earlier = sum(each.shape[1] for each in self._keys)
         self._keys.append(keys)
@@ -86,6 +94,7 @@ class HistoryUpdate(Product):
             self._sums[name].append((rows + earlier, totals))
 
     def finish(self) -> None:
+        """Merge the rows of the same cell and time, write the file, and report its counts."""
         keys = np.concatenate(self._keys, axis=1)
         member, rank = distinct(*keys)
         half_step, cell = keys.take(member, axis=1)
@@ -119,14 +128,14 @@ def _scale_factor(name: str) -> float:
 
 
 def _compact(sums: Array) -> Array:
-    """In half the memory, if they fit. A run keeps them all to its end."""
+    """Convert sums to half the memory, if they fit. A run keeps them all to its end."""
     return sums.astype(np.int32) if np.abs(sums).max() < 2**31 else sums
 
 
 def _statistic_columns(
     name: str, parts: list[tuple[Array, Array]], rank: Array, size: int
 ) -> Fields:
-    """A quantity's columns, as stored."""
+    """Return a quantity's columns as stored: its mean, and perhaps its spread and count."""
     rows, found = rank[:0], {}
     if parts:
         places, sums = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))

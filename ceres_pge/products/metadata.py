@@ -13,10 +13,12 @@ QUALITY_FLAGS = {"pass": "Passed", "suspect": "Suspect", "fail": "Failed"}
 
 
 def met_path(product: Path) -> Path:
+    """Return the path of the .met file that stands beside a product."""
     return product.with_name(f"{product.name}.met")
 
 
 def inventory_metadata(product: Path, short_name: str, run: Run) -> str:
+    """Return the ODL text of a product's .met file. The run must have its verdict."""
     report = run.report
     pixels, flags = report["pixels"], report["quality_flags"]
     start, end = to_datetime(run.times.min()), to_datetime(run.times.max())
@@ -60,6 +62,6 @@ def inventory_metadata(product: Path, short_name: str, run: Run) -> str:
 
 
 def _rectangle(bounds: dict[str, Any]) -> dict[str, float]:
-    """In ECS a rectangle across the dateline has its west beyond its east."""
+    """Return bounds (degrees) as in ECS, where across the dateline west lies beyond east."""
     sides = {side: x - 360 * round(x / 360) if abs(x) > 180 else x for side, x in bounds.items()}
     return {f"{side.upper()}BOUNDINGCOORDINATE": float(value) for side, value in sides.items()}

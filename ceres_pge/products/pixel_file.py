@@ -27,7 +27,7 @@ class CompressedBlock(NamedTuple):
 
 
 class PixelFile(Product):
-    """Holds those of its `needs` that the run has."""
+    """A product on (line, pixel) that holds those of its `needs` that the run has."""
 
     title: ClassVar[str]
     uses = POSITION
@@ -44,9 +44,11 @@ class PixelFile(Product):
         self._pending: list[Fields] = []  # Lines that do not yet fill it.
 
     def definition(self, name: str) -> Definition:
+        """Return how the variable `name` is stored in this file."""
         return definition(name)
 
     def pack_variable(self, pixels: MasterPixels, name: str) -> Array:
+        """Return one field of a chunk as it is stored."""
         return self.definition(name).pack(pixels[name])
 
     def digest(
@@ -67,6 +69,7 @@ class PixelFile(Product):
         return CompressedBlock({name: blocks[name] for name in names})
 
     def append(self, reduced: CompressedBlock | Fields) -> None:
+        """Write a compressed block at once, or collect packed lines until they fill one."""
         if isinstance(reduced, CompressedBlock):
             self._write(reduced)
             return
@@ -85,13 +88,14 @@ class PixelFile(Product):
         self._pending = [pending] if len(pending["latitude"]) else []
 
     def finish(self) -> None:
+        """Close the blocks, and add the format version and the provenance."""
         self._open_file.close()
         described = {"short_name": self.short_name, "format_version": np.int32(FORMAT_VERSION)}
         with amend_netcdf(self.draft) as dataset, writing(self.draft):
             dataset.setncatts(described | self.run.provenance())
 
     def _block_length(self, first: int) -> int:
-        """Of the block that begins there."""
+        """Return the number of lines in the block that begins at line `first`."""
         return min(self._block_lines, self.run.times.size - first)
 
     def _write(self, block: CompressedBlock) -> None:

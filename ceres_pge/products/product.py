@@ -37,7 +37,7 @@ class Run:
     report: dict[str, Any] = field(default_factory=dict)  # Sections of the QC report, as JSON.
 
     def provenance(self) -> dict[str, str]:
-        """Global attributes for a netCDF product. Complete only once the loop has ended."""
+        """Return a netCDF product's global attributes, complete only once the loop has ended."""
         described = {
             "platform": self.instrument.platform,
             "instrument": self.instrument.name,
@@ -55,7 +55,10 @@ class Run:
 
 
 class Product:
-    """An output. `digest` may run in a helper process, on a copy of the product as constructed."""
+    """The base of every output.
+
+    `digest` may run in a worker process, on a copy of the product as constructed.
+    """
 
     short_name: ClassVar[str] = ""  # A product that has one gets a .met file.
     needs: ClassVar[tuple[str, ...]] = ()  # The stages that add these fields will run.
@@ -69,7 +72,7 @@ class Product:
 
     @property
     def label(self) -> str:
-        """Under which its time is reported."""
+        """Return the name under which the QC report lists this product's CPU time."""
         return f"output {type(self).__module__.rpartition('.')[2]}"
 
     def digest(self, pixels: MasterPixels) -> Any:

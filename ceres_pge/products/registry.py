@@ -17,4 +17,5 @@ WRITERS = {
 
 
 def writer_class(output: Id) -> type[Product]:
+    """Import and return the class that writes the output with this logical ID."""
     return resolve_name(f"{__package__}.{WRITERS[output]}")

@@ -26,6 +26,8 @@ DIAGNOSTICS = {each.name: each for each in (*SCORES, *EVIDENCE, microwave.EVIDEN
 
 
 class ValidationProduct(PixelFile):
+    """Writes the channels, angles, ancillaries, clear-sky predictions and test scores."""
+
     short_name = "CER_CLDVAL"
     title = "Cloud mask validation product"
     needs = (
@@ -34,7 +36,10 @@ class ValidationProduct(PixelFile):
     )  # fmt: skip
 
     def pack_variable(self, pixels: MasterPixels, name: str) -> Array:
-        """The stages give a pixel without a place the maps of some other."""
+        """Return one field as stored, with the ancillaries missing at unlocated pixels.
+
+        The stages give a pixel without a place the maps of some other.
+        """
         values = super().pack_variable(pixels, name)
         if (
             name in ANCILLARY_FIELDS
@@ -44,6 +49,7 @@ class ValidationProduct(PixelFile):
         return values
 
     def definition(self, name: str) -> Definition:
+        """Return how `name` is stored, with the meanings of this edition's tests and scores."""
         if name in DIAGNOSTICS:
             stored = definition("mask_score")
             described = {"long_name": DIAGNOSTICS[name].meaning}

@@ -50,7 +50,7 @@ class SceneSimulator:
     def __call__(
         self, geometry: Fields, time: Array, along: Array, across: Array
     ) -> tuple[Fields, Fields]:
-        """The channels and the truth. `along` and `across` place the lines and pixels, in km."""
+        """Return the channels and the truth. `along` and `across` place lines and pixels, in km."""
         rectangle = bounding_rectangle(geometry["latitude"], geometry["longitude"])
         tables = {
             "surfmap": self._surfmap.read(rectangle),
@@ -74,7 +74,7 @@ def write_hour(
     seed: int,
     paths: tuple[Path, Path],
 ) -> Fields:
-    """Writes the CID and the truth, and returns a coarse copy of the `FOOTPRINT_CHANNELS` channels."""
+    """Write an hour's CID and truth, and return a thinned copy of the `FOOTPRINT_CHANNELS`."""
     instrument = find_instrument(scanner.instrument, scanner.platform, scanner.roles)
     random = np.random.default_rng([seed, int(times[0])])
     observe = SceneSimulator(instrument, ancillaries, texture, random)
@@ -131,7 +131,7 @@ def _append(dataset: Dataset, fields: Fields, lines: slice, instrument: Instrume
 
 
 def _as_counts(role: str, instrument: Instrument) -> Definition:
-    """In 16 bits, as archives store channels."""
+    """Return a channel's definition packed in 16 bits, as archives store channels."""
     scale, offset = np.array((2e-4, 0) if role in SOLAR_ROLES else (0.01, 300), np.float32)
     packing = {
         "scale_factor": scale,

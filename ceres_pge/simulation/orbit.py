@@ -15,7 +15,10 @@ EARTH_GM = 398600.4  # km3 s-2, the Earth's GM
 
 @dataclass(frozen=True)
 class Scanner:
-    """Round figures like the real satellite's. Angles in degrees."""
+    """A cross-track scanner in a circular orbit, in round figures like the real satellite's.
+
+    Angles are in degrees, and times in seconds since 1970.
+    """
 
     instrument: str
     platform: str
@@ -29,7 +32,7 @@ class Scanner:
     roles: tuple[str, ...] | None = None  # Default: all of the instrument's.
 
     def satellite(self, time: Array) -> tuple[Array, Array]:
-        """Unit vectors (..., 3) to the satellite and along its flight, fixed to the Earth."""
+        """Return Earth-fixed unit vectors (..., 3) to the satellite and along its flight."""
         rate = np.sqrt(EARTH_GM / (EARTH_RADIUS + self.altitude) ** 3)
         along = np.radians(self.phase) + rate * (time - START)
         # The orbit's plane keeps its place towards the Sun while the Earth turns under it.
@@ -48,15 +51,16 @@ class Scanner:
         return towards * cosine + across * sine, across * cosine - towards * sine
 
     def arc(self, scan_angle: Array) -> Array:
-        """Radians on the ground from the track to what is seen at `scan_angle`."""
+        """Return the arc (radians) on the ground from the track to the view at `scan_angle`."""
         angle = np.radians(scan_angle)
         return np.arcsin((1 + self.altitude / EARTH_RADIUS) * np.sin(angle)) - angle
 
     def scan_angles(self) -> Array:
+        """Return the scan angle (degrees) of each pixel of a line."""
         return np.linspace(-self.edge, self.edge, self.pixels)
 
     def observe(self, time: Array, scan_angle: Array) -> Fields:
-        """The geometry of (time, angle), where `scan_angle` is (1 or time, angle)."""
+        """Return positions and angles on (time, angle); `scan_angle` is (1 or time, angle)."""
         up, ahead = self.satellite(time)
         arc, side = self.arc(scan_angle), np.cross(ahead, up)
         ground = (

@@ -27,7 +27,10 @@ OUTPUTS = (*USUAL_OUTPUTS, Id.CRH_UPDATE, Id.SSF)
 
 
 def write_sample(folder: Path, imager: str, hours: int, lines: int | None, seed: int) -> None:
-    """A short hour is the first `lines` of the full one."""
+    """Write simulated inputs and their truth, a PCF for each hour, and a template.
+
+    A short hour is the first `lines` of the full one.
+    """
     keep_freed_memory()
     folder, scanner = folder.absolute(), SCANNERS[imager]
     world, texture, surfmap = World(), Texture(seed), folder / "input/SURFMAP.nc"
@@ -65,7 +68,7 @@ def write_sample(folder: Path, imager: str, hours: int, lines: int | None, seed:
 
 
 def _template(folder: Path) -> str:
-    """For `ceres-pge reprocess`."""
+    """Return the text of a template that runs the sample under `ceres-pge reprocess`."""
     folder = Path(str(folder).replace("{", "{{").replace("}", "}}"))
     daily = folder / "month/{yyyy}{mm}{dd}"
     return format_pcf([

@@ -25,6 +25,8 @@ SUN_HEATING = 14.0  # K of land under an overhead Sun.
 
 
 class World:
+    """The sample's surface and weather: the built-in map and climatology, with a moving wave."""
+
     def __init__(self) -> None:
         self._maps, self._credits = read_built_in()
         size = GRID_STEP * CELLS_PER_DEGREE
@@ -35,6 +37,7 @@ class World:
         self._land = 1 - water / 100
 
     def write_surfmap(self, path: Path) -> None:
+        """Write the built-in map with the climatology's sea ice, and snow where its air is cold."""
         place = (*GRID.points(), np.full(self._land.size, START))
         air = at_elevation(climatology.surface_at(*place), np.zeros(self._land.size, np.float32))[
             "air_temperature"
@@ -48,6 +51,7 @@ class World:
         write_surfmap(path, self._maps | covers, {"source": self._credits, **NOTE})
 
     def write_moa(self, path: Path, time: float) -> None:
+        """Write the weather at `time` (s since 1970) as a MOA file."""
         attrs = {"skin_temperature_source": "analysis", **NOTE}
         write_moa(path, time, GRID, self._weather(time), attrs)
 

@@ -14,13 +14,16 @@ WARM_UP_MATRIX_SIZE = 256  # A product of matrices this large is worked in the b
 
 
 def address_space_cap() -> int | None:
-    """In bytes."""
+    """Return this process's limit on address space in bytes, or None if there is none."""
     cap = resource.getrlimit(resource.RLIMIT_AS)[0]
     return None if cap == resource.RLIM_INFINITY else cap
 
 
 def prepare_for_cap() -> None:
-    """At the start of a process. Raises MemoryError if nothing could run."""
+    """Map numpy's OpenBLAS buffer and guard scipy's, if the address space is capped.
+
+    Call it at the start of a process. Raises MemoryError if nothing could run.
+    """
     if (cap := address_space_cap()) is None:
         return
     if cap < MIN_CAP_BYTES:
@@ -33,8 +36,9 @@ def prepare_for_cap() -> None:
 
 
 class _ScipyImportGuard:
-    """Finds no module, but raises OSError before one that would load OpenBLAS without room."""
+    """An import hook that raises OSError before scipy would load OpenBLAS without room."""
 
     def find_spec(self, name: str, *_: object) -> None:
+        """Check for room if `name` loads OpenBLAS, and leave the finding to other hooks."""
         if name in ("scipy.linalg", "scipy.special"):
             mmap.mmap(-1, BLAS_BYTES).close()

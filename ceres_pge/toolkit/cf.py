@@ -38,13 +38,14 @@ _RANGES = ("valid_range", "valid_min", "valid_max")
 
 
 def text_of(item: "Dataset | Variable", name: str) -> str:
-    """An attribute as text, or "" if it is absent."""
+    """Return an attribute as text, or "" if it is absent."""
     return str(item.getncattr(name)).strip() if name in item.ncattrs() else ""
 
 
 def require_names(
     dataset: Dataset, path: Path, variables: Iterable[str], global_attributes: Iterable[str] = ()
 ) -> None:
+    """Raise InputError if the file lacks any of these variables or global attributes."""
     missing = [name for name in variables if name not in dataset.variables]
     missing += [f"the attribute {name}" for name in global_attributes if not text_of(dataset, name)]
     if missing:
@@ -52,13 +53,17 @@ def require_names(
 
 
 def is_numeric(variable: Variable) -> bool:
+    """Return whether the variable holds integers or floats."""
     return isinstance(variable.datatype, np.dtype) and variable.datatype.kind in "iuf"
 
 
 def require_axes(
     variable: Variable, path: Path, axes: tuple[str, ...], all_of: bool = True
 ) -> None:
-    """Refuse a variable that `read_on` cannot give on `axes`."""
+    """Raise InputError for a variable that `read_on` cannot give on `axes`.
+
+    Unless `all_of` is false, the variable must have every one of the axes.
+    """
     found = f"{variable.name} is on ({', '.join(variable.dimensions)})"
     if not is_numeric(variable):
         raise InputError(path, f"{variable.name} does not hold numbers", "Save it as numbers")
@@ -80,7 +85,7 @@ def read_on(
     dtype: type = np.float32,
     attrs: dict[str, Any] | None = None,
 ) -> NDArray[Any]:
-    """Unpacked values on `axes`, in their order; of length 1 along any that the variable lacks.
+    """Read unpacked values on `axes`, in their order, with length 1 along any that are absent.
 
     Its other dimensions are read at `place`, or at their first step. `attrs` replace its own.
     """
@@ -91,7 +96,7 @@ def read_on(
 def stored_on(
     variable: Variable, axes: Mapping[str, slice], place: Mapping[str, int] | None = None
 ) -> NDArray[Any]:
-    """What `read_on` unpacks."""
+    """Read values as `read_on` does, but as they are stored, without unpacking them."""
     own, shape = variable.dimensions, variable.shape
     index = tuple(axes[name] if name in axes else (place or {}).get(name, 0) for name in own)
     sizes = {n: len(range(size)[axes[n]]) for n, size in zip(own, shape, strict=True) if n in axes}
@@ -103,7 +108,9 @@ def stored_on(
 
 
 def without_count_range(variable: Variable) -> dict[str, Any]:
-    """Its attributes, less a valid range in counts, which tools keep when they change the packing.
+    """Return a variable's attributes, less any valid range that is stated in counts.
+
+    Tools keep such a range when they change the packing.
 
     For formats whose bad values show without it.
     """
@@ -115,7 +122,7 @@ def without_count_range(variable: Variable) -> dict[str, Any]:
 
 
 def read_number(dataset: Dataset, path: Path, name: str) -> float:
-    """A variable that holds one number, on any axes, perhaps repeated along them."""
+    """Read a variable that holds one number, on any axes, perhaps repeated along them."""
     require_names(dataset, path, [name])
     variable = dataset[name]
     if is_numeric(variable) and math.prod(variable.shape):
@@ -130,7 +137,7 @@ def read_number(dataset: Dataset, path: Path, name: str) -> float:
 
 
 def stated_coverage(dataset: Dataset) -> tuple[float, float] | None:
-    """The first and last time that the global attributes claim."""
+    """Return the first and last time (s since 1970) that the global attributes claim, if any."""
     attrs = attributes(dataset)
     for ends in _COVERAGE:
         with suppress(KeyError, ValueError, OverflowError):
@@ -142,7 +149,7 @@ def stated_coverage(dataset: Dataset) -> tuple[float, float] | None:
 def coverage_conflict(
     times: NDArray[np.float64], dataset: Dataset, path: Path, slack: float = COVERAGE_SLACK
 ) -> str:
-    """A sentence if no time lies in the file's own coverage, else "".
+    """Return a warning if no time lies within `slack` (s) of the file's own coverage, else "".
 
     One is enough, because files that are joined keep the attributes of the first.
     """

@@ -19,7 +19,10 @@ LEVEL = 2  # Of ISA-L; about as small as zlib's level 1.
 
 
 def compress(values: NDArray[Any], lines: int) -> bytes:
-    """One block of `lines`, for a variable made by `Definition.create`. The last may be short."""
+    """Compress one block of `lines` lines, for a variable made by `Definition.create`.
+
+    A short block, as the last may be, is padded with zeros.
+    """
     if len(values) < lines:
         values = np.pad(values, [(0, lines - len(values))] + [(0, 0)] * (values.ndim - 1))
     bits = np.ravel(values).view(f"<u{values.itemsize}")
@@ -31,21 +34,24 @@ def compress(values: NDArray[Any], lines: int) -> bytes:
 
 
 class BlockWriter:
-    """Stores what `compress` made."""
+    """Stores the blocks that `compress` made in an open HDF5 file."""
 
     def __init__(self, file: Any) -> None:
         self._file = file
         self._variables: dict[str, Any] = {}
 
     def write(self, name: str, start: int, block: bytes, axis: int = 0) -> None:
-        """The block that begins at `start` along `axis`, and spans the other axes."""
+        """Store the block that begins at `start` along `axis`, and spans the other axes."""
         variable = self._variable(name)
         corner = [0] * variable.rank
         corner[axis] = start
         variable.write_direct_chunk(tuple(corner), block)
 
     def write_whole(self, name: str, values: NDArray[Any]) -> None:
-        """Packed values, to a variable that may have to grow along an unlimited dimension."""
+        """Compress and store all of a variable's packed values.
+
+        The variable grows as needed along an unlimited dimension.
+        """
         variable = self._variable(name)
         variable.set_extent(values.shape)
         lines = variable.get_create_plist().get_chunk()[0]
@@ -53,7 +59,7 @@ class BlockWriter:
             self.write(name, first, compress(values[first : first + lines], lines))
 
     def _variable(self, name: str) -> Any:
-        """h5py's low-level handle, which is several times as quick to get as its Dataset."""
+        """Return h5py's low-level handle, which is several times as quick to get as a Dataset."""
         import h5py
 
         if name not in self._variables:
@@ -63,7 +69,10 @@ class BlockWriter:
 
 @contextmanager
 def open_blocks(draft: Path) -> Iterator[BlockWriter]:
-    """For a file that netCDF4 has laid out and closed. Wrap writes in `writing(draft)`."""
+    """Yield a writer of blocks for a file that netCDF4 has laid out and closed.
+
+    Wrap writes in `writing(draft)`.
+    """
     import h5py
 
     with open_draft(draft, h5py.File, "r+") as file:

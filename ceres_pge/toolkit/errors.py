@@ -21,7 +21,7 @@ _NO_MEMORY = re.compile(
 
 
 class PgeError(Exception):
-    """One message that names the file, the cause and the remedy."""
+    """A failure with one message that names the file, the cause and the remedy."""
 
     exit_code: ClassVar[int] = 205
     message: ClassVar[Message] = Message.INTERNAL_ERROR
@@ -81,6 +81,7 @@ class Interrupted(BaseException):
 
     @property
     def exit_code(self) -> int:
+        """Return 128 plus the signal's number, as shells do."""
         return 128 + int(self.args[0])
 
     def __str__(self) -> str:
@@ -88,6 +89,8 @@ class Interrupted(BaseException):
 
 
 def raise_on_signals() -> None:
+    """Make SIGINT, SIGTERM and SIGHUP raise `Interrupted`, unless they are being ignored."""
+
     def interrupt(number: int, _: object) -> None:
         for each in STOP_SIGNALS:  # A second one must not cut the clean-up short,
             signal.signal(each, signal.SIG_IGN)
@@ -101,7 +104,10 @@ def raise_on_signals() -> None:
 
 
 def as_pge_error(error: Exception, where: str | os.PathLike[str]) -> PgeError:
-    """`error` itself if it was foreseen; else what the machine refused, or an internal error."""
+    """Convert any exception to a PgeError about `where`.
+
+    It is `error` itself if that was foreseen; else what the machine refused, or an internal error.
+    """
     if shortage := _resource_error(error, where):
         return shortage
     if isinstance(error, PgeError):
@@ -120,7 +126,10 @@ def as_pge_error(error: Exception, where: str | os.PathLike[str]) -> PgeError:
 
 
 def _resource_error(error: BaseException, where: str | os.PathLike[str]) -> MachineError | None:
-    """Looks beneath `error` too, because a shortage can pass for a damaged file."""
+    """Return a MachineError if `error` comes from a lack of memory, open files or threads.
+
+    Its causes are searched too, because a shortage can pass for a damaged file.
+    """
     number = getattr(error, "errno", None)
     text = "" if isinstance(error, PgeError) else str(error).lower()
     if isinstance(error, MemoryError) or number == errno.ENOMEM or _NO_MEMORY.search(text):
@@ -140,6 +149,6 @@ def _resource_error(error: BaseException, where: str | os.PathLike[str]) -> Mach
 
 
 def near_miss(word: str, choices: Iterable[str]) -> str:
-    """A remedy that offers the closest of `choices`."""
+    """Return a remedy that offers the one of `choices` that is closest to `word`."""
     closest = difflib.get_close_matches(word.lower(), list(choices), n=1, cutoff=0)
     return f"The nearest known name is '{closest[0]}'"

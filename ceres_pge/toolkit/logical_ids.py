@@ -12,6 +12,8 @@ _RUNTIME = Section.USER_DEFINED_RUNTIME_PARAMETERS
 
 
 class Id(IntEnum):
+    """A logical ID, with the section of the PCF in which it stands and its label."""
+
     section: Section
     label: str
 
@@ -52,6 +54,7 @@ class Id(IntEnum):
     WINDOW_STOP = 10259, _RUNTIME, "Window stop, exclusive"
 
     def entry(self, value: object) -> Entry:
+        """Return the PCF entry that gives this ID a file or a value."""
         return Entry(self.section, self.value, str(value), self.label)
 
 
@@ -62,7 +65,10 @@ TOOLKIT_IDS = range(10000, 11000)  # Its own stand in every real PCF, a digit aw
 
 
 def intended_id(entry: Entry, used: Collection[int]) -> Id | None:
-    """The ID of its section that an unknown one is a slip for, if it is not yet `used` up."""
+    """Return the ID for which an entry's unknown one is probably a typing error, or None.
+
+    Only IDs of the entry's section that are not yet `used` up are considered.
+    """
     if entry.logical_id in set(Id):
         return None
     written = str(entry.logical_id)
@@ -77,7 +83,7 @@ def intended_id(entry: Entry, used: Collection[int]) -> Id | None:
 
 
 def _is_typo(written: str, meant: str) -> bool:
-    """One digit is wrong, missing or too many, or the digits are in another order."""
+    """Return whether one digit is wrong, missing or extra, or the digits are in another order."""
     if len(written) == len(meant):
         wrong = sum(a != b for a, b in zip(written, meant, strict=True))
         return wrong == 1 or sorted(written) == sorted(meant)

@@ -14,7 +14,10 @@ LEVELS = {
 
 @unique
 class Message(Enum):
-    """(level, index). Operators match on the codes, so a released entry never changes."""
+    """A status message, as (level, index).
+
+    Operators match on the codes, so a released entry never changes.
+    """
 
     RUN_COMPLETE = ("S", 1)
     RUN_STARTED = ("M", 2)
@@ -67,14 +70,17 @@ class Message(Enum):
 
     @property
     def level(self) -> str:
+        """Return the toolkit's letter for the severity, such as "W" for a warning."""
         return self.value[0]
 
     @property
     def code(self) -> int:
+        """Return the numeric status code, made of the seed, the level and the index."""
         return SEED << 13 | LEVELS[self.level] | self.value[1]
 
     @property
     def mnemonic(self) -> str:
+        """Return the name that the logs show, such as CERES_N_NO_HISTORY."""
         return f"{LABEL}_{self.level}_{self.name}"
 
 
@@ -99,6 +105,8 @@ MISTAKES = frozenset({Message.MISTYPED_ID, Message.THRESHOLD_RETIRED})
 
 
 class Notice(NamedTuple):
+    """One occurrence of a status message, with its own text."""
+
     message: Message
     text: str
 
@@ -111,11 +119,12 @@ class Notices:
         self._listener = listener
 
     def add(self, message: Message, text: str) -> None:
+        """Count one occurrence of `message` with this text, and pass it to the listener."""
         notice = Notice(message, text)
         self.occurrences[notice] += 1
         if self._listener:
             self._listener(notice)
 
     def texts(self, *messages: Message) -> list[str]:
-        """The distinct texts raised under any of `messages`, in order."""
+        """Return the distinct texts raised under any of `messages`, in order."""
         return [notice.text for notice in self.occurrences if notice.message in messages]

@@ -33,7 +33,7 @@ _FETCH_AGAIN = "Fetch or make the file again"
 
 
 def first_bytes(path: Path, count: int = 1024) -> bytes:
-    """The start of an input file. Refuses one that is missing, empty or a saved web page."""
+    """Read the start of an input file, refusing one that is missing, empty or a web page."""
     try:
         if path.exists() and not path.is_file():
             raise InputError(path, "is not an ordinary file", "Name the file itself")
@@ -53,6 +53,7 @@ def first_bytes(path: Path, count: int = 1024) -> bytes:
 
 
 def is_netcdf(head: bytes) -> bool:
+    """Return whether a file's first bytes are those of classic netCDF or of HDF5."""
     return head.startswith((b"CDF", b"\x89HDF"))
 
 
@@ -76,7 +77,10 @@ def open_netcdf(path: Path) -> Dataset:
 
 
 def require_size(path: Path, what: str, shape: Sequence[int], most: int = MAX_VALUES) -> None:
-    """Call before allocating what a header declares: a few kB can declare any size."""
+    """Raise InputError if `shape` holds more than `most` values.
+
+    Call it before allocating what a header declares: a few kB can declare any size.
+    """
     if math.prod(map(int, shape)) > most:
         raise InputError(
             path,
@@ -103,17 +107,21 @@ def reading(path: Path) -> Iterator[None]:
 
 
 def attributes(item: "Dataset | Variable") -> dict[str, Any]:
+    """Return all the attributes of a dataset or a variable, by name."""
     return {name: item.getncattr(name) for name in item.ncattrs()}
 
 
 @lru_cache(maxsize=128)
 def packing(variable: Variable) -> dict[str, Any]:
-    """Kept, because asking the library again for every chunk costs as much as unpacking."""
+    """Return a variable's attributes, which say how it is packed, from a cache.
+
+    Asking the library again for every chunk costs as much as unpacking.
+    """
     return attributes(variable)
 
 
 def read_floats(variable: Variable, index: Any = ..., dtype: type = np.float32) -> NDArray[Any]:
-    """`variable[index]` with CF packing undone, and NaN for fill and invalid values.
+    """Read `variable[index]` with CF packing undone, and NaN for fill and invalid values.
 
     Refuses to read more than `MAX_VALUES` at once.
     """
@@ -124,7 +132,10 @@ def read_floats(variable: Variable, index: Any = ..., dtype: type = np.float32) 
 
 
 def unpack(raw: NDArray[Any], attrs: dict[str, Any], dtype: type = np.float32) -> NDArray[Any]:
-    """Undo CF packing. Several times faster than the library's masked arrays."""
+    """Undo the CF packing that `attrs` describe, with NaN for fill and invalid values.
+
+    This is several times faster than the library's masked arrays.
+    """
     default_fill: Any = [] if raw.itemsize == 1 else netCDF4.default_fillvals[raw.dtype.str[1:]]
     fills = _numbers(attrs.get("_FillValue", default_fill)) + _numbers(attrs.get("missing_value"))
     limits = _numbers(attrs.get("valid_range"))
@@ -154,7 +165,7 @@ def unpack(raw: NDArray[Any], attrs: dict[str, Any], dtype: type = np.float32) -
 
 
 def read_times(variable: Variable, path: Path, like: "Variable | None" = None) -> NDArray[Any]:
-    """A CF time variable as seconds since 1970, NaN where missing.
+    """Read a CF time variable as seconds since 1970, with NaN where it is missing.
 
     Bounds that have no units of their own take those of the variable that they are `like`.
     """
@@ -175,7 +186,7 @@ def read_times(variable: Variable, path: Path, like: "Variable | None" = None) -
 
 
 def require_version(dataset: Dataset, path: Path, attribute: str, newest: int, kind: str) -> int:
-    """The format version in `attribute`; refuses another kind of file and a later format."""
+    """Return the format version in `attribute`, refusing another kind of file or a later one."""
     if attribute not in dataset.ncattrs():
         raise InputError(
             path, f"is not a {kind} file (it has no {attribute})", f"Name a {kind} file here"
@@ -211,7 +222,7 @@ def amend_netcdf(draft: Path, mode: Literal["a", "w"] = "a") -> Iterator[Dataset
 
 
 def _numbers(attribute: Any) -> list[Any]:
-    """Its numbers, even if they are written as text."""
+    """Return an attribute's numbers, even if they are written as text."""
     if attribute is None:
         return []
     if isinstance(attribute, np.number):
@@ -243,7 +254,7 @@ def _check_declared_sizes(dataset: Dataset, path: Path) -> None:
 
 
 def _lock_error(path: Path) -> int | None:
-    """Why a shared lock cannot be had, if it cannot."""
+    """Return the errno with which a shared lock on `path` is refused, or None if it is not."""
     try:
         with path.open("rb") as file:
             fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)

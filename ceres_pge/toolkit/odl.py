@@ -9,7 +9,10 @@ _VERBATIM = " !#$&'()*+,-./:;<=>?@[]^_`{|}~"
 
 
 def format_odl(name: str, members: Mapping[str, Any]) -> str:
-    """A master group. A mapping is a GROUP, or an OBJECT if its name ends in CONTAINER."""
+    """Format `members` as the ODL master group `name`.
+
+    A mapping becomes a GROUP, or an OBJECT if its name ends in CONTAINER.
+    """
     body = ["  GROUPTYPE = MASTERGROUP", *_members(members, "  ")]
     return "\n".join([f"GROUP = {name}", *body, f"END_GROUP = {name}", "END", ""])
 

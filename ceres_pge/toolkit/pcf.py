@@ -15,7 +15,10 @@ _PARAMETER_SYNTAX = "Write a parameter as id|label|value"
 
 
 class Section(IntEnum):
-    """In the order of the dividers, which the toolkit counts without reading their titles."""
+    """A section of a PCF, numbered by its divider.
+
+    The toolkit counts the dividers without reading their titles.
+    """
 
     SYSTEM_RUNTIME_PARAMETERS = 1
     PRODUCT_INPUT_FILES = 2
@@ -30,11 +33,14 @@ class Section(IntEnum):
 
     @property
     def heading(self) -> str:
+        """Return the title that stands on the section's divider."""
         return self.name.replace("_IO", " I/O").replace("_", " ")
 
 
 @dataclass(frozen=True)
 class Entry:
+    """One file or runtime parameter of a PCF, with the number of its line."""
+
     section: Section
     logical_id: int
     value: str  # A file's path, or a parameter's value.
@@ -44,28 +50,34 @@ class Entry:
 
 @dataclass
 class Pcf:
+    """A parsed PCF: its entries, and the problems of the lines that could not be read."""
+
     path: Path
     system: list[str] = field(default_factory=list)  # Production run ID, software ID.
     entries: list[Entry] = field(default_factory=list)
     problems: list[ConfigurationError] = field(default_factory=list)
 
     def error(self, line: int, cause: str, remedy: str) -> ConfigurationError:
+        """Return an error that names this file and one of its lines."""
         return ConfigurationError(f"{self.path}, line {line}", cause, remedy)
 
     def find(self, section: Section, logical_id: int) -> list[Entry]:
+        """Return the entries of one logical ID in one section, in the file's order."""
         return [e for e in self.entries if (e.section, e.logical_id) == (section, logical_id)]
 
     def parameter(self, logical_id: int, default: str = "") -> str:
+        """Return the value of a runtime parameter, or `default` if it is absent or empty."""
         found = self.find(Section.USER_DEFINED_RUNTIME_PARAMETERS, logical_id)
         return (found[0].value if found else "") or default
 
 
 def read_pcf(path: Path) -> Pcf:
+    """Read and parse a PCF. Faults of syntax are listed in its `problems`."""
     return parse_pcf(read_text(path), path)
 
 
 def parse_pcf(text: str, path: Path) -> Pcf:
-    """Every entry that can be read; what cannot is listed in `problems`."""
+    """Parse every entry that can be read, and list the others in `problems`."""
     pcf = Pcf(path)
     lines = [line.strip() for line in text.split("\n")]
     if len(lines) > MAX_LINES:
@@ -91,7 +103,10 @@ def parse_pcf(text: str, path: Path) -> Pcf:
 
 
 def format_pcf(entries: Iterable[Entry], system: Iterable[str] = ("1", "1")) -> str:
-    """A PCF of these entries. Each file has its own directory, and its label as a comment."""
+    """Return the text of a PCF that holds these entries.
+
+    Each file has its own directory, and its label as a comment.
+    """
     entries = list(entries)
     lines = []
     for section in Section:
@@ -165,7 +180,7 @@ def _parse_entry(pcf: Pcf, dividers: int, directory: str, number: int, line: str
 
 
 def _locate(name: str, directory: str) -> str:
-    """The file's path; a leading `~` is $PGSHOME, and stays where that is not set."""
+    """Return a file's path. A leading `~` is $PGSHOME, and stays where that is not set."""
     if not name:
         return ""
     path = str(Path(directory) / name)

@@ -37,7 +37,10 @@ def writing(path: Path) -> Iterator[None]:
 
 @contextmanager
 def open_draft(draft: Path, opener: Callable[..., Any], mode: str) -> Iterator[Any]:
-    """`opener(draft, mode)`. A library may write only when it closes, so that can fail too."""
+    """Yield the file that `opener(draft, mode)` opens, and close it afterwards.
+
+    A library may write only when it closes, so closing can raise OutputError too.
+    """
     with writing(draft):
         file = opener(draft.resolve(), mode)
     try:
@@ -112,16 +115,19 @@ def publish(path: Path) -> Iterator[Path]:
 
 
 def publish_text(path: Path, text: str) -> None:
+    """Write `text` to `path` atomically, as UTF-8."""
     with publish(path) as draft:
         write_text(draft, text)
 
 
 def write_text(draft: Path, text: str) -> None:
+    """Write `text` to a draft as UTF-8. Raises OutputError."""
     with writing(draft):
         draft.write_text(text, encoding="utf-8", errors="backslashreplace")
 
 
 def refuse_overwriting(path: Path, inputs: Iterable[Path | None]) -> None:
+    """Raise OutputError if `path` is one of the `inputs`, even through a symbolic link."""
     if os.path.realpath(path) in {os.path.realpath(each) for each in inputs if each}:
         raise OutputError(
             path, "is also an input, and inputs are never changed", "Give it a new name"
@@ -129,7 +135,7 @@ def refuse_overwriting(path: Path, inputs: Iterable[Path | None]) -> None:
 
 
 def final_name(path: Path) -> Path:
-    """The name under which a draft will be published; any other path unchanged."""
+    """Return the name under which a draft will be published, or any other path unchanged."""
     if path.name.startswith(".") and path.suffix == ".partial":
         return path.with_name(path.name[1:].rsplit(".", 2)[0])
     return path

@@ -32,10 +32,13 @@ _DATA = re.compile(
 
 
 class StatusLog:
-    """LogStatus, LogReport and LogUser, as far as the PCF names them. Runs accumulate."""
+    """Appends to LogStatus, LogReport and LogUser, as far as the PCF names them.
+
+    The entries of successive runs accumulate.
+    """
 
     def __init__(self, pcf: Pcf, protected: Iterable[Path] = ()) -> None:
-        """A log that is by mistake one of the `protected` files is not written."""
+        """Find the logs of `pcf`, leaving out any that is by mistake a `protected` file."""
         protected_paths = set(map(os.path.realpath, protected))
         self._enabled = _is_enabled(pcf)
         self._paths = {
@@ -75,20 +78,22 @@ class StatusLog:
             self._append(key, "\n".join(["*" * 40, *lines, "*" * 40, "", ""]))
 
     def log(self, notice: Notice) -> None:
+        """Log a notice, unless the PCF disables it. A repeated one is only counted."""
         self._logger.write(notice=notice)
 
     def report(self, lines: list[str]) -> None:
-        """Free text for LogReport."""
+        """Append lines of free text to LogReport."""
         self._append(Id.LOG_REPORT, "".join(f"{_escape(line)}\n" for line in lines) + "\n")
 
     def close(self) -> None:
+        """Log how often each notice was repeated."""
         with suppress(Exception):  # The run's outcome is settled; a full disk must not change it.
             for notice, count in self._repeats.items():
                 text = f"{self._first_heading[notice]} - {count} additional occurrences\n\n"
                 self.write(text, notice)
 
     def write(self, text: str, notice: Notice) -> None:
-        """Where structlog delivers a rendered message."""
+        """Append a rendered message to the logs of its level. structlog delivers to this."""
         level = notice.message.level
         self._append(Id.LOG_STATUS, text)
         if level in "UN":
@@ -124,7 +129,7 @@ class StatusLog:
 
 
 def log_paths(pcf: Pcf) -> dict[Id, Path]:
-    """The logs that a run of `pcf` writes."""
+    """Return the logs that a run of `pcf` writes, by logical ID."""
     if not _is_enabled(pcf):
         return {}
     return {
@@ -136,7 +141,7 @@ def log_paths(pcf: Pcf) -> dict[Id, Path]:
 
 
 def holds_data(path: Path) -> bool:
-    """Whether `path` is plainly no log, though any other text may be one."""
+    """Return whether `path` is plainly data and no log. Any other text may be a log."""
     with suppress(OSError):
         if path.is_file():
             with path.open("rb") as file:
@@ -149,5 +154,5 @@ def _is_enabled(pcf: Pcf) -> bool:
 
 
 def _escape(text: str) -> str:
-    """`text` such that operators' tools cannot take any of it for a banner or a heading."""
+    """Escape `text`, so that operators' tools take none of it for a banner or a heading."""
     return one_line(text).replace("BEGIN_PGE", "BEGIN\\_PGE").replace("():", "() :")

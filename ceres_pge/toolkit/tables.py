@@ -11,7 +11,7 @@ TABLES = Path(__file__).parents[1] / "tables"
 
 @cache
 def load_toml(name: str) -> dict[str, Any]:
-    """`tables/<name>.toml`, or all the TOML files in the folder `tables/<name>` as one table."""
+    """Load `tables/<name>.toml`, or all TOML files in the folder `tables/<name>` as one table."""
     folder = TABLES / name
     paths = sorted(folder.glob("*.toml")) if folder.is_dir() else [TABLES / f"{name}.toml"]
     return tomli.loads("\n".join(path.read_text(encoding="utf-8") for path in paths))

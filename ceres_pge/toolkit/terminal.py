@@ -18,40 +18,46 @@ ProgressCallback = Callable[[int, int], None]  # Takes how much is done, and of 
 
 
 def is_terminal() -> bool:
+    """Return whether standard error is a terminal, so that a person is watching."""
     return sys.stderr is not None and sys.stderr.isatty()
 
 
 def print_info(text: str) -> None:
-    """Progress or a result, for a person who is watching."""
+    """Print progress or a result on standard error, if that is a terminal."""
     if is_terminal():
         _print_line(one_line(text), sys.stderr)
 
 
 def print_notice(notice: Notice) -> None:
-    """Show a warning that no log will keep; lesser notices only to a person who is watching."""
+    """Print a notice that no log will keep: a warning always, a lesser one only on a terminal."""
     (print_warning if notice.message.level == "W" else print_info)(notice.text)
 
 
 def print_warning(text: str) -> None:
+    """Print a warning on standard error."""
     print_remark(f"warning: {text}")
 
 
 def print_error(error: object) -> None:
+    """Print an error on standard error."""
     print_remark(f"error: {error}")
 
 
 def print_remark(text: str) -> None:
-    """On standard error, watched or not."""
+    """Print a line after the program's name on standard error, terminal or not."""
     _print_line(f"ceres-pge: {one_line(text)}", sys.stderr)
 
 
 def announce_wait(text: str) -> None:
-    """Even from a worker, whose other messages are held back: a wait must not look like a hang."""
+    """Print what the process waits for, so that a wait does not look like a hang.
+
+    It is printed even from a worker, whose other messages are held back.
+    """
     _print_line(f"ceres-pge: waiting {one_line(text)}", sys.__stderr__)
 
 
 def print_result(text: str) -> None:
-    """A command's result, on standard output."""
+    """Write a command's result to standard output. Raises OutputError."""
     remedy = "Send it to a place with free space"
     if sys.stdout is None:
         raise OutputError("standard output", "is closed", remedy)
@@ -66,7 +72,10 @@ def print_result(text: str) -> None:
 
 
 def flush_output() -> None:
-    """Drop what could not be written, or Python would try again and change the exit code."""
+    """Flush standard output and standard error, and drop what cannot be written.
+
+    Python would otherwise try again at exit, and change the exit code.
+    """
     for stream in filter(None, (sys.stdout, sys.stderr)):
         try:
             stream.flush()
@@ -76,7 +85,7 @@ def flush_output() -> None:
 
 @contextmanager
 def progress_bar(unit: str, wanted: bool = True) -> Iterator[ProgressCallback]:
-    """A bar, for a person who is watching."""
+    """Yield a callback that advances a progress bar, which is drawn only on a terminal."""
     if not (wanted and is_terminal()):
         yield lambda done, total: None
         return

@@ -19,7 +19,10 @@ _BYTE_ORDER_MARKS = (
 def read_text(
     path: Path, error: type[PgeError] = ConfigurationError, limit: int = MAX_TEXT_BYTES
 ) -> str:
-    """The text of `path`, in any usual encoding, with every line ending in LF."""
+    """Read a text file in any usual encoding, with every line ending in LF.
+
+    Raises `error` for a file that is unreadable, is not text, or has over `limit` bytes.
+    """
     try:
         with path.open("rb") as file:
             data = file.read(limit + 1)
@@ -39,7 +42,7 @@ def read_text(
 
 
 def one_line(text: str) -> str:
-    """`text` with control characters spelled out, so that it cannot forge a line of a log."""
+    """Escape the control characters in `text`, so that it cannot forge a line of a log."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 

@@ -8,6 +8,8 @@ from ceres_pge.toolkit.tables import load_toml
 
 @dataclass(frozen=True)
 class Range:
+    """The closed interval in which a threshold must lie. `zero` says whether 0 is allowed."""
+
     least: float
     most: float
     unit: str = ""
@@ -23,7 +25,7 @@ class Range:
 
 @cache
 def threshold_ranges() -> dict[str, tuple[Range, ...]]:
-    """By dotted name: one range for all of a threshold's values, or one for each."""
+    """Return by dotted name one range for all of a threshold's values, or one for each."""
     stated = load_toml("threshold_ranges")
     kinds = {kind: Range(**limits) for kind, limits in stated["kinds"].items()}
     ranges: dict[str, tuple[Range, ...]] = {}

@@ -21,7 +21,7 @@ MAX_OVERRIDE_BYTES = 2**20
 
 
 def load_thresholds(overrides: Path | None = None) -> Thresholds:
-    """Raises the first problem that `overrides` has."""
+    """Return the thresholds in force, or raise the first problem that `overrides` has."""
     thresholds, problems = check_thresholds(overrides)
     if problems:
         raise problems[0]
@@ -31,7 +31,10 @@ def load_thresholds(overrides: Path | None = None) -> Thresholds:
 def check_thresholds(
     overrides: Path | None, warn: Callable[[str], None] | None = None
 ) -> tuple[Thresholds, list[ConfigurationError]]:
-    """The thresholds in force, and every problem in `overrides`. `warn` hears of retired names."""
+    """Return the thresholds in force, and every problem in `overrides`.
+
+    `warn` is called with a message for the names that are retired.
+    """
     flat = {name: np.float32(value) for name, value in _flatten(load_toml("thresholds"))}
     problems = []
     if overrides:
@@ -60,7 +63,7 @@ def check_thresholds(
 
 
 def retired_thresholds() -> dict[str, str]:
-    """The names that only an earlier release reads, each with what to tell the operator."""
+    """Return the names that only an earlier release reads, each with advice for the operator."""
     return {
         f"{table}.{key}": f"retired in {change['since']}; {change['advice']}"
         for change in load_toml("retired_thresholds").get("retired", ())
@@ -70,7 +73,7 @@ def retired_thresholds() -> dict[str, str]:
 
 
 def format_thresholds(thresholds: Thresholds) -> str:
-    """TOML that, named as overrides, puts the same thresholds in force."""
+    """Return TOML that, named as overrides, puts the same thresholds in force."""
     return "\n".join(
         f"{table}.{key} = {_format(value)}"
         for table, values in thresholds.items()
@@ -107,7 +110,7 @@ def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 def _override_problem(
     name: str, value: Any, known: Mapping[str, Any], seen: set[str]
 ) -> tuple[str, str] | None:
-    """The cause and the remedy, if `value` may not replace the threshold `name`."""
+    """Return the cause and the remedy, if `value` may not replace the threshold `name`."""
     if name == "version":
         remedy = f"Write version = {FORMAT_VERSION}, or upgrade ceres-pge"
         return None if value == FORMAT_VERSION else (f"version {value!r} is unknown", remedy)
@@ -134,7 +137,7 @@ def _override_problem(
 
 
 def _locate_setting(path: Path, text: str, name: str) -> str:
-    """The file and the line that sets `name`."""
+    """Return the file and the line that sets `name`, for an error message."""
     table = ""
     for number, line in enumerate(text.lower().split("\n"), start=1):
         bare = re.sub(r"[\s\"']", "", line.partition("#")[0])

@@ -24,7 +24,10 @@ _WRITABLE = (-1e10, 1e10)  # Seconds since 1970: the years 1653 to 2286.
 
 
 def parse_time(text: str) -> float:
-    """An ISO 8601 time, calendar or ordinal, UTC unless it says otherwise. Raises ValueError."""
+    """Convert an ISO 8601 time, calendar or ordinal, to seconds since 1970.
+
+    It is in UTC unless it says otherwise. Raises ValueError.
+    """
     text = re.sub(r"\s*(UTC|GMT|Z)$", "Z", " ".join(text.upper().split()))
     text = re.sub(r"^(\d{4})[/.](\d\d)[/.](\d\d)", r"\1-\2-\3", text)
     text = re.sub(r"^([\d-]+)Z$", r"\1", text)
@@ -44,7 +47,10 @@ def parse_time(text: str) -> float:
 
 
 def parse_period(month: str | None, start: str | None, stop: str | None) -> tuple[float, float]:
-    """A month such as 2019-01, or a start and a stop. Raises ValueError."""
+    """Return the start and stop (s since 1970) of a month such as 2019-01, or of two times.
+
+    Raises ValueError.
+    """
     if month and not (start or stop):
         if not (found := re.fullmatch(r"(\d{4})[-/.]?(\d\d?)", month.strip())):
             raise ValueError(f"'{month}' is not a month")
@@ -60,7 +66,7 @@ def parse_period(month: str | None, start: str | None, stop: str | None) -> tupl
 
 
 def seconds_in(unit: str) -> float:
-    """The length of a CF time step, such as "hours". Raises ValueError."""
+    """Return the seconds in a CF time step, such as "hours". Raises ValueError."""
     unit = unit.strip().lower()
     for names, seconds in _SECONDS_IN.items():
         if unit in names.split() or unit.removesuffix("s") in names.split():
@@ -69,11 +75,15 @@ def seconds_in(unit: str) -> float:
 
 
 def is_time_units(units: str) -> bool:
+    """Return whether `units` are those of a time axis, in CF's form or in cdo's absolute one."""
     return bool(re.search(r"\w +(since +\d|as +%Y)", units, re.IGNORECASE))
 
 
 def from_cf(values: Any, units: str, calendar_name: str = "standard") -> Any:
-    """An array of CF times as ours; NaN for one that no data can have. Raises ValueError."""
+    """Convert an array of CF times to seconds since 1970.
+
+    A time that no data can have becomes NaN. Raises ValueError for unknown units or calendars.
+    """
     import numpy as np
 
     if calendar_name.lower() not in _CALENDARS:
@@ -109,9 +119,10 @@ def _from_digits(number: float) -> float:
 
 
 def to_datetime(seconds: float) -> datetime:
+    """Convert seconds since 1970 to a datetime in UTC."""
     return _EPOCH + timedelta(seconds=float(seconds))
 
 
 def format_time(seconds: float) -> str:
-    """Such as 2019-01-02T03:00:00Z."""
+    """Format seconds since 1970 in the form 2019-01-02T03:00:00Z."""
     return f"{to_datetime(seconds):%Y-%m-%dT%H:%M:%SZ}"

@@ -13,6 +13,8 @@ STANDARD_GRAVITY = 9.80665  # m s-2, by definition
 
 
 class Quantity(NamedTuple):
+    """A physical quantity: the unit in which we hold it, and the units that files may use."""
+
     unit: str
     typical: tuple[float, float]  # The median of any real field lies in this range.
     spellings: dict[str, tuple[float, float]]  # Names joined by "|": their scale and offset.
@@ -55,6 +57,8 @@ ANGLE = Quantity("degree", (-360, 360), {
 
 
 class Conversion(NamedTuple):
+    """A linear change of units. Calling it gives `values * scale + offset`."""
+
     scale: float = 1
     offset: float = 0
 
@@ -63,7 +67,7 @@ class Conversion(NamedTuple):
 
 
 def spelled(quantity: Quantity, units: object) -> Conversion | None:
-    """From `units` to the quantity's own, if they are known."""
+    """Return the conversion from `units` to the quantity's own, or None if they are unknown."""
     plain = re.sub(r"[\s_*^().]", "", str(units).lower())
     plain = "1" if plain.startswith("fraction") else plain  # NSIDC adds the range, in words.
     found = (numbers for names, numbers in quantity.spellings.items() if plain in names.split("|"))
@@ -71,14 +75,19 @@ def spelled(quantity: Quantity, units: object) -> Conversion | None:
 
 
 def telling(sample: NDArray[Any]) -> NDArray[Any]:
-    """The values that can vouch for units. Zero is the same in most, and is often fill."""
+    """Return the values that can vouch for units: the finite ones other than zero.
+
+    Zero is the same in most units, and is often fill.
+    """
     return sample[np.isfinite(sample) & (sample != 0)]
 
 
 def conversion(
     quantity: Quantity, units: object, sample: NDArray[Any], path: Path, name: str
 ) -> Conversion:
-    """From `units` to the quantity's own; without units they are taken to be the same.
+    """Return the conversion from `units` to the quantity's own, checked against `sample`.
+
+    Without units, the values are taken to be in the quantity's own.
 
     The label is believed unless it makes the median of `sample` impossible, and another known
     unit does not. Values that fit none are bad data, which the edit checks exclude and count.

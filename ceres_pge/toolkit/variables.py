@@ -22,7 +22,10 @@ class Definition:
     mantissa: int = 0  # Bits of a float32 to keep; 0 for all.
 
     def pack(self, values: NDArray[Any]) -> NDArray[Any]:
-        """`values` as stored. NaN becomes fill; what the type cannot hold stops at its end."""
+        """Convert `values` to the type and scale in which they are stored.
+
+        NaN becomes fill, and what the type cannot hold stops at its end.
+        """
         if self.mantissa:  # Zeros in place of meaningless digits, which would not compress.
             dropped = np.uint32(1 << 23 - self.mantissa)
             return (values.astype(np.float32).view(np.uint32) + dropped // 2 & ~(dropped - 1)).view(
@@ -38,7 +41,7 @@ class Definition:
         return np.fmax(scaled, np.full_like(scaled, self.fill), out=scaled).astype(self.dtype)
 
     def unpack(self, stored: NDArray[Any]) -> NDArray[Any]:
-        """The inverse of `pack`, as floats."""
+        """Convert stored values back to floats, with NaN for fill. It is the inverse of `pack`."""
         precision = np.float64 if self.dtype == np.float64 else np.float32
         return unpack(stored, {**self.attributes, "_FillValue": self.fill}, precision)
 
@@ -59,7 +62,7 @@ class Definition:
 
 @cache
 def definition(name: str, bits: tuple[str, ...] = ()) -> Definition:
-    """The table's entry. `bits` names the bits of a variable whose meaning varies."""
+    """Return a variable's definition. `bits` names the bits of one whose meaning varies."""
     entry = dict(load_toml("variables")[name])
     dtype = np.dtype(entry.pop("type", "float32"))
     fill: Any = dtype.type(np.nan if dtype.kind == "f" else np.iinfo(dtype).min)
@@ -82,11 +85,12 @@ def definition(name: str, bits: tuple[str, ...] = ()) -> Definition:
 
 
 def is_defined(name: str) -> bool:
+    """Return whether the table defines a variable of this name."""
     return name in load_toml("variables")
 
 
 def bit(name: str, meaning: str) -> int:
-    """The mask of one bit of a variable."""
+    """Return the mask of the bit called `meaning` in the flag variable `name`."""
     return 1 << int(load_toml("variables")[name]["bits"].index(meaning))
 
 

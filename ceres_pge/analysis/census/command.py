@@ -22,7 +22,10 @@ Duplicates = list[tuple[Source, Path]]  # Products of the very same lines, the b
 def take_census(
     paths: Sequence[Path], folder: Path, notices: Notices, seasons: bool = False
 ) -> list[Path]:
-    """Writes each day as soon as it is complete, so memory does not grow with the period."""
+    """Add hourly products to the census in `folder`, and return the files written.
+
+    Each day is written as soon as it is complete, so memory does not grow with the period.
+    """
     skipped: list[InputError] = []
     hours, written = _find_hours(paths, skipped), []
     if hours:
@@ -48,7 +51,7 @@ def take_census(
 
 
 def _find_hours(paths: Sequence[Path], skipped: list[InputError]) -> list[Duplicates]:
-    """In time order."""
+    """Find the products in `paths`, grouped by the lines that they hold, in time order."""
     hours: dict[tuple[object, ...], Duplicates] = {}
     for given in paths:
         if not os.access(given, os.F_OK):
@@ -126,7 +129,10 @@ def _count_best(duplicates: Duplicates, skipped: list[InputError]) -> list[Part]
 
 
 def _read_month(folder: Path, month: str) -> dict[str, Part]:
-    """By day. A day's own file is the newer, if a census was stopped between the two."""
+    """Read a month's counts by day.
+
+    A day's own file is the newer, if a census was stopped between the two.
+    """
     stored = {part.day: part for part in read_census(folder, month)}
     undivided = stored.pop(month, None)
     for path in folder.glob(census_path(Path(), f"{month}[0-3][0-9]").name):
@@ -142,7 +148,7 @@ def _read_month(folder: Path, month: str) -> dict[str, Part]:
 
 
 def _read_day(folder: Path, day: str, in_month: Part | None) -> list[Part]:
-    """The month's sum stands in for a file that is gone or damaged."""
+    """Read a day's parts. The month's sum stands in for a file that is gone or damaged."""
     try:
         parts = read_census(folder, day)
     except InputError:

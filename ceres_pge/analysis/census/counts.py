@@ -32,7 +32,7 @@ LENGTH_TOLERANCE = 60.0  # s; products that differ by less cover their hour equa
 
 
 class Source(NamedTuple):
-    """A product that was counted."""
+    """A product that was counted. Its times are in seconds since 1970."""
 
     name: str
     platform: str
@@ -42,13 +42,16 @@ class Source(NamedTuple):
     modified: float
 
     def overlaps_in_time(self, other: "Source") -> bool:
-        """The same imager, for most of the shorter one's time."""
+        """Return whether both are of the same imager for at least half the shorter one's time."""
         overlap = min(self.stop, other.stop) - max(self.start, other.start)
         shorter = min(self.stop - self.start, other.stop - other.start)
         return self.platform == other.platform and overlap >= shorter / 2
 
     def is_as_good_as(self, other: "Source") -> bool:
-        """The longer wins, then the one with cloud properties, then the newer."""
+        """Return whether this product may replace `other`.
+
+        The longer wins, then the one with cloud properties, then the newer.
+        """
         longer = (self.stop - self.start) - (other.stop - other.start)
         if abs(longer) > LENGTH_TOLERANCE:
             return longer > 0
@@ -72,10 +75,12 @@ class Part:
 
     @classmethod
     def from_dense(cls, day: str, sources: list[Source], dense: Array) -> "Part":
+        """Build a part from an array of pixel counts in the order of `SHAPE`."""
         return cls(day, sources, *_sparse(dense))
 
     @classmethod
     def sum_of(cls, day: str, parts: Iterable["Part"]) -> "Part":
+        """Add `parts` into one that is labelled `day`."""
         dense, kinds, parts = np.zeros(BINS, np.int64), np.zeros(KIND_BINS, np.int64), list(parts)
         for part in parts:
             dense[part.bins] += part.pixels
@@ -91,17 +96,22 @@ class Part:
         return whole
 
     def dense(self) -> Array:
+        """Return the counts of pixels as an array of `SHAPE`."""
         counts = np.zeros(BINS, np.int64)
         counts[self.bins] = self.pixels
         return counts.reshape(SHAPE)
 
     def dense_kinds(self) -> Array:
+        """Return the counts of pixels with properties, and of each kind, in `KIND_SHAPE`."""
         counts = np.zeros(KIND_BINS, np.int64)
         counts[self.kind_bins] = self.kind_pixels
         return counts.reshape(KIND_SHAPE)
 
     def overlaps_in_space(self, other: "Part") -> bool:
-        """For most of either, unlike two sectors that are scanned at the same time."""
+        """Return whether most pixels of either part lie in cells that the other has too.
+
+        That is not so for two sectors that are scanned at the same time.
+        """
         return any(
             one.pixels[np.isin(one.bins % CELLS, two.bins % CELLS)].sum() > one.pixels.sum() / 2
             for one, two in ((self, other), (other, self))
@@ -114,7 +124,7 @@ def _sparse(dense: Array) -> tuple[Array, Array]:
 
 
 def count_product(product: PixelProduct, source: Source) -> list[Part]:
-    """One part for each day that it touches."""
+    """Count a product's pixels on the 1-degree grid, in one part for each UTC day it touches."""
     days: dict[str, Part] = {}
     for _, fields in product.blocks(TYPE_FIELDS):
         numbers = fields["time"] // DAY

@@ -38,11 +38,12 @@ _REMEDY = "Restore it, or delete it and count its period again"
 
 
 def census_path(folder: Path, period: str) -> Path:
+    """Return the path of the census of a day, a month or a season."""
     return folder / f"census_{period}.nc"
 
 
 def read_census(folder: Path, period: str) -> list[Part]:
-    """Empty if there is no such file."""
+    """Read the parts of a period's census. There are none if the file does not exist."""
     if not (path := census_path(folder, period)).exists():
         return []
     with reading(path), open_netcdf(path) as dataset:
@@ -56,6 +57,7 @@ def read_census(folder: Path, period: str) -> list[Part]:
 
 
 def write_census(folder: Path, period: str, parts: list[Part], notices: Notices) -> list[Path]:
+    """Write a period's census, and its map if matplotlib is there; return the paths written."""
     path, total = census_path(folder, period), Part.sum_of(period, parts)
     parts = sorted(parts, key=lambda part: (part.day, [s[1:4] for s in part.sources]))
     pixels = total.dense()
@@ -149,7 +151,7 @@ def _read_counts(
 
 
 def _read_totals(dataset: Dataset, period: str) -> Part:
-    """As release 1.0 wrote it. Its table of types is taken to be of all its pixels."""
+    """Read a census of release 1.0 as one part. Its types are taken to be of all its pixels."""
 
     def read(name: str, shape: tuple[int, ...]) -> Array:
         if dataset[name].shape != shape:

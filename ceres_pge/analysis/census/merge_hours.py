@@ -9,6 +9,7 @@ MAX_EXCESS = 0.02
 
 
 def add_hours(stored: list[Part], counted: list[Part], notices: Notices) -> list[Part]:
+    """Return a day's `stored` parts with the newly `counted` hours added, each hour once."""
     new: list[Part] = []
     for part in counted:
         new = _add(new, part, notices)
@@ -46,7 +47,7 @@ def _contains_hour(part: Part, hour: Part) -> bool:
 
 
 def _match_by_source(whole: Part, new: list[Part]) -> tuple[list[Part], bool]:
-    """The new hours that are in a sum of several, and whether they are all of it."""
+    """Return the new hours that are in a sum of several, and whether they are all of it."""
     inside = [part for part in new if _contains_hour(whole, part)]
     return inside, all(
         any(part.sources[0].overlaps_in_time(source) for part in inside) for source in whole.sources
@@ -54,7 +55,10 @@ def _match_by_source(whole: Part, new: list[Part]) -> tuple[list[Part], bool]:
 
 
 def _match_by_counts(whole: Part, new: list[Part]) -> tuple[list[Part], bool]:
-    """The same where no hour is named. One with more pixels in some cells cannot be in it."""
+    """Do as `_match_by_source` for a sum that names no hour.
+
+    An hour with more pixels than the sum in some cells cannot be in it.
+    """
 
     def seen(part: Part) -> Array:
         return part.dense().sum(axis=1)

@@ -22,7 +22,10 @@ def draw_census(
     zonal: Fields,
     table: tuple[Sequence[str], Sequence[str], Array] | None,
 ) -> None:
-    """`amounts` are by day and by night, and perhaps of high cloud and of cirrus."""
+    """Draw maps of cloud amount (0-1), their zonal means and any table of types, as a PNG.
+
+    `amounts` are by day and by night, and perhaps of high cloud and of cirrus.
+    """
     columns = len(amounts) // 2
     figure = Figure(figsize=(3.5 + 7.5 * columns, 7.6))
     figure.suptitle(title)

@@ -11,7 +11,10 @@ SEASONS = ("DJF", "MAM", "JJA", "SON")
 
 
 def write_seasons(folder: Path, notices: Notices) -> list[Path]:
-    """Each season of each year; and, where there are several years, of them all together."""
+    """Write a census for each season of each year in `folder`, and return the paths written.
+
+    A season that has several years also gets one of them all together.
+    """
     months = sorted(path.stem[-6:] for path in folder.glob(f"census_{'[0-9]' * 6}.nc"))
     written = []
     for season in SEASONS:
@@ -31,13 +34,13 @@ def write_seasons(folder: Path, notices: Notices) -> list[Path]:
 
 
 def season_of(month: str) -> tuple[int, str]:
-    """Of YYYYMM. December belongs to the next year's DJF."""
+    """Return the year and season of a month YYYYMM. December belongs to the next year's DJF."""
     year, number = divmod(int(month[:4]) * 12 + int(month[4:]), 12)
     return year, SEASONS[number // 3]
 
 
 def _sum_without_sources(period: str, parts: Iterable[Part]) -> Part:
-    """Their sum without its hours, which the months list."""
+    """Add `parts` without listing their hours, which the months list."""
     whole = Part.sum_of(period, parts)
     whole.sources = []
     return whole

@@ -20,8 +20,10 @@ _RESUME = "run the same command again; it goes on where this one stopped"
 
 
 class DaskWorkers:
+    """Runs tasks on the workers of a Dask scheduler."""
+
     def __init__(self, address: str, worker_wait: float | None = None) -> None:
-        """`worker_wait` is how many seconds to do without any worker."""
+        """Connect to a scheduler. `worker_wait` is how many seconds to do without any worker."""
         try:
             import distributed
         except ImportError as error:
@@ -38,6 +40,10 @@ class DaskWorkers:
     def map(
         self, task: Callable[..., Any], calls: Mapping[Key, tuple[Any, ...]]
     ) -> Iterator[tuple[Key, Any]]:
+        """Yield each call's key with its result or PgeError, as they finish.
+
+        Raises MachineError if the scheduler is lost, or has no worker for too long.
+        """
         if not calls:
             return
         self._await_a_worker()
@@ -58,11 +64,12 @@ class DaskWorkers:
                 self._await_a_worker()
 
     def close(self) -> None:
+        """Disconnect from the scheduler, which goes on running."""
         with suppress(Exception, CancelledError):  # The scheduler may be gone.
             self._client.close(timeout=QUIET_SECONDS)
 
     def _result(self, future: Any, arguments: tuple[Any, ...]) -> Any:
-        """None if it was lost with its worker, so that Dask does it again."""
+        """Return a task's result, or None if it was lost with its worker and Dask will redo it."""
         try:
             return future.result(timeout=ANSWER_SECONDS)
         except TimeoutError:

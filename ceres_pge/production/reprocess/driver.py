@@ -32,7 +32,10 @@ def reprocess(
     allow_loss: bool = False,
     worker_wait: float | None = None,
 ) -> int:
-    """Returns 0, or the exit code of the earliest failure."""
+    """Run the hours of `period` (s since 1970) that are missing or out of date.
+
+    `path` is the template. Returns 0, or the exit code of the earliest failure.
+    """
     template = Template(path)
     for warning in template.warnings:
         print_warning(warning.text)

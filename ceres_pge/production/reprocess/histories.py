@@ -21,7 +21,7 @@ TO_BE_MADE = "to be made"
 
 @dataclass(frozen=True)
 class FrozenHistory:
-    """The history that a day reads, and what stands for its contents."""
+    """The history that a day reads, with a signature that stands for its contents."""
 
     path: Path | None = None
     signature: str = ""
@@ -29,12 +29,15 @@ class FrozenHistory:
 
     @classmethod
     def read(cls, path: Path) -> "FrozenHistory":
+        """Read which hours a CRH file holds, and derive its signature from them."""
         hours = tuple(map(Hour.from_json, read_header(path).hours))
         return cls(path, signature(*(hour.digest for hour in hours)), hours)
 
 
 @dataclass
 class HistoryChain:
+    """Finds and makes the daily CRH files of a reprocessing. Days are in seconds since 1970."""
+
     template: Template
     pool: Workers
     records: Records
@@ -42,7 +45,7 @@ class HistoryChain:
     allow_loss: bool
 
     def before(self, day: float, starting: Callable[[float], list[Path]]) -> FrozenHistory:
-        """That of the last day processed into this folder, or else the `starting` one.
+        """Return the history of the last earlier day in this folder, or else the `starting` one.
 
         Days since then that have updates but no history are merged first.
         """
@@ -61,7 +64,10 @@ class HistoryChain:
         return history
 
     def merge(self, day: float, previous: FrozenHistory) -> FrozenHistory:
-        """Of every hour of the day that has an update, from this period or before it."""
+        """Merge a day's updates into `previous`, and return the history for the next day.
+
+        Every hour of the day that has an update is merged, from this period or before it.
+        """
         path, existing, updates = self._path(day), self._existing(day), self._updates(day)
         if not updates:
             return existing or previous
@@ -95,7 +101,7 @@ class HistoryChain:
         return self._existing(day) or previous
 
     def planned(self, day: float) -> FrozenHistory:
-        """For a dry run: a history that does not exist yet."""
+        """Return, for a dry run, a day's history that does not exist yet."""
         return FrozenHistory(self._path(day), TO_BE_MADE)
 
     def _path(self, day: float) -> Path:
@@ -122,7 +128,10 @@ class HistoryChain:
         return [self.template.output(Id.CRH_UPDATE, day + k * HOUR) for k in range(24)]
 
     def _updates(self, day: float) -> list[Update]:
-        """One that is absent or damaged is missed by `_lost_hours`, if it was ever merged."""
+        """Open a day's updates, skipping any that is absent or damaged.
+
+        `_lost_hours` notices such a one, if it was ever merged.
+        """
         updates = []
         for path in self._update_paths(day):
             with suppress(InputError):
@@ -132,7 +141,10 @@ class HistoryChain:
     def _lost_hours(
         self, day: float, existing: FrozenHistory | None, hours: list[Hour]
     ) -> list[Hour]:
-        """Those up to this day that its history, or else the next one there is, has and we lack."""
+        """Return the hours up to this day that were once merged and are not among `hours`.
+
+        They are looked for in the day's history, or else in the next one there is.
+        """
         later = (self._existing(day + DAY * ahead) for ahead in range(1, LONGEST_LIFE))
         reference = existing or next(filter(None, later), FrozenHistory())
         exact = {(hour.start, hour.digest) for hour in hours}

@@ -42,6 +42,8 @@ class _HourPlan:
 
 @dataclass
 class HourRunner:
+    """Runs the hours that are due, and keeps a record of what each was made from."""
+
     template: Template
     pool: Workers
     records: Records
@@ -50,7 +52,7 @@ class HourRunner:
     allow_loss: bool
 
     def run(self, hours: list[float], history: FrozenHistory) -> bool:
-        """Returns whether any had to be run."""
+        """Run those of `hours` (s since 1970) that are due, and return whether any was."""
         self.planner.read_time_spans(hours)
         due = {hour: plan for hour in hours if self._is_due(plan := self._plan(hour, history))}
         calls = {}
@@ -100,7 +102,7 @@ class HourRunner:
         return plan
 
     def _is_due(self, plan: _HourPlan) -> bool:
-        """An hour that is not due has been counted."""
+        """Return whether an hour must be run. If not, count it in the outcome."""
         hour, record = plan.hour, self.records.read(_record_name(plan.hour))
         is_as_recorded = record.get("files") == file_sizes(self._files(hour))
         if is_as_recorded and not plan.problem and record.get("signature") == _signature(plan):
@@ -127,7 +129,7 @@ class HourRunner:
         return False
 
     def _keep(self, plan: _HourPlan, record: Record, figures: Record, losses: list[Loss]) -> None:
-        """Where the record was lost, changes are counted from now."""
+        """Keep an hour's products as they are. If its record was lost, changes count from now."""
         since = {"settings": plan.settings, "identities": list(plan.fingerprints.values())}
         if record.get("status") not in VERDICTS:
             files = {"files": file_sizes(self._files(plan.hour))}
@@ -196,12 +198,12 @@ def _signature(plan: _HourPlan) -> str:
 
 
 def _origin(record: Record) -> Record:
-    """What stays true of the products for as long as they exist."""
+    """Return what stays true of a record's products for as long as they exist."""
     return {key: record[key] for key in ("made_from", "settings", "identities") if key in record}
 
 
 def _is_outdated(plan: _HourPlan, record: Record) -> bool:
-    """Whether anything has changed but that files are gone."""
+    """Return whether anything has changed since the record, other than that files are gone."""
     if "settings" not in record:
         return "signature" in record  # Of release 1.0, and so of other software.
     has_new_files = not set(plan.fingerprints.values()) <= set(record.get("identities", ()))

@@ -27,7 +27,10 @@ MIN_TREND_DAYS = 5  # For a slope.
 
 
 def write_index(template: Template, records: Records, hours: list[float]) -> list[Path]:
-    """One page for each month that `hours` touch, of all that has been run in it."""
+    """Write a page for each month that `hours` touch, of all that has been run in it.
+
+    Returns the pages' paths.
+    """
     page, written = PageTemplate("index.html", template.matches(Id.QC_TEMPLATE, hours[:1])), []
     for month in sorted({hour_stamp(hour)[:6] for hour in hours}):
         start = parse_time(f"{month}01")
@@ -63,7 +66,7 @@ def _calendar_cell(template: Template, records: Records, hour: float) -> dict[st
 
 
 def _trend_chart(name: str, cells: list[dict[str, Any]]) -> dict[str, Any] | None:
-    """Points are shares of the plot's width and height."""
+    """Return a trend's ticks and points, as fractions of the plot's size; None without data."""
     title, scale, min_range = TRENDS[name]
     points = [(k + 0.5, *cell[name]) for k, cell in enumerate(cells) if cell.get(name, (0, 0))[1]]
     if not points:

@@ -21,6 +21,8 @@ MatchingIds = Callable[[str], list[Id]]  # The IDs whose patterns in the templat
 
 @dataclass(frozen=True)
 class Loss:
+    """An input that an hour was made from, and that is gone or damaged."""
+
     name: str
     is_halo: bool = False  # It only lent its nearest lines, and has none in the hour.
 
@@ -28,7 +30,10 @@ class Loss:
 def recorded_losses(
     hour: float, before: Files, now: Files, matching_ids: MatchingIds
 ) -> Iterator[Loss]:
-    """A file is not lost if a new one stands in its place, or if it was unreadable anyway."""
+    """Yield the files of `before`, an hour's record, that are lost from those there are `now`.
+
+    A file is not lost if a new one stands in its place, or if it was unreadable anyway.
+    """
     for key in sorted(now.keys() & before.keys()):
         new = {name: span for name, span in now[key].items() if name not in before[key]}
         for name, span in before[key].items():
@@ -45,7 +50,10 @@ def recorded_losses(
 
 
 def named_losses(before: Iterable[str], now: Files, matching_ids: MatchingIds) -> Iterator[Loss]:
-    """Where only the names are known. One that fits no pattern was dropped on purpose."""
+    """Yield the lost files of an hour of whose inputs only the names are known.
+
+    A name that fits no pattern was dropped on purpose.
+    """
     usable = {name for key in now for name, span in now[key].items() if span or key not in TIMED}
     for name in (name for name in before if name not in usable):
         keys = matching_ids(name)
@@ -55,7 +63,10 @@ def named_losses(before: Iterable[str], now: Files, matching_ids: MatchingIds) -
 
 
 def _has_successor(name: str, others: Iterable[str]) -> bool:
-    """For files that are dated by their names alone. An earlier one is only a stand-in."""
+    """Return whether a later file exists, among files that are dated by their names alone.
+
+    An earlier one is only a stand-in.
+    """
     return any(other > name for other in others)
 
 

@@ -24,6 +24,8 @@ VERDICTS = ("pass", "suspect", "fail")
 
 @dataclass
 class Outcome:
+    """The counts, verdicts and failures of one reprocessing, which has `total` hours."""
+
     total: int
     is_dry_run: bool  # A dry run lists each hour as it comes.
     advance: ProgressCallback
@@ -35,13 +37,14 @@ class Outcome:
     abort: PgeError | None = None
 
     def count(self, hour: float, what: str, detail: str = "") -> None:
+        """Count an hour under `what`, and advance the progress bar. A dry run lists it too."""
         self.counts[what] += 1
         self.advance(self.counts.total(), self.total)
         if self.is_dry_run:
             print_result(one_line(f"{hour_stamp(hour)}  {what:14}{detail}").rstrip() + "\n")
 
     def done(self, hour: float, what: str, record: Mapping[str, Any], detail: str = "") -> None:
-        """An hour whose products exist, from this run or an earlier one."""
+        """Count an hour whose products exist, from this run or an earlier one, and its verdict."""
         self.count(hour, what, detail)
         if (verdict := record.get("status")) in VERDICTS:
             self.verdicts[verdict] += 1
@@ -50,15 +53,18 @@ class Outcome:
                 self.not_passed[hour_stamp(hour)] = f"QC verdict {verdict}: {reason}"
 
     def fail(self, hour: float, what: str, error: PgeError) -> None:
+        """Count an hour that could not be made, and keep its error."""
         self.failures[hour_stamp(hour)] = error
         self.count(hour, what, str(error))
 
     def fail_merge(self, day: float, error: PgeError) -> None:
+        """Keep the error of a day whose updates could not be merged."""
         self.failures[f"{hour_stamp(day)[:8]} merge"] = error
         if self.is_dry_run:
             print_result(one_line(f"{hour_stamp(day)[:8]}    {'no merge':14}{error}") + "\n")
 
     def summary(self) -> str:
+        """Return one line with the counts of the hours and of their verdicts."""
         counts = self.counts + Counter({
             "not reached": self.total - self.counts.total(),
             "merges failed": sum(when.endswith("merge") for when in self.failures),
@@ -69,7 +75,7 @@ class Outcome:
         return text
 
     def report(self, index: Path | None, strict: bool) -> int:
-        """Says what is wrong, if anything is. Returns the exit code."""
+        """Print what is wrong, if anything is, and return the exit code."""
         _print_problems(print_error, self.failures, "also failed")
         _print_problems(print_warning, self.not_passed, "also without a pass")
         _print_problems(print_warning, self.outdated, "also kept, though out of date")

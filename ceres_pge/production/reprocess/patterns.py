@@ -13,10 +13,13 @@ _FIELD = re.compile(r"\{\{|\}\}|\{([^{}]*)\}")
 
 
 def field_names(text: str) -> set[str]:
+    """Return the names of the fields in `text`, such as "yyyy", in lower case."""
     return {name.strip().lower() for name in _FIELD.findall(text) if name}
 
 
 def fill_fields(text: str, hour: float, name: str = "") -> str:
+    """Replace the date fields by those of `hour` (s since 1970), and {name} by `name`."""
+
     def value(found: re.Match[str]) -> str:
         if not found[1]:
             return found[0][0]
@@ -27,12 +30,18 @@ def fill_fields(text: str, hour: float, name: str = "") -> str:
 
 
 def any_hour_pattern(pattern: str) -> str:
-    """With digits for the date fields, each of which has as many as its name has letters."""
+    """Return a shell pattern that matches any hour, with digits in place of the date fields.
+
+    Each field has as many digits as its name has letters.
+    """
     return _FIELD.sub(lambda f: "[0-9]" * len(f[1].strip()) if f[1] else f[0][0], pattern)
 
 
 def matching_files(pattern: str) -> Iterator[Path]:
-    """A part of the path that exists as it is written, such as `run[1]`, is no pattern."""
+    """Yield the files that a shell pattern matches, in order, except .met files.
+
+    A part of the path that exists as it is written, such as `run[1]`, is no pattern.
+    """
 
     def walk(folder: Path, parts: tuple[str, ...]) -> Iterator[Path]:
         if not parts:

@@ -30,7 +30,7 @@ class Planner:
         self._spans: dict[Path, TimeSpan] = {}
 
     def read_time_spans(self, hours: list[float]) -> None:
-        """Learn the times in every file that these hours may need."""
+        """Read the first and last time of every file that these hours may need, unless known."""
         record = f"spans/{int(hours[0])}"
         known = self._records.read(record)
         before, calls = dict(known), {}
@@ -50,7 +50,7 @@ class Planner:
             self._records.write(record, known)
 
     def inputs(self, hour: float) -> dict[Id, list[Path]]:
-        """All but the CRH. The list is empty for one that is named and missing."""
+        """Return an hour's input files but the CRH, with none for an ID that matches nothing."""
         found: dict[Id, list[Path]] = {}
         for key in (key for key in self._template.inputs if key != Id.CRH):
             if key == Id.IMAGER:
@@ -62,6 +62,7 @@ class Planner:
         return found
 
     def require_all(self, hour: float, inputs: Mapping[Id, list[Path]]) -> None:
+        """Raise InputError if any of an hour's `inputs` has no file."""
         for key, paths in inputs.items():
             if not paths:
                 cause = f"matches no file with this hour's data ({key.label})"
@@ -70,10 +71,11 @@ class Planner:
                 )
 
     def span(self, path: Path) -> TimeSpan:
+        """Return a file's first and last time (s since 1970), or None if they are unknown."""
         return self._spans.get(path)
 
     def available(self, hour: float) -> dict[Id, dict[str, TimeSpan]]:
-        """By name, every file that the hour could have used, chosen or not."""
+        """Return by name the time span of every file that the hour could use, chosen or not."""
         found = {}
         for key in self._template.inputs:
             offsets = NAME_HOUR_OFFSETS.get(key) or [-24 * days for days in _days_back(key)]
@@ -82,7 +84,10 @@ class Planner:
         return found
 
     def latest(self, key: Id, hour: float) -> list[Path]:
-        """The hour's own files; for maps, which are renewed weekly, those of an earlier day too."""
+        """Return the hour's own files of an ID.
+
+        Maps are renewed weekly, so for them those of an earlier day will do.
+        """
         for days in _days_back(key):
             if paths := self._template.matches(key, [hour - 24 * HOUR * days]):
                 return paths if key in REPEATABLE else paths[-1:]

@@ -21,12 +21,15 @@ _FLAG = re.compile(r'AUTOMATICQUALITYFLAG\s.*?VALUE\s*=\s*"(\w+)"', re.DOTALL)
 
 @dataclass
 class Provenance:
+    """Which of an hour's products can be read, and the inputs and QC figures that they state."""
+
     readable: list[Path] = field(default_factory=list)
     input_names: set[str] = field(default_factory=set)
     figures: dict[str, Any] = field(default_factory=dict)  # As in a record.
 
 
 def read_provenance(products: Mapping[Id, Path]) -> Provenance:
+    """Read an hour's provenance from its products and .met files, skipping unreadable ones."""
     found = Provenance()
     for key, path in products.items():
         with suppress(InputError, OSError, ValueError, KeyError, TypeError):

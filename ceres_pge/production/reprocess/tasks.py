@@ -27,7 +27,10 @@ _task_lock = threading.Lock()  # A Dask worker may have threads, and netCDF allo
 
 @cache
 def software_digest() -> str:
-    """Of the code and tables, so that any change to either counts, not only a new version."""
+    """Return a hash of the code, tables and templates.
+
+    Any change to them counts, not only a new version.
+    """
     digest, package = hashlib.sha256(), Path(ceres_pge.__file__).parent
     files = [*sorted(package.rglob("*.py")), *sorted((package / "tables").rglob("*.*"))]
     for path in (*files, *sorted(BUILT_IN.iterdir())):
@@ -42,6 +45,7 @@ def _silent_and_serialised() -> Iterator[None]:
 
 
 def time_spans(paths: list[Path], key: Id) -> dict[Path, TimeSpan]:
+    """Read the first and last time (s since 1970) of imager or MOA files; None if unreadable."""
     spans: dict[Path, TimeSpan] = dict.fromkeys(paths)
     with _silent_and_serialised(), ExitStack() as resources:
         if key == Id.MOA:
@@ -60,7 +64,10 @@ def time_spans(paths: list[Path], key: Id) -> dict[Path, TimeSpan]:
 
 
 def run_hour(pcf: Path, software: str) -> dict[str, Any]:
-    """Returns its `figures`. Raises PgeError."""
+    """Run an hour's PCF on one core, and return its `figures`.
+
+    Raises PgeError, also if `software` is not this worker's own `software_digest`.
+    """
     if software != software_digest():
         cause = "would be run by a worker with other software than the driver's"
         raise MachineError(pcf, cause, "Install the same release of ceres-pge everywhere")
@@ -69,7 +76,7 @@ def run_hour(pcf: Path, software: str) -> dict[str, Any]:
 
 
 def figures(report: dict[str, Any]) -> dict[str, Any]:
-    """What the month's index shows of an hour's QC report."""
+    """Return what the month's index shows of an hour's QC report."""
     return {
         "status": report["verdict"],
         "reason": "; ".join(report["reasons"]),
@@ -81,7 +88,7 @@ def figures(report: dict[str, Any]) -> dict[str, Any]:
 
 
 def merge_day(out: Path, updates: list[Path], previous: Path | None) -> list[str]:
-    """Returns its notices."""
+    """Merge a day's updates and the `previous` CRH into `out`; return the notices' texts."""
     notices = Notices()
     with _silent_and_serialised():
         merge_history(updates, previous, out, notices)

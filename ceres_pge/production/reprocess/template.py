@@ -37,11 +37,12 @@ _PARAMETERS = Section.USER_DEFINED_RUNTIME_PARAMETERS
 
 
 def hour_stamp(hour: float) -> str:
+    """Format a time (s since 1970) as YYYYMMDDHH."""
     return f"{to_datetime(hour):%Y%m%d%H}"
 
 
 def is_template(pcf: Pcf) -> bool:
-    """Whether one of our files has a field in its name, and is no file of that very name."""
+    """Return whether one of our files has a field in its name, and is no file of that name."""
     named = [e for key in Id for e in pcf.find(key.section, key) if key.section != _PARAMETERS]
     return any(
         not os.access(entry.value, os.F_OK) and field_names(entry.value) & _KNOWN for entry in named
@@ -49,8 +50,10 @@ def is_template(pcf: Pcf) -> bool:
 
 
 class Template:
+    """A checked template, which names each hour's files. Hours are in seconds since 1970."""
+
     def __init__(self, path: Path, raise_problems: bool = True) -> None:
-        """Raises the first of its `problems`, unless told not to."""
+        """Read and check a template, and raise the first of its `problems` unless told not to."""
         self.path = path
         self._pcf = read_pcf(path)
         self.problems: list[ConfigurationError] = list(self._pcf.problems)
@@ -87,17 +90,18 @@ class Template:
         self.folder = Path(fill_fields(str(fixed), 0)).absolute()
 
     def name(self, product: str, when: str, suffix: str) -> str:
+        """Return a file name in the CERES convention, with the template's strategy in it."""
         return f"CER_{product}_{self._strategy}.{when}{suffix}"
 
     def matches(self, key: Id, hours: Iterable[float]) -> list[Path]:
-        """The files that the ID's patterns name for any of these hours."""
+        """Return the files that the ID's patterns name for any of these hours."""
         patterns = dict.fromkeys(
             fill_fields(p, hour) for p in self.inputs.get(key, ()) for hour in hours
         )
         return list(dict.fromkeys(path for pattern in patterns for path in matching_files(pattern)))
 
     def matching_ids(self, name: str) -> list[Id]:
-        """Those under which a file of this name could have been an input."""
+        """Return the logical IDs under which a file of this name could have been an input."""
         if name.startswith(self.name("CRH", "", "")):
             return [Id.CRH]
         return [
@@ -108,29 +112,33 @@ class Template:
         ]
 
     def settings(self) -> str:
-        """What it says besides where the files are."""
+        """Return, as text to compare, what the template says besides where the files are."""
         parameters = [
             (e.logical_id, e.value) for e in self._pcf.entries if e.section == _PARAMETERS
         ]
         return repr((parameters, sorted(map(int, self.inputs))))
 
     def pattern(self, key: Id, hour: float) -> str:
+        """Return the ID's first pattern, with the date fields of `hour` filled in."""
         return fill_fields(self.inputs[key][0], hour)
 
     def outputs(self, hour: float) -> dict[Id, Path]:
-        """With the logs, which go beside the PCFs if the template names none."""
+        """Return an hour's products and logs. Logs that are not named go in the folder `logs`."""
         paths = {key: self.folder / "logs" / f"{key.label}.{hour_stamp(hour)}" for key in LOGS}
         return paths | {key: self.output(key, hour) for key in self._outputs}
 
     def output(self, key: Id, hour: float) -> Path:
+        """Return the absolute path of one of an hour's outputs."""
         product, suffix = PRODUCT_NAMES[key]
         name = self.name(product, hour_stamp(hour), suffix)
         return Path(fill_fields(self._outputs[key].value, hour, name)).absolute()
 
     def products(self, hour: float) -> dict[Id, Path]:
+        """Return the paths of an hour's outputs, without the logs."""
         return {key: path for key, path in self.outputs(hour).items() if key not in LOGS}
 
     def pcf_text(self, hour: float, inputs: Mapping[Id, Sequence[Path]]) -> str:
+        """Return the text of the PCF that runs one hour on these inputs."""
         window = {Id.WINDOW_START: hour, Id.WINDOW_STOP: hour + HOUR}
         entries = [key.entry(path) for key, paths in inputs.items() for path in paths]
         entries += [key.entry(path) for key, path in self.outputs(hour).items()]
@@ -168,7 +176,7 @@ class Template:
         return not unknown
 
     def _check_job(self, valid: list[Entry]) -> None:
-        """A mistake that would fail every hour is refused once, before any is run."""
+        """Find the mistakes that would fail every hour, so that they are refused before any run."""
         pcf, notices = Pcf(self.path), Notices()
         pcf.entries = [
             replace(entry, value=fill_fields(entry.value, 0, f"{entry.logical_id}"))

@@ -25,15 +25,23 @@ MAX_ATTEMPTS = 3  # A task that outlives no worker so many times is taken to be 
 
 
 class Workers(Protocol):
+    """What the driver asks of a pool of workers, local or on a cluster."""
+
     def map(
         self, task: Callable[..., Any], calls: Mapping[Key, tuple[Any, ...]]
     ) -> Iterator[tuple[Key, Any]]:
-        """Each call's result or PgeError, as they finish. Raises MachineError if none can run."""
+        """Run `task` on each call's arguments; yield its key and result or PgeError as it ends.
 
-    def close(self) -> None: ...
+        Raises MachineError if none can run.
+        """
+
+    def close(self) -> None:
+        """Release the workers."""
 
 
 class LocalWorkers:
+    """Runs tasks in up to `count` spawned processes, which are started as they are needed."""
+
     def __init__(self, count: int) -> None:
         self._count = count
         self._children: list[ChildProcess] = []
@@ -41,6 +49,10 @@ class LocalWorkers:
     def map(
         self, task: Callable[..., Any], calls: Mapping[Key, tuple[Any, ...]]
     ) -> Iterator[tuple[Key, Any]]:
+        """Yield each call's key with its result or PgeError, as they finish.
+
+        A call whose worker dies is tried up to `MAX_ATTEMPTS` times in all.
+        """
         waiting = deque(calls)
         busy: dict[ChildProcess, Key] = {}
         deaths: Counter[Key] = Counter()
@@ -64,6 +76,7 @@ class LocalWorkers:
                 yield key, result
 
     def close(self) -> None:
+        """Ask the workers to stop, and kill those that do not clean up in time."""
         for child in self._children:
             child.terminate()
         while self._children:
@@ -83,6 +96,7 @@ class LocalWorkers:
 
 
 def worker_death_error(arguments: tuple[Any, ...], how: str) -> MachineError:
+    """Return the error for a task that was given up because its workers died."""
     return MachineError(
         _task_file(arguments),
         f"every worker that took it died ({how})",
@@ -91,6 +105,7 @@ def worker_death_error(arguments: tuple[Any, ...], how: str) -> MachineError:
 
 
 def call_catching_errors(task: Callable[..., Any], *arguments: Any) -> Any:
+    """Return the task's result, or its exception as a PgeError."""
     try:
         return task(*arguments)
     except Exception as error:
@@ -98,13 +113,13 @@ def call_catching_errors(task: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def _task_file(arguments: tuple[Any, ...]) -> str:
-    """Every task takes first the file that it is about."""
+    """Return the file that a task is about, which every task takes first."""
     first = arguments[0]
     return str(first[0] if isinstance(first, list) else first)
 
 
 def _serve(pipe: Connection) -> None:
-    """A signal stops a worker at once, or, in a task, once its drafts are gone."""
+    """Run tasks until a signal comes. A task that it interrupts first removes its drafts."""
     warnings.simplefilter("ignore")
     prepare_for_cap()
     stop_with_parent()

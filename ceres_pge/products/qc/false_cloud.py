@@ -18,6 +18,11 @@ MAX_MIXED_FRACTION = 0.1  # Most share of the other surface in a pixel of such a
 
 
 def count(pixels: MasterPixels) -> Fields:
+    """Count a chunk's signs of false cloud over snow-free water and land, and across coasts.
+
+    "cloud_signs" is by `SURFACES` and `SIGNS`. "coast" is by `COAST`, of pairs of a land and a
+    water pixel on one line.
+    """
     cloudy, water, fired = (
         pixels["cloud_mask"] == 1,
         pixels["water_fraction"],
@@ -48,6 +53,7 @@ def count(pixels: MasterPixels) -> Fields:
 
 
 def section(counts: Mapping[str, Array]) -> dict[str, dict[str, int]]:
+    """Return the QC report's section `false_cloud`, from a run's summed counts."""
     found = {
         surface: dict(zip(SIGNS, each.tolist(), strict=True))
         for surface, each in zip(SURFACES, counts["cloud_signs"], strict=True)
@@ -58,7 +64,10 @@ def section(counts: Mapping[str, Array]) -> dict[str, dict[str, int]]:
 def alarms(
     found: Mapping[str, Mapping[str, int]], limits: Mapping[str, Any], edition: str
 ) -> list[str]:
-    """The gross cases in a `section`. More cloud at sea is no alarm: stratus often ends there."""
+    """Return a reason for each gross case in a `section`.
+
+    More cloud at sea is no alarm: stratus often ends at the coast.
+    """
     reasons, min_count = [], max(limits["fewest_clear"], 1)
     signs = ("warm",) if edition == "release2" else ("warm", "lone")  # Its rules decide alone.
     for surface in (surface for surface in SURFACES if found[surface]["pixels"] >= min_count):

@@ -35,7 +35,7 @@ PROBABILITY_SCALE = ("Probability of cloud", (0, 0.25, 0.5, 0.75, 1), False)
 
 
 class HtmlReport(Product):
-    """Shows the cloud properties if another output has had them computed."""
+    """Writes the QC page, with the cloud properties if another output has had them computed."""
 
     is_report = True
     uses = IMAGE_FIELDS
@@ -52,13 +52,16 @@ class HtmlReport(Product):
         self._parts: list[Fields] = []
 
     def digest(self, pixels: MasterPixels) -> Fields:
+        """Thin a chunk's fields to the resolution of the pictures."""
         kept = np.s_[-pixels.first_line % self._strides[0] :: self._strides[0], :: self._strides[1]]
         return {name: pixels[name][kept].copy() for name in IMAGE_FIELDS if name in pixels}
 
     def append(self, reduced: Fields) -> None:
+        """Keep a chunk's thinned fields until the run ends."""
         self._parts.append(reduced)
 
     def finish(self) -> None:
+        """Draw the pictures, and write the page."""
         fields = {
             name: np.concatenate([part[name] for part in self._parts]) for name in self._parts[0]
         }

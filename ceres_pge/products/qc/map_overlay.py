@@ -24,7 +24,10 @@ MARGIN = 0.06  # Of the picture, in which no label is centred.
 
 
 def draw_overlay(fields: Fields, size: tuple[int, int], is_image: bool) -> dict[str, Any]:
-    """A picture of `size` (width, height), and its labels at percentages of that."""
+    """Draw the overlay at `size` (width, height) in pixels.
+
+    Returns the image as a data URI, and its labels, placed at percentages of that size.
+    """
     missing = _resized(fields["scene_class"] < 0, size, Image.Resampling.NEAREST) > 0
     stripes = (
         np.add.outer(np.arange(size[1]), np.arange(size[0])) % HATCH_SPACING < HATCH_SPACING // 4
@@ -47,7 +50,10 @@ def draw_overlay(fields: Fields, size: tuple[int, int], is_image: bool) -> dict[
 
 
 def _graticule(degrees: Field, sides: str, along: float) -> tuple[Flags, list[dict[str, Any]]]:
-    """Each line is labelled at the share `along` of its length."""
+    """Return the pixels on parallels or meridians, and a label for each line.
+
+    The label stands at the fraction `along` of the line's length.
+    """
     some = degrees[::8, ::8][np.isfinite(degrees[::8, ::8])]
     step = next(
         (s for s in GRATICULE_STEPS if np.unique(np.floor(some / s)).size <= MAX_INTERVALS),
@@ -70,7 +76,7 @@ def _graticule(degrees: Field, sides: str, along: float) -> tuple[Flags, list[di
 
 
 def _edges(bands: Field) -> Flags:
-    """Where the next pixel down or across is in another band; NaN is in none."""
+    """Return where the next pixel down or across is in another band. NaN is in none."""
     edges = np.zeros(bands.shape, bool)
     edges[:-1] = np.abs(np.diff(bands, axis=0)) > 0
     edges[:, :-1] |= np.abs(np.diff(bands, axis=1)) > 0

@@ -27,7 +27,10 @@ SEA, LAND, SWATH = "#dce9f2", "#b4bcae", "#d55e00"
 
 
 def false_colour(fields: Fields) -> str:
-    """By day 0.63, 0.86 and cold 11 um; by night cold 11 um, tinted by 3.7 - 11 um."""
+    """Draw a false-colour image of the channels.
+
+    By day it shows 0.63, 0.86 and cold 11 um; by night cold 11 um, tinted by 3.7 - 11 um.
+    """
     cold = ramp(fields["bt_11"], 305, 205)
     tint = np.zeros_like(cold)
     if "bt_3p7" in fields:
@@ -54,14 +57,14 @@ def false_colour(fields: Fields) -> str:
 
 
 def class_image(values: Array, colours: Sequence[str]) -> str:
-    """Classes count from 0; a negative one is missing."""
+    """Draw classes in their `colours`. They count from 0, and a negative one is missing."""
     return _indexed_image(
         np.maximum(values + 1, 0), [ImageColor.getrgb(c) for c in (NO_DATA, *colours)]
     )
 
 
 def colour_scale_image(fraction: Field) -> str:
-    """`fraction` runs from 0 to 1 along `SCALE_COLOURS`."""
+    """Draw `fraction`, which runs from 0 to 1 along `SCALE_COLOURS`. NaN is missing."""
     stops = np.array([ImageColor.getrgb(colour) for colour in SCALE_COLOURS])
     steps = np.linspace(0, len(stops) - 1, 64)
     palette = np.transpose(
@@ -73,6 +76,7 @@ def colour_scale_image(fraction: Field) -> str:
 
 
 def coverage_map(latitude: Field, longitude: Field) -> str:
+    """Draw a map of the world on which these positions (degrees) are marked."""
     water = surfmap.built_in_map("water_percent")
     picture = (water[::GLOBE_STEP, ::GLOBE_STEP] < 50).astype(np.uint8)
     located = np.isfinite(latitude + longitude)
@@ -90,7 +94,7 @@ def coverage_map(latitude: Field, longitude: Field) -> str:
 
 
 def rgba_image(index: Array, palette: Sequence[Sequence[int]]) -> str:
-    """Each ink is red, green, blue and opacity."""
+    """Draw indices into a `palette`, each entry of which is red, green, blue and opacity."""
     image = Image.fromarray(index.astype(np.uint8))
     image.putpalette(np.array(palette, np.uint8).tobytes(), "RGBA")
     return _data_uri(image, "PNG")

@@ -21,7 +21,11 @@ SHAPE = (6, len(AZIMUTHS), VIEW_BINS)
 
 
 def count(pixels: MasterPixels) -> Array:
-    """Sums of `SHAPE`. Haze is left in, as it is in the paper."""
+    """Sum a chunk's observed and modelled reflectances of clear, sunlit polar snow.
+
+    The sums have `SHAPE`, and are in units of `REFLECTANCE_STEP`. Haze is left in, as it is in the
+    paper.
+    """
     sums = np.zeros(SHAPE, np.int64)
     if "sun_3p7" not in pixels or not (polar := np.abs(pixels["latitude"]) > MIN_LATITUDE).any():
         return sums
@@ -51,7 +55,7 @@ def count(pixels: MasterPixels) -> Array:
 
 
 def compare(sums: Array) -> dict[str, Any]:
-    """The report's section: each half of the azimuths that has pixels, whole and by view."""
+    """Return the QC report's section: each half of the azimuths with pixels, whole and by view."""
     return {
         name: _statistics(half.sum(axis=1))
         | {
@@ -67,7 +71,10 @@ def compare(sums: Array) -> dict[str, Any]:
 
 
 def _statistics(sums: Array) -> dict[str, float]:
-    """The offset ratio is mean(o) / mean(m). The adjusted model is that ratio times m."""
+    """Return the means and RMS differences of observed (o) and modelled (m) reflectance.
+
+    The offset ratio is mean(o) / mean(m). The adjusted model is that ratio times m.
+    """
     observed, model, observed_squared, product, model_squared = sums[1:] / sums[0]
     ratio = observed / max(model, 1)
 

@@ -26,7 +26,7 @@ MAIN_CHANNELS = ("refl_0p63", "bt_3p7", "bt_11", "bt_12")
 
 
 def summarise(total: tally.Tally, run: Run) -> dict[str, Any]:
-    """The sections that follow from the counts. Raises the notices that they call for."""
+    """Return the report's sections that follow from the counts, and add the notices due."""
     counts, joint = total.counts, total.counts["joint"]
     usable = int(joint.sum())
     flags = _counts_by_name(_flag_meanings("quality_flags"), counts["quality_flags"])
@@ -111,7 +111,7 @@ def _report_missing_inputs(counts: Fields, flags: dict[str, int], usable: int, r
 
 
 def decide_verdict(run: Run) -> dict[str, Any]:
-    """The verdict with its reasons, and the notices so far."""
+    """Return the verdict (pass, suspect or fail) with its reasons, and the notices so far."""
     limits, pixels = run.thresholds["quality"], run.report["pixels"]
     reasons = run.notices.texts(*ALARMS)
     lost = 1 - pixels["usable"] / pixels["located"]
@@ -137,7 +137,7 @@ def decide_verdict(run: Run) -> dict[str, Any]:
 
 
 def _is_absent(role: str, counts: Fields, run: Run) -> bool:
-    """From most of the pixels that could have it."""
+    """Return whether a channel is absent from most of the pixels that could have it."""
     valid = counts[f"valid_{role}"] if role in run.instrument.bands else 0
     return bool(valid < counts["sunlit" if role in SOLAR_ROLES else "located"] / 2)
 
@@ -166,7 +166,7 @@ def _edit_checks(total: tally.Tally, run: Run) -> dict[str, dict[str, int]]:
 
 
 def _departures(histogram: Array, step: float) -> dict[str, Any]:
-    """Observed minus predicted, over confidently clear pixels."""
+    """Summarise a histogram of observed minus predicted, over confidently clear pixels."""
     values = (np.arange(histogram.size) - tally.DEPARTURE_BINS) * step
     count = int(histogram.sum())
     return {

@@ -44,6 +44,8 @@ _SURFACE_OF_TYPE[[surfmap.BARREN, surfmap.OPEN_SHRUBLAND]] = SURFACES.index("des
 
 @dataclass(frozen=True)
 class Tally:
+    """The QC counts of some pixels. Tallies add, and multiply by a whole number."""
+
     counts: Fields
     bounds: Rectangle | None  # Of the usable pixels.
 
@@ -58,16 +60,17 @@ class Tally:
 
 
 def illumination_class(solar_zenith: Field) -> Array:
-    """An index into `ILLUMINATIONS`."""
+    """Return the index into `ILLUMINATIONS` of each solar zenith angle (degrees)."""
     return (solar_zenith >= TWILIGHT).astype(np.int8) + (solar_zenith >= NIGHT)
 
 
 def surface_class(igbp: Array, water: Array, snow: Array) -> Array:
-    """An index into `SURFACES`."""
+    """Return each pixel's index into `SURFACES`, from its IGBP type and two flags."""
     return np.maximum(_SURFACE_OF_TYPE.take(igbp) * ~water, snow * np.int16(len(SURFACES) - 1))
 
 
 def count(pixels: MasterPixels) -> Tally:
+    """Count a chunk's classes, flags, valid values and clear-sky departures."""
     usable, illumination = pixels["usable"], illumination_class(pixels["solar_zenith"])
     covered = (pixels[name] >= 0.5 for name in ("water_fraction", "snow_fraction"))
     surface = surface_class(pixels["surface_type"], *covered)
@@ -108,7 +111,7 @@ def count(pixels: MasterPixels) -> Tally:
 
 
 def _count_bits(sets: Array) -> Array:
-    """How many pixels have each of the 32 bits."""
+    """Count the pixels that have each of the 32 bits set."""
     present = int(np.bitwise_or.reduce(sets, axis=None))
     counts = np.zeros(32, np.int64)
     for byte in (byte for byte in range(4) if present >> 8 * byte & 255):

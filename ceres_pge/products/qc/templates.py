@@ -19,7 +19,10 @@ BUILT_IN = next(
 
 
 class PageTemplate:
-    """A file in `overrides` replaces the built-in one of its name, then called "built_in/NAME"."""
+    """The template of one HTML page, in a sandbox.
+
+    A file in `overrides` replaces the built-in one of its name, then called "built_in/NAME".
+    """
 
     def __init__(self, name: str, overrides: Sequence[Path] = ()) -> None:
         own = {path.name: path.read_text(encoding="utf-8") for path in BUILT_IN.iterdir()}
@@ -42,6 +45,7 @@ class PageTemplate:
             self._template = environment.get_template(name)
 
     def render(self, **context: Any) -> str:
+        """Return the page's HTML. A fault in an override raises ConfigurationError."""
         with self._override_errors():
             return self._template.render(context)
 
