@@ -35,9 +35,8 @@ def validate(product_path: Path, reference: Path, cover_unit: str | None = None)
             pairs = _on_same_grid(product, reference)
         else:
             pairs = _at_stations(product, reference, cover_unit)
-        counts = np.zeros(
-            (len(ILLUMINATIONS), len(SURFACES), 2, 2), int
-        )  # Then the reference's, and ours.
+        # The last two axes are the reference's mask, and ours.
+        counts = np.zeros((len(ILLUMINATIONS), len(SURFACES), 2, 2), int)
         for pixels in pairs:
             cell = map_cell(pixels["latitude"], pixels["longitude"])
             flags = pixels.get("quality_flags", np.zeros(cell.shape)).astype(int)

@@ -22,10 +22,8 @@ SLOT_BYTES = 2**28  # Of address space for each; only what is touched takes memo
 # Where address space is capped, all slots together take half of what a process does not need.
 PROCESS_BYTES = 2**30
 ALIGNMENT = 64
-PREFAULT_BYTES, PREFAULT_STEP_BYTES = (
-    80 << 20,
-    2 << 20,
-)  # What an AVHRR chunk takes, and a step of that.
+PREFAULT_BYTES = 80 << 20  # What an AVHRR chunk takes.
+PREFAULT_STEP_BYTES = 2 << 20
 Extents = list[tuple[int, int]]  # Byte ranges in a slot: a pickle's buffers, then the pickle.
 Work = Callable[[Any], Any]
 

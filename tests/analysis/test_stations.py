@@ -70,7 +70,7 @@ def test_a_code_for_missing_does_not_change_the_unit(read, covers, unit, expecte
 def test_every_row_is_accounted_for(read):
     first, second, third, *rest = rows(8, 7, 6, 9, "NA")
     lines = (f"#{first[1:]}", f"# {second}", f'"Two\nlines"{third[2:]}', "# a remark", "", *rest)
-    assert read(HEADER, *lines).account() == (
+    assert read(HEADER, *lines).summary() == (
         "2 of 6 rows used, with cover in oktas; 2 commented out; 1 without a cover; "
         "1 with the sky obscured"
     )

@@ -28,7 +28,7 @@ def test_dask_without_a_worker_or_a_scheduler_is_reported(monkeypatch, capfd):
     monkeypatch.setattr(cluster, "QUIET_SECONDS", 0)
     local = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp"}
     with LocalCluster(n_workers=1, processes=False, **local) as dask:
-        pool = cluster.DaskWorkers(dask.scheduler_address, patience=0.2)
+        pool = cluster.DaskWorkers(dask.scheduler_address, worker_wait=0.2)
         assert dict(pool.map(abs, {"a": (-1,)})) == {"a": 1}
         dask.scale(0)
         dask.sync(dask._correct_state)

@@ -40,10 +40,8 @@ def count(pixels: MasterPixels) -> Fields:
     ]
     coast = np.zeros(len(COAST), np.int64)
     if pixels.layout == "image":
-        land, sea = (
-            snow_free & (water <= MAX_MIXED_FRACTION),
-            snow_free & (water >= 1 - MAX_MIXED_FRACTION),
-        )
+        land = snow_free & (water <= MAX_MIXED_FRACTION)
+        sea = snow_free & (water >= 1 - MAX_MIXED_FRACTION)
         left, right = np.s_[:, :-COAST_PAIR_DISTANCE], np.s_[:, COAST_PAIR_DISTANCE:]
         for on_land, on_water in ((left, right), (right, left)):
             pairs = land[on_land] & sea[on_water]
