@@ -9,19 +9,17 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import structlog
+from structlog.processors import CallsiteParameter, CallsiteParameterAdder
+
 from ceres_pge import __version__
 from ceres_pge.toolkit.logical_ids import LOGS, Id
 from ceres_pge.toolkit.messages import SEED, Message, Notice
 from ceres_pge.toolkit.pcf import Pcf, Section
-from ceres_pge.toolkit.postponing import postponing
 from ceres_pge.toolkit.publish import writing
 from ceres_pge.toolkit.terminal import is_terminal, print_notice
 from ceres_pge.toolkit.text import one_line
 from ceres_pge.toolkit.times import format_time
-
-with postponing("asyncio"):  # It is two thirds of structlog's time to load.
-    import structlog
-    from structlog.processors import CallsiteParameter, CallsiteParameterAdder
 
 _HEAD_BYTES = 4096
 _DATA = re.compile(
