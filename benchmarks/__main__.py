@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks.abi_disk import write_disk
 from benchmarks.measure import COMMAND, WORK, job, medians, memory, sample, seconds
 from ceres_pge.ancillary.analysis import SkinSource
-from ceres_pge.ancillary.history.file import WholeHistory
+from ceres_pge.ancillary.history.file import InMemoryHistory
 from ceres_pge.ancillary.surfmap import read_built_in
 from ceres_pge.framework.chunk import chunk_lines
 from ceres_pge.imagers.formats import open_swath
@@ -111,7 +111,7 @@ def workers() -> None:
 
 def full_history(path: Path) -> float:
     """Every cell at every synoptic time, with no likeness between neighbours to compress."""
-    history, random = WholeHistory.empty(14882, SkinSource.ANALYSIS), np.random.default_rng(0)
+    history, random = InMemoryHistory.empty(14882, SkinSource.ANALYSIS), np.random.default_rng(0)
     water = read_built_in()[0]["water_percent"].ravel() > 75
     for name, values in history.maps.items():
         if name.endswith(("_count", "_age")):

@@ -11,10 +11,11 @@ import numpy as np
 import torch
 from population.batch import LOST_SHARE, draw_batch
 
-from ceres_pge.stages.mask.release3 import network as mask_network
+from ceres_pge.physics.quantised_network import LARGEST_HIDDEN, VALUE_STEPS, WEIGHT_STEPS
 from ceres_pge.stages.mask.release3.cloud_tests import TESTS
 from ceres_pge.stages.mask.release3.departures import DEPARTURES
-from ceres_pge.stages.mask.release3.odds import combiner_inputs
+from ceres_pge.stages.mask.release3.network import PATH
+from ceres_pge.stages.mask.release3.odds import network_inputs
 
 BATCH_PIXELS = 6000
 HIDDEN = (48, 24)
@@ -29,7 +30,7 @@ def simulate(batches: int, seed: int) -> tuple[list[str], np.ndarray, np.ndarray
     for number in range(batches):
         with np.errstate(all="ignore"):
             batch = draw_batch(seed * batches + number, BATCH_PIXELS)
-            inputs = combiner_inputs(batch.pixels, (*TESTS, *DEPARTURES))
+            inputs = network_inputs(batch.pixels, (*TESTS, *DEPARTURES))
         kept = batch.pixels["usable"]
         parts.append({name: steps[kept] for name, steps in inputs.items()})
         cloudy.append(batch.cloudy[kept])
@@ -48,14 +49,14 @@ def fit(
     """Two outputs share the hidden layers: one for the usual pixel, one for the lost alone."""
     torch.manual_seed(seed)
     layers = [torch.nn.Linear(*sizes) for sizes in pairwise((values.shape[1], *HIDDEN, 2))]
-    steps = [(layer, torch.nn.Hardtanh(0, mask_network.LARGEST_HIDDEN)) for layer in layers]
+    steps = [(layer, torch.nn.Hardtanh(0, LARGEST_HIDDEN)) for layer in layers]
     network = torch.nn.Sequential(*[module for step in steps for module in step][:-1])
     usual = np.where(lost, LOST_IN_PRACTICE / LOST_SHARE, (1 - LOST_IN_PRACTICE) / (1 - LOST_SHARE))
     weight = torch.tensor(np.stack([usual, lost], axis=1), dtype=torch.float32)
     inputs, truth = torch.from_numpy(values), torch.tensor(cloudy, dtype=torch.float32)
 
     def loss_of(rows: torch.Tensor) -> torch.Tensor:
-        ratios = network(inputs[rows].float() / mask_network.VALUE_STEPS)
+        ratios = network(inputs[rows].float() / VALUE_STEPS)
         wanted = truth[rows, None].expand(-1, 2)
         return torch.nn.functional.binary_cross_entropy_with_logits(ratios, wanted, weight[rows])
 
@@ -78,9 +79,9 @@ def save(names: list[str], layers: list[torch.nn.Linear]) -> None:
     tables = {"inputs": np.array(names), "layers": len(layers)}
     for number, layer in enumerate(layers):
         weights, biases = (part.detach().numpy() for part in (layer.weight, layer.bias))
-        tables[f"weights_{number}"] = np.rint(weights * mask_network.WEIGHT_STEPS).astype(np.int16)
-        tables[f"biases_{number}"] = np.rint(biases * mask_network.VALUE_STEPS).astype(np.int16)
-    np.savez_compressed(mask_network.PATH, **tables)
+        tables[f"weights_{number}"] = np.rint(weights * WEIGHT_STEPS).astype(np.int16)
+        tables[f"biases_{number}"] = np.rint(biases * VALUE_STEPS).astype(np.int16)
+    np.savez_compressed(PATH, **tables)
 
 
 def main() -> None:

@@ -10,7 +10,7 @@ from pyrtlib.absorption_model import H2OAbsModel, N2AbsModel, O2AbsModel
 from pyrtlib.rt_equation import RTEquation
 from scipy.optimize import least_squares
 
-from ceres_pge.physics.atmosphere import accumulate, layer_means
+from ceres_pge.physics.atmosphere import layer_means, sum_from_top
 from ceres_pge.physics.microwave import ABSORPTION_53P6, transmittance_53p6
 
 # GHz: two points in each of the passbands of 170 MHz at 53.596 +- 0.115 (recalled; unverified).
@@ -31,7 +31,7 @@ def line_by_line(name: str) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
     per_km = np.transpose(
         [sum(RTEquation.clearsky_absorption(pressure, temperature, vapour, f)) for f in FREQUENCIES]
     )
-    depth = accumulate(np.exp(layer_means(np.log(per_km))) * -np.diff(height)[:, None])
+    depth = sum_from_top(np.exp(layer_means(np.log(per_km))) * -np.diff(height)[:, None])
     passed = np.exp(-depth[..., None] * SECANTS).mean(axis=1)
     return (pressure[:, None], temperature[:, None]), passed
 

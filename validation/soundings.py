@@ -53,7 +53,7 @@ class Soundings:
         for role, band in instrument.bands.items():
             solved = columns[role]
             ground = solved.transmittance[-1] * radiance(skin, band)
-            seen = solved.emission[-1] + blend(solved.mirrored_sky, ground, EMISSIVITY)
+            seen = solved.emission[-1] + blend(solved.reflected_sky_radiance, ground, EMISSIVITY)
             found[role] = self.hirs(CHANNEL_OF_ROLE[role]) - brightness_temperature(seen, band)
         passed, up, down = clear_terms_53p6(*profiles[:2], secant)
         return found | {"bt_53p6": self.amsu(5) - up - passed * blend(down, skin, SEA_EMISSIVITY)}

@@ -7,7 +7,7 @@ import numpy as np
 
 from ceres_pge.ancillary.grid import Grid, GridWindow
 from ceres_pge.physics.arrays import Field, Fields
-from ceres_pge.physics.atmosphere import LAPSE_RATE, VAPOUR_SCALE_HEIGHT, pressure_after_climb
+from ceres_pge.physics.atmosphere import LAPSE_RATE, VAPOUR_SCALE_HEIGHT, pressure_at_height
 
 # Every profile is on these levels, in hPa.
 LEVELS = np.array([
@@ -79,7 +79,7 @@ def at_elevation(surface: Field, elevation: Field | None = None) -> Fields:
         "sea_weight": row["sea_weight"],
         "elevation": elevation,
         "air_temperature": air - climb * LAPSE_RATE,
-        "surface_pressure": pressure_after_climb(np.exp(row["log_pressure"]), air, climb),
+        "surface_pressure": pressure_at_height(np.exp(row["log_pressure"]), air, climb),
         "precipitable_water": row["precipitable_water"] * np.exp(climb / -VAPOUR_SCALE_HEIGHT),
         "wind_speed": row["wind_speed"],
         "tropopause_pressure": row["tropopause_pressure"],

@@ -10,7 +10,7 @@ from ceres_pge.physics.arrays import Array, Field, blend, ramp
 from ceres_pge.physics.atmosphere import (
     LAPSE_RATE,
     SEA_LEVEL_PRESSURE,
-    pressure_after_climb,
+    pressure_at_height,
     tropopause_pressure,
 )
 from ceres_pge.toolkit.netcdf import open_netcdf, read_floats
@@ -96,7 +96,7 @@ def _month(month: int) -> Analysis:
     fields = {
         "elevation": elevation,
         "air_temperature": air,
-        "surface_pressure": pressure_after_climb(
+        "surface_pressure": pressure_at_height(
             SEA_LEVEL_PRESSURE, sea_level_temperature, elevation
         ),
         "precipitable_water": water,

@@ -34,10 +34,10 @@ class Rectangle(NamedTuple):
         shares_longitude = ahead <= self.east - self.west or ahead + other.east - other.west >= 360
         return shares_longitude and self.south <= other.north and other.south <= self.north
 
-    def with_boxes(self) -> "Rectangle":
+    def with_profile_boxes(self) -> "Rectangle":
         """Return the rectangle grown to hold the centre of every profile box that it touches."""
         south, north = self.south - BOX_DEGREES, self.north + BOX_DEGREES
-        reach = BOX_DEGREES * int(boxes_abreast(np.array(min(max(-south, north), 90))))
+        reach = BOX_DEGREES * int(boxes_joined_in_longitude(np.array(min(max(-south, north), 90))))
         return Rectangle(south, north, self.west - reach, self.east + reach)
 
     def union(self, other: "Rectangle") -> "Rectangle":
@@ -188,7 +188,7 @@ class Grid:
         if self.is_global:
             return inside
         from_middle = np.abs(self._column(longitude) - (self.shape[1] - 1) / 2)
-        slack = half * boxes_abreast(latitude) / self.step if boxes else 0
+        slack = half * boxes_joined_in_longitude(latitude) / self.step if boxes else 0
         return inside & (from_middle <= self.shape[1] / 2 + slack)
 
     def stencil(self, window: GridWindow, latitude: Array, longitude: Array) -> BilinearStencil:
@@ -237,7 +237,7 @@ def map_cell(latitude: Field, longitude: Field) -> Array:
     return (row * COLUMNS + column).astype(np.int32)
 
 
-def boxes_abreast(latitude: Array) -> Array:
+def boxes_joined_in_longitude(latitude: Array) -> Array:
     """Return how many profile boxes are joined from west to east at each latitude (degrees).
 
     It is a power of two: up to 88 degrees, enough to be 28 to 55 km wide. 45 degrees gives 1, and

@@ -11,7 +11,7 @@ import numpy as np
 
 from ceres_pge.ancillary.grid import MAP_GRID, MAP_SHAPE, Grid, GridWindow, row_and_column
 from ceres_pge.physics.arrays import Array, Field
-from ceres_pge.toolkit.chunk_reader import keep_blocks
+from ceres_pge.toolkit.chunk_reader import cache_blocks
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.netcdf import Dataset, attributes, read_floats, reading, unpack
 from ceres_pge.toolkit.variables import store
@@ -67,7 +67,7 @@ class MapFile:
     def keep_tiles(self, resources: ExitStack) -> None:
         """Cache the decompressed tiles, for reading one window after another."""
         room = dict.fromkeys(self._attributes, CACHE_BYTES)
-        keep_blocks(self._dataset, self.path, room, resources)
+        cache_blocks(self._dataset, self.path, room, resources)
 
     def read(self, window: GridWindow, leading: Any = ...) -> MapPatch:
         """Read every map within `window`, as stored.

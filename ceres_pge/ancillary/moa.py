@@ -11,8 +11,8 @@ from ceres_pge.ancillary.analysis import LEVELS, Analysis, SkinSource, stack_sur
 from ceres_pge.ancillary.grid import Grid, GridWindow, Rectangle
 from ceres_pge.ancillary.map_file import CACHE_BYTES, GRID_AXES, store_axes
 from ceres_pge.physics.arrays import Field, Fields
-from ceres_pge.physics.atmosphere import SEA_LEVEL_PRESSURE, pressure_after_climb
-from ceres_pge.toolkit.chunk_reader import keep_blocks
+from ceres_pge.physics.atmosphere import SEA_LEVEL_PRESSURE, pressure_at_height
+from ceres_pge.toolkit.chunk_reader import cache_blocks
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.netcdf import (
     Dataset,
@@ -73,7 +73,7 @@ class MoaFile:
 
     def read(self, rectangle: Rectangle) -> Analysis:
         """Read enough of each field to interpolate in `rectangle`, refusing impossible values."""
-        window = self.grid.window(rectangle.with_boxes())
+        window = self.grid.window(rectangle.with_profile_boxes())
         fields = {name: self._read_field(name, window) for name in FIELDS}
         skin = fields["skin_temperature"]
         surface = stack_surface(fields, skin, skin, fields["land_fraction"])
@@ -84,7 +84,7 @@ class MoaFile:
     def _dataset(self) -> Dataset:
         dataset = self._resources.enter_context(open_netcdf(self.path))
         room = {name: CACHE_BYTES * (4 if name in PROFILE_FIELDS else 1) for name in FIELDS}
-        keep_blocks(dataset, self.path, room, self._resources)
+        cache_blocks(dataset, self.path, room, self._resources)
         return dataset
 
     def _read_field(self, name: str, window: GridWindow) -> Field:
@@ -135,7 +135,7 @@ def pressure_conflict(pressure: Field, elevation: Field, allowed: float = 0.5) -
 
     They do if over the `allowed` share are `GROSS_PRESSURE` from the standard atmosphere's.
     """
-    error = pressure - pressure_after_climb(SEA_LEVEL_PRESSURE, STANDARD_TEMPERATURE, elevation)
+    error = pressure - pressure_at_height(SEA_LEVEL_PRESSURE, STANDARD_TEMPERATURE, elevation)
     is_gross = np.abs(error[np.isfinite(error)]) > GROSS_PRESSURE
     if not is_gross.size or is_gross.mean() <= allowed:
         return ""

@@ -19,7 +19,7 @@ from ceres_pge.ancillary.grid import (
 )
 from ceres_pge.ancillary.map_file import CACHE_BYTES
 from ceres_pge.physics.arrays import Array, Field, Flags, positive_part
-from ceres_pge.toolkit.chunk_reader import keep_blocks
+from ceres_pge.toolkit.chunk_reader import cache_blocks
 from ceres_pge.toolkit.netcdf import open_netcdf
 from ceres_pge.toolkit.tables import TABLES
 
@@ -114,7 +114,7 @@ class SurfaceDetail:
     def __init__(self, resources: ExitStack) -> None:
         self._dataset = resources.enter_context(open_netcdf(PATH))
         room = dict.fromkeys(self._dataset.variables, CACHE_BYTES)
-        keep_blocks(self._dataset, PATH, room, resources)
+        cache_blocks(self._dataset, PATH, room, resources)
 
     def read(self, rectangle: Rectangle) -> DetailPatch:
         """Read the shoreline tiles and the albedo within `rectangle`."""

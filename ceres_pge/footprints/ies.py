@@ -7,7 +7,7 @@ import numpy as np
 
 from ceres_pge.physics.arrays import Array, Fields
 from ceres_pge.physics.geometry import wrap_longitude
-from ceres_pge.toolkit.cf import text_of
+from ceres_pge.toolkit.cf import text_attribute
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.netcdf import (
     create_netcdf,
@@ -160,7 +160,7 @@ def write_ies(path: Path, notes: Mapping[str, str], table: Fields) -> None:
 def _instrument_name(path: Path) -> str:
     if is_netcdf(first_bytes(path)):
         with reading(path), open_netcdf(path) as dataset:
-            return text_of(dataset, INSTRUMENT_ATTRIBUTE)
+            return text_attribute(dataset, INSTRUMENT_ATTRIBUTE)
     from ceres_pge.imagers.hdf4 import Hdf4File
 
     with Hdf4File(path) as file:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ceres_pge.footprints.convolution import PixelWeights
 from ceres_pge.physics.arrays import Array, Field
-from ceres_pge.physics.atmosphere import accumulate
+from ceres_pge.physics.atmosphere import sum_from_top
 
 PERCENTILES = np.array([0, 5, 10, 20, 30, 40, 50, 60, 70, 80, 90, 95, 100])
 RADIANCE_PERCENTILES = (5, 95)
@@ -22,7 +22,7 @@ def histogram_percentiles(histogram: Field) -> Array:
     columns = histogram.reshape(len(histogram), -1)
     occupied = np.flatnonzero(columns.max(axis=0) > 0)
     result = np.full((PERCENTILES.size, occupied.size + 1), np.nan, np.float32)
-    cumulative = accumulate(columns.take(occupied, axis=1))
+    cumulative = sum_from_top(columns.take(occupied, axis=1))
     cumulative /= cumulative[-1].copy()
     column = np.arange(occupied.size)
     levels = np.clip(PERCENTILES / 100, LEAST_SHARE, 1 - LEAST_SHARE).astype(np.float32)

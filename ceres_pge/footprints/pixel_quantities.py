@@ -12,8 +12,7 @@ from ceres_pge.footprints.scenes import MAPPED_SNOW
 from ceres_pge.imagers.instruments import SOLAR_ROLES, Instrument
 from ceres_pge.physics.arrays import Array, Field, Fields, nan_unless, positive_part, zero_unless
 from ceres_pge.physics.geometry import sun_distance
-from ceres_pge.physics.planck import radiance
-from ceres_pge.stages.clear_sky.thermal import skin_behind
+from ceres_pge.physics.planck import radiance, surface_temperature
 from ceres_pge.stages.mask.classes import SceneClass
 from ceres_pge.stages.stage import MasterPixels
 
@@ -40,7 +39,7 @@ CLEAR_CLASSES = {
 }
 ALL_SKY_MEANS = {
     "elevation": "elevation", "precipitable_water": "precipitable_water",
-    "skin_temperature": "clear_skin", "air_temperature": "air_temperature",
+    "skin_temperature": "clear_skin_temperature", "air_temperature": "air_temperature",
     "surface_pressure": "surface_pressure", "lw_surface_emissivity": "emissivity_11",
     "imager_sensor_zenith": "sensor_zenith", "imager_relative_azimuth": "relative_azimuth",
 }  # fmt: skip
@@ -48,7 +47,7 @@ MAY_BE_MISSING = ("relative_azimuth",)  # Of these, in a usable pixel.
 # What `pixel_quantities` reads, besides the cloud properties.
 PIXEL_FIELDS = (
     *ALL_SKY_MEANS.values(), *PREFERRED_CHANNELS, "cloud_mask", "scene_class", "igbp",
-    "water_fraction", "snow_fraction", "sunlight", "gain_bt_11", "path_bt_11",
+    "water_fraction", "snow_fraction", "cos_sun_by_day", "gain_bt_11", "path_bt_11",
 )  # fmt: skip
 # Sums of squares in float32 need values near 0, so these are taken off first.
 TYPICAL_VALUES = {
@@ -161,7 +160,7 @@ def _summands(pixels: MasterPixels, radiances: Fields) -> tuple[list[Array], Col
     clear = [Summand(name, pixels["scene_class"] == value) for name, value in CLEAR_CLASSES.items()]
     clear += [
         Summand("aerosol_optical_depth", pixels["aerosol_optical_depth"], presence_group="aerosol"),
-        Summand("imager_skin_temperature", skin_behind(pixels, pixels["bt_11"])),
+        Summand("imager_skin_temperature", _skin_temperature(pixels)),
     ]
     cloud = [
         Summand(
@@ -237,5 +236,12 @@ def _spectral_radiance(pixels: MasterPixels, role: str) -> Field:
         SOLAR_IRRADIANCE[role] / np.pi / sun_distance(pixels.time[:, None]) ** 2
     ).astype(np.float32)
     return zero_unless(
-        pixels[role] * pixels["sunlight"] * overhead_radiance, np.isfinite(pixels["sunlight"])
+        pixels[role] * pixels["cos_sun_by_day"] * overhead_radiance,
+        np.isfinite(pixels["cos_sun_by_day"]),
     )
+
+
+def _skin_temperature(pixels: MasterPixels) -> Field:
+    """Return the skin temperature (K) that the observed 11 um would mean under a clear sky."""
+    terms = pixels["bt_11"], pixels["gain_bt_11"], pixels["path_bt_11"]
+    return surface_temperature(*terms, pixels.instrument.bands["bt_11"])

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ceres_pge.products.metadata import met_path
 from ceres_pge.stages.registry import DEFAULT_EDITION, EDITIONS
-from ceres_pge.toolkit.errors import ConfigurationError, InputError, PgeError, near_miss
+from ceres_pge.toolkit.errors import ConfigurationError, InputError, PgeError, suggest_nearest
 from ceres_pge.toolkit.logical_ids import INPUT_SECTIONS, LOGS, REPEATABLE, Id, intended_id
 from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.pcf import Entry, Pcf, Section
@@ -126,7 +126,9 @@ def _read_parameters(job: Job, entries: dict[Id, Entry]) -> None:
             job.edition = entry.value.lower()
         else:
             job.add_problem(
-                entry, f"'{entry.value}' is not a mask edition", near_miss(entry.value, EDITIONS)
+                entry,
+                f"'{entry.value}' is not a mask edition",
+                suggest_nearest(entry.value, EDITIONS),
             )
     if entry := entries.get(Id.CHUNK_LINES):
         digits = entry.value.removeprefix("+").removesuffix(".0")

@@ -92,15 +92,15 @@ def _process_chunk(
             counts = count_with_space(pixels, margins)
         pixels.forget(tally.READS - kept)
         restore_space(pixels, margins)
-        pixels = pixels.shown_to("an output", kept)
+        pixels = pixels.restricted_to("an output", kept)
         reductions: list[Any] = []
         compressed: dict[str, bytes] = {}
         for product in products:
             with timed(seconds, product.label):
                 if isinstance(product, PixelFile):
-                    reductions.append(product.digest(pixels, compressed))
+                    reductions.append(product.reduce_chunk(pixels, compressed))
                 else:
-                    reductions.append(product.digest(pixels))
+                    reductions.append(product.reduce_chunk(pixels))
     return counts, reductions, seconds
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ceres_pge.ancillary.grid import bounding_rectangle, map_cell
 from ceres_pge.ancillary.surfmap import Surfmap
-from ceres_pge.imagers.atovs import Sensor, read_views
+from ceres_pge.imagers.atovs import Sensor, read_fields_of_view
 from ceres_pge.imagers.granule import attempt
 from ceres_pge.physics.arrays import Array, Field, Fields
 from ceres_pge.physics.geometry import EARTH_RADIUS, position_of, unit_vectors
@@ -76,7 +76,7 @@ class MicrowaveViews:
 def _read_all(paths: Sequence[Path], notices: Notices) -> Fields:
     parts, failures = [], []
     for path in sorted(set(paths)):
-        views = attempt(read_views, path, Sensor.AMSU_A, CHANNELS, notices)
+        views = attempt(read_fields_of_view, path, Sensor.AMSU_A, CHANNELS, notices)
         if isinstance(views, InputError):
             failures.append(views)
             continue

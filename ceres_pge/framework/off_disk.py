@@ -49,7 +49,7 @@ def count_with_space(pixels: MasterPixels, margins: tuple[int, int]) -> tally.Ta
 
 
 def _count(pixels: MasterPixels) -> tally.Tally:
-    return tally.count(pixels.shown_to("the counts", tally.READS))
+    return tally.count(pixels.restricted_to("the counts", tally.READS))
 
 
 def restore_space(pixels: MasterPixels, margins: tuple[int, int]) -> None:

@@ -15,7 +15,7 @@ from ceres_pge.imagers.band_files import (
 )
 from ceres_pge.imagers.fixed_grid import (
     PROJECTION,
-    earth_between,
+    earth_pixel_range,
     navigate,
     read_projection,
     read_scan_angles,
@@ -31,15 +31,15 @@ from ceres_pge.imagers.instruments import SOLAR_ROLES, find_instrument, role_bit
 from ceres_pge.physics.arrays import Array, Field, Fields, one_or_nan
 from ceres_pge.physics.planck import SECOND_RADIATION_CONSTANT, radiance
 from ceres_pge.toolkit.cf import (
-    KEEP_ALL,
+    KEEP_ALL_REMEDY,
     WHOLE,
+    attributes_without_count_range,
     read_number,
+    read_raw_on_axes,
     require_axes,
     require_names,
     stated_coverage,
-    stored_on,
-    text_of,
-    without_count_range,
+    text_attribute,
 )
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.messages import Message, Notices
@@ -88,7 +88,7 @@ def open_granules(paths: list[Path], notices: Notices) -> Iterator[Granule | Inp
 class AbiScene(BandScene):
     """One ABI scan, with its finer bands averaged to the grid of the 11 um band."""
 
-    kept_rows = 1  # No line is read twice.
+    cached_rows = 1  # No line is read twice.
 
     def __init__(self, path: Path, files: dict[str, BandFile], notices: Notices) -> None:
         super().__init__(path, files)
@@ -99,7 +99,7 @@ class AbiScene(BandScene):
                 cause = "is flagged throughout for a hot focal plane (DQF 4)"
                 is_last = file_11um.number == STAND_IN
                 raise InputError(path, cause, "Leave it out" if is_last else "Name band 13 too")
-            platform = f"GOES-{text_of(dataset, 'platform_ID').lstrip('G')}"
+            platform = f"GOES-{text_attribute(dataset, 'platform_ID').lstrip('G')}"
             wavelengths = {"bt_11": STAND_IN_WAVELENGTH} if file_11um.number == STAND_IN else {}
             self.instrument = find_instrument("ABI", platform, files, wavelengths)
             self._scales, self._bright = {}, {}
@@ -152,7 +152,7 @@ class AbiScene(BandScene):
 
     def _strip(self, lines: slice) -> tuple[slice, Fields]:
         """Return the pixels within which these lines see the Earth, and their fields."""
-        pixels = earth_between(self._x, self._y[lines], self._projection)
+        pixels = earth_pixel_range(self._x, self._y[lines], self._projection)
         position = navigate(self._x[None, pixels], self._y[lines, None], self._projection)
         fields = geometry_from_satellite(self.times[lines], *position, self._satellite)
         on_earth = np.isfinite(position[0])
@@ -184,20 +184,24 @@ def _read_band_header(path: Path, dataset: Dataset) -> BandFile:
     number = round(read_number(dataset, path, "band_id"))
     for name in ("Rad", "DQF"):
         require_axes(dataset[name], path, ("y", "x"))
-    if "sr" not in (stated := text_of(dataset["Rad"], "units") or "sr"):
-        raise InputError(path, f"Rad is in '{stated}', which is not radiance", KEEP_ALL)
+    if "sr" not in (stated := text_attribute(dataset["Rad"], "units") or "sr"):
+        raise InputError(path, f"Rad is in '{stated}', which is not radiance", KEEP_ALL_REMEDY)
     require_band_size(path, (len(dataset.dimensions["y"]), len(dataset.dimensions["x"])))
     centres = (read_scan_angles(dataset, path, "y"), read_scan_angles(dataset, path, "x"))
-    return BandFile(path, tuple(text_of(dataset, n) for n in SCENE), number, ("y", "x"), centres)
+    return BandFile(
+        path, tuple(text_attribute(dataset, n) for n in SCENE), number, ("y", "x"), centres
+    )
 
 
 def _read_stored(dataset: Dataset, name: str, rows: slice) -> Array:
-    return stored_on(dataset.variables[name], {"y": rows, "x": WHOLE})
+    return read_raw_on_axes(dataset.variables[name], {"y": rows, "x": WHOLE})
 
 
 def _unpacked(stored: Array, dataset: Dataset, name: str) -> Field:
     # The counts have 14 bits at most, so a sign bit is the work of a tool that repacked them.
-    return unpack(stored, without_count_range(dataset.variables[name]) | {"_Unsigned": "false"})
+    return unpack(
+        stored, attributes_without_count_range(dataset.variables[name]) | {"_Unsigned": "false"}
+    )
 
 
 def _read_quality(dataset: Dataset, rows: slice) -> Array:
@@ -227,7 +231,7 @@ def _line_times(dataset: Dataset, path: Path, y: Array, notices: Notices) -> Arr
             )
             notices.add(Message.INPUT_IMPLAUSIBLE, text)
     if not span:
-        raise InputError(path, "lacks time_bounds and time_coverage_end", KEEP_ALL)
+        raise InputError(path, "lacks time_bounds and time_coverage_end", KEEP_ALL_REMEDY)
     edges = y
     if "y_image_bounds" in dataset.variables:
         edges = np.append(y, read_floats(dataset["y_image_bounds"], dtype=np.float64))

@@ -28,7 +28,7 @@ PLATFORMS = {
     3: "Metop-B", 4: "Metop-A", 5: "Metop-C", 206: "NOAA-15", 207: "NOAA-16", 208: "NOAA-17",
     209: "NOAA-18", 223: "NOAA-19",
 }  # fmt: skip
-OF_VIEW = {
+VIEW_KEYS = {
     "satellite": "satelliteIdentifier",
     "view": "fieldOfViewNumber",
     "latitude": "latitude",
@@ -38,7 +38,7 @@ OF_VIEW = {
     "solar_zenith": "solarZenithAngle",
     "solar_azimuth": "solarAzimuth",
 }
-OF_CHANNEL = {
+CHANNEL_KEYS = {
     "": "brightnessTemperature",
     "log_wavenumber_": "log10OfTemperatureRadianceCentralWaveNumberForAtovs",
     "intercept_": "bandwidthCorrectionCoefficient1ForAtovs",
@@ -64,10 +64,12 @@ def first_sensor(path: Path) -> float | None:
         return next((message.sensor for message in messages), None)
 
 
-def read_views(path: Path, sensor: Sensor, channels: Mapping[str, int], notices: Notices) -> Fields:
+def read_fields_of_view(
+    path: Path, sensor: Sensor, channels: Mapping[str, int], notices: Notices
+) -> Fields:
     """Read every field of view of one sensor, with brightness temperatures in K.
 
-    There is one value a view of `time`, of `OF_VIEW`, and of `OF_CHANNEL` before each name in
+    There is one value a view of `time`, of `VIEW_KEYS`, and of `CHANNEL_KEYS` before each name in
     `channels`. What the file flags as bad is NaN. The messages of other instruments are passed
     over.
     """
@@ -95,7 +97,7 @@ class BufrMessage:
     @property
     def sensor(self) -> float | None:
         """Return the `Sensor` number; None if the message is not ATOVS Level 1c."""
-        marks = ("satelliteSensorIndicator", OF_CHANNEL["log_wavenumber_"])
+        marks = ("satelliteSensorIndicator", CHANNEL_KEYS["log_wavenumber_"])
         is_atovs = all(self._codes.codes_is_defined(self._handle, key) for key in marks)
         return float(self.values(marks[0])[0]) if is_atovs else None
 
@@ -112,11 +114,13 @@ class BufrMessage:
         return np.where(np.isin(found, missing), np.nan, found)
 
     def views(self, channels: Mapping[str, int]) -> Fields:
-        """Return this message's part of what `read_views` gives."""
-        views = {name: self.values(key) for name, key in OF_VIEW.items()} | {"time": self._times()}
+        """Return this message's part of what `read_fields_of_view` gives."""
+        views = {name: self.values(key) for name, key in VIEW_KEYS.items()} | {
+            "time": self._times()
+        }
         bad_line = _has_any(self.values("scanLineStatusFlagsForAtovs"), BAD_LINE)
         for name, number in channels.items():
-            views |= {part + name: self.values(key, number) for part, key in OF_CHANNEL.items()}
+            views |= {part + name: self.values(key, number) for part, key in CHANNEL_KEYS.items()}
             bad = _has_any(self.values("channelQualityFlagsForAtovs", number), BAD_CHANNEL)
             views[name][bad | bad_line] = np.nan
         return views

@@ -14,7 +14,7 @@ from ceres_pge.imagers.line_times import repair_times
 from ceres_pge.physics.arrays import Fields, Flags
 from ceres_pge.physics.geometry import relative_azimuth
 from ceres_pge.toolkit import units
-from ceres_pge.toolkit.cf import WHOLE, read_on, require_names, text_of
+from ceres_pge.toolkit.cf import WHOLE, read_on_axes, require_names, text_attribute
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.messages import Notices
 from ceres_pge.toolkit.netcdf import Dataset, read_times, reading
@@ -54,7 +54,7 @@ class FdrGranule(NetcdfSwath):
             }
             self._set_axes(image_axes(dataset[self._names["bt_11"]], path, ("y", "x")))
             self._require_images(*LOCATION, *self._names.values())
-            platform = re.split(r"\s*>\s*", text_of(dataset, "platform"))[-1]
+            platform = re.split(r"\s*>\s*", text_attribute(dataset, "platform"))[-1]
             self.instrument = find_instrument("AVHRR", platform, self._names)
             times = self._by_line("acq_time", partial(read_times, path=path))
             self.times, self.repaired = repair_times(times)
@@ -82,4 +82,4 @@ class FdrGranule(NetcdfSwath):
     def _flagged_lines(self) -> Flags:
         flags = self.source["qual_flags"]
         axes = image_axes(flags, self.path, (self._axes[0], "num_flags"))
-        return np.any(read_on(flags, {axes[0]: WHOLE, axes[1]: FATAL_FLAGS}) > 0, axis=1)
+        return np.any(read_on_axes(flags, {axes[0]: WHOLE, axes[1]: FATAL_FLAGS}) > 0, axis=1)

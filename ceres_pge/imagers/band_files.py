@@ -10,7 +10,7 @@ import numpy as np
 
 from ceres_pge.imagers.granule import MAX_LINES, MAX_PIXELS, Granule, attempt
 from ceres_pge.physics.arrays import Array
-from ceres_pge.toolkit.chunk_reader import KEPT_ROWS, open_by_lines
+from ceres_pge.toolkit.chunk_reader import CACHED_ROWS, open_by_lines
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.netcdf import Dataset, open_netcdf, reading
@@ -72,7 +72,7 @@ class BandNesting:
 class BandScene(Granule):
     """A scene on the grid of its 11 um band. `source` holds the datasets by role."""
 
-    kept_rows = KEPT_ROWS  # Of each file's storage blocks.
+    cached_rows = CACHED_ROWS  # Of each file's storage blocks.
 
     def __init__(self, path: Path, files: dict[str, BandFile]) -> None:
         super().__init__(path)
@@ -84,7 +84,7 @@ class BandScene(Granule):
 
     def _open(self, resources: ExitStack) -> dict[str, Dataset]:
         return {
-            r: resources.enter_context(open_by_lines(f.path, self.kept_rows))
+            r: resources.enter_context(open_by_lines(f.path, self.cached_rows))
             for r, f in self.files.items()
         }
 

@@ -19,8 +19,8 @@ from ceres_pge.imagers.instruments import (
 from ceres_pge.imagers.line_times import plausible, repair_times
 from ceres_pge.physics.arrays import Fields, Flags
 from ceres_pge.toolkit import units
-from ceres_pge.toolkit.cf import require_axes, text_of
-from ceres_pge.toolkit.errors import InputError, near_miss
+from ceres_pge.toolkit.cf import require_axes, text_attribute
+from ceres_pge.toolkit.errors import InputError, suggest_nearest
 from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.netcdf import Dataset, attributes, read_times, reading, require_version
 
@@ -67,7 +67,7 @@ class CidGranule(NetcdfSwath):
             self.layout = header.get("layout", "image").lower()
             if self.layout not in LAYOUTS:
                 cause = f"has the unknown layout '{self.layout}'"
-                raise InputError(path, cause, near_miss(self.layout, LAYOUTS))
+                raise InputError(path, cause, suggest_nearest(self.layout, LAYOUTS))
             self.simulated = "simulated" in header
             self._names = [name for name in QUANTITIES if name in dataset.variables]
             self._check_structure(dataset)
@@ -153,7 +153,7 @@ class CidGranule(NetcdfSwath):
     def _find_conversion(self, name: str, notices: Notices) -> units.Conversion:
         if (quantity := QUANTITIES[name]) is None:
             return units.Conversion()
-        stated = text_of(self.source[name], "units")
+        stated = text_attribute(self.source[name], "units")
         sample = self._sample(name, self._is_sunlit if name in SOLAR_ROLES else None)
         convert = units.conversion(quantity, stated, sample, self.path, name)
         if convert != units.Conversion():

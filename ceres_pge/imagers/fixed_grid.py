@@ -8,12 +8,12 @@ import numpy as np
 from ceres_pge.physics.arrays import Array, Field
 from ceres_pge.physics.geometry import wrap_longitude
 from ceres_pge.toolkit.cf import (
-    KEEP_ALL,
+    KEEP_ALL_REMEDY,
     WHOLE,
-    read_on,
+    attributes_without_count_range,
+    read_on_axes,
     require_axes,
-    text_of,
-    without_count_range,
+    text_attribute,
 )
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.netcdf import Dataset, attributes
@@ -51,7 +51,7 @@ def navigate(x: Array, y: Array, projection: dict[str, Any]) -> tuple[Field, Fie
     return latitude.astype(np.float32), wrap_longitude(longitude).astype(np.float32)
 
 
-def earth_between(x: Array, y: Array, projection: dict[str, Any]) -> slice:
+def earth_pixel_range(x: Array, y: Array, projection: dict[str, Any]) -> slice:
     """Return the pixels beyond which the lines at `y` see only space; one at least."""
     widest, _ = navigate(x, np.abs(y).min(), projection)
     seen = np.flatnonzero(np.isfinite(widest))
@@ -62,7 +62,7 @@ def read_projection(dataset: Dataset, path: Path) -> dict[str, float]:
     """Read the ellipsoid's axes and the satellite's height (m), and its longitude (degrees)."""
     stated = attributes(dataset[PROJECTION])
     if missing := [name for name in ELLIPSOID_AND_ORBIT if name not in stated]:
-        raise InputError(path, f"{PROJECTION} lacks {', '.join(missing)}", KEEP_ALL)
+        raise InputError(path, f"{PROJECTION} lacks {', '.join(missing)}", KEEP_ALL_REMEDY)
     return {name: float(stated[name]) for name in ELLIPSOID_AND_ORBIT}
 
 
@@ -73,12 +73,14 @@ def read_scan_angles(dataset: Dataset, path: Path, axis: str) -> Array:
     """
     require_axes(dataset[axis], path, (axis,))
     # An axis has no gaps, but some tools give it the fill value 0, which is its first count.
-    attrs = without_count_range(dataset[axis]) | {"_FillValue": None}
-    angles = read_on(dataset[axis], {axis: WHOLE}, dtype=np.float64, attrs=attrs)
-    stated = text_of(dataset[axis], "units")
+    attrs = attributes_without_count_range(dataset[axis]) | {"_FillValue": None}
+    angles = read_on_axes(dataset[axis], {axis: WHOLE}, dtype=np.float64, attrs=attrs)
+    stated = text_attribute(dataset[axis], "units")
     if np.abs(angles).max() > WIDEST_SCAN and (np.abs(np.diff(angles)) != 1).any():
         height = read_projection(dataset, path)["perspective_point_height"]
         angles *= {"km": 1000 / height, "degree": np.pi / 180}.get(stated.rstrip("s"), 1 / height)
     if not (np.abs(angles).max() <= WIDEST_SCAN and np.diff(angles).all()):
-        raise InputError(path, f"{axis} does not hold scan angles (units '{stated}')", KEEP_ALL)
+        raise InputError(
+            path, f"{axis} does not hold scan angles (units '{stated}')", KEEP_ALL_REMEDY
+        )
     return angles

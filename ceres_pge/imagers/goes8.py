@@ -21,13 +21,13 @@ from ceres_pge.imagers.instruments import find_instrument, role_bit
 from ceres_pge.physics.arrays import Array, Field, Fields
 from ceres_pge.physics.geometry import EARTH_RADIUS, sun_distance, unit_vectors
 from ceres_pge.toolkit.cf import (
-    KEEP_ALL,
+    KEEP_ALL_REMEDY,
     WHOLE,
     read_number,
-    read_on,
+    read_on_axes,
     require_axes,
     require_names,
-    text_of,
+    text_attribute,
 )
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.messages import Notices
@@ -107,7 +107,11 @@ class Goes8Scene(BandScene):
 
 
 def _read_band_header(path: Path, dataset: Dataset) -> BandFile:
-    sensor = text_of(dataset, "Satellite Sensor") or text_of(dataset, "Satellite_Sensor") or "G-8"
+    sensor = (
+        text_attribute(dataset, "Satellite Sensor")
+        or text_attribute(dataset, "Satellite_Sensor")
+        or "G-8"
+    )
     if not re.match(r"G-0?8\b", sensor):
         cause = f"is from '{sensor}', and only GOES-8's calibration is known"
         raise InputError(path, cause, "Convert it to CID, as with 'ceres-pge convert'")
@@ -135,7 +139,7 @@ def _snapped(band: BandFile, band_11um: BandFile) -> BandFile:
 
 
 def _read(dataset: Dataset, name: str, axes: tuple[str, str], rows: slice) -> Field:
-    return read_on(dataset[name], {axes[0]: rows, axes[1]: WHOLE})
+    return read_on_axes(dataset[name], {axes[0]: rows, axes[1]: WHOLE})
 
 
 def _position(dataset: Dataset, axes: tuple[str, str], rows: slice) -> tuple[Field, Field]:
@@ -159,6 +163,8 @@ def _scan_angles(
     fitted = []
     for index, angle, size in zip((rows[row], column), angles, shape, strict=True):
         if not index.size or index.min() == index.max():
-            raise InputError(path, "has too few pixels on the Earth in lat and lon", KEEP_ALL)
+            raise InputError(
+                path, "has too few pixels on the Earth in lat and lon", KEEP_ALL_REMEDY
+            )
         fitted.append(np.polyval(np.polyfit(index, angle[row, column], 1), np.arange(size)))
     return fitted[0], fitted[1]

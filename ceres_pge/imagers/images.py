@@ -10,7 +10,13 @@ from ceres_pge.imagers.granule import Granule
 from ceres_pge.imagers.line_times import plausible
 from ceres_pge.physics.arrays import Array, Field
 from ceres_pge.toolkit import units
-from ceres_pge.toolkit.cf import WHOLE, coverage_conflict, read_on, require_axes, text_of
+from ceres_pge.toolkit.cf import (
+    WHOLE,
+    coverage_conflict,
+    read_on_axes,
+    require_axes,
+    text_attribute,
+)
 from ceres_pge.toolkit.chunk_reader import open_by_lines
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.messages import Message, Notices
@@ -51,7 +57,7 @@ class NetcdfSwath(Granule):
 
     def _image(self, name: str, lines: slice) -> Field:
         """Read lines of a variable. One that lacks an axis is the same all along it."""
-        values = read_on(self.source[name], {self._axes[0]: lines, self._axes[1]: WHOLE})
+        values = read_on_axes(self.source[name], {self._axes[0]: lines, self._axes[1]: WHOLE})
         shape = (len(range(self._line_count)[lines]), self.pixel_count)
         return values if values.shape == shape else np.broadcast_to(values, shape).copy()
 
@@ -73,7 +79,10 @@ class NetcdfSwath(Granule):
         """
         for lines in self._sample_lines():
             chosen = where(lines) if where else np.ones((), bool)
-            if chosen.any() and (values := units.telling(self._image(name, lines)[chosen])).size:
+            if (
+                chosen.any()
+                and (values := units.informative_values(self._image(name, lines)[chosen])).size
+            ):
                 return values
         return np.zeros(0, np.float32)
 
@@ -82,7 +91,7 @@ class NetcdfSwath(Granule):
 
         `usual` are the format's units, for a variable that has lost its own.
         """
-        stated = text_of(self.source[name], "units") or usual
+        stated = text_attribute(self.source[name], "units") or usual
         return units.conversion(quantity, stated, self._sample(name), self.path, name)
 
     def _check_coverage(self, notices: Notices) -> None:

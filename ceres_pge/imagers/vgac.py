@@ -15,7 +15,7 @@ from ceres_pge.physics.arrays import Array, Field, Fields
 from ceres_pge.physics.geometry import relative_azimuth
 from ceres_pge.physics.planck import radiance
 from ceres_pge.toolkit import units
-from ceres_pge.toolkit.cf import KEEP_ALL, read_number, require_names, text_of
+from ceres_pge.toolkit.cf import KEEP_ALL_REMEDY, read_number, require_names, text_attribute
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.netcdf import Dataset, packing, read_floats, read_times, reading
@@ -52,7 +52,7 @@ class VgacGranule(NetcdfSwath):
             require_names(dataset, path, (*LOCATION, "time", *tables), ["platform"])
             self._set_axes(image_axes(dataset["M15"], path, ("nscn", "npix")))
             self._require_images(*LOCATION, *(BAND_OF_ROLE[role] for role in roles))
-            self.instrument = find_instrument("VIIRS", text_of(dataset, "platform"), roles)
+            self.instrument = find_instrument("VIIRS", text_attribute(dataset, "platform"), roles)
             self.times, self.repaired = repair_times(self._stated_times())
             self._check_coverage(notices)
             self._angles = {n: self._conversion(n, units.ANGLE, "degree") for n in LOCATION}
@@ -87,11 +87,11 @@ class VgacGranule(NetcdfSwath):
         return fields
 
     def _stated_times(self) -> Array:
-        step, _, origin = text_of(self.source["time"], "units").partition(" since ")
+        step, _, origin = text_attribute(self.source["time"], "units").partition(" since ")
         if origin != "proj_time0":
             return self._by_line("time", partial(read_times, path=self.path))
         start = parse_time(EPOCH) + DAY * read_number(self.source, self.path, origin)
-        if not text_of(self.source[origin], "units").startswith("days since 01/01/2010"):
+        if not text_attribute(self.source[origin], "units").startswith("days since 01/01/2010"):
             start = np.ravel(read_times(self.source[origin], self.path))[0]
         steps = self._by_line("time", partial(read_floats, dtype=np.float64))
         return start + steps * seconds_in(step)
@@ -104,10 +104,15 @@ class VgacGranule(NetcdfSwath):
         name, band = BAND_OF_ROLE[role], self.instrument.bands[role]
         table = np.ravel(read_floats(self.source[f"{name}_LUT"]))
         earthly = np.flatnonzero((table > 250) & (table < 330))
-        if earthly.size and text_of(self.source[name], "units").lower() not in ("k", "kelvin"):
+        if earthly.size and text_attribute(self.source[name], "units").lower() not in (
+            "k",
+            "kelvin",
+        ):
             per_micron = radiance(table[earthly], band) * band.wavenumber**2 / 1e7
             implied = np.median(per_micron / np.maximum(earthly, 1))
             for step in (TABLE_STEPS[role], packing(self.source[name]).get("scale_factor", 1)):
                 if abs(step / implied - 1) < STEP_TOLERANCE:
                     return float(step), table
-        raise InputError(self.path, f"{name}_LUT does not fit the values of {name}", KEEP_ALL)
+        raise InputError(
+            self.path, f"{name}_LUT does not fit the values of {name}", KEEP_ALL_REMEDY
+        )

@@ -36,12 +36,6 @@ def zero_unless(values: Field, kept: Flags) -> Field:
     return (_bits(values) * kept).view(values.dtype)
 
 
-def either(chosen: Flags, values: Field, otherwise: Field) -> Field:
-    """Return `values` where `chosen`, and `otherwise` elsewhere; both are of one type."""
-    other = _bits(otherwise)
-    return ((_bits(values) ^ other) * chosen ^ other).view(values.dtype)
-
-
 def _bits(values: Field) -> Array:
     """Return a view of floats as integers, whose product with 0 is 0 even for NaN."""
     return values.view(f"i{values.itemsize}")
@@ -67,11 +61,6 @@ def positive_part(values: Field) -> Field:
     """Return `values`, with 0 in place of what is negative or NaN."""
     zeros = np.zeros_like(values)
     return np.fmax(values, zeros, out=zeros)
-
-
-def gather(table: Array, index: Array) -> Array:
-    """Return `table.take(index)`, except that an index outside the table wraps around."""
-    return table.take(index, mode="wrap")
 
 
 def ramp(values: Field, start: float, end: float) -> Field:

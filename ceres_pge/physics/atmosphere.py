@@ -45,7 +45,7 @@ def column_humidity(water: Field, temperature: Field, pressure: Field) -> Field:
     return water * (1 + HUMIDITY_EXPONENT) / saturated
 
 
-def pressure_after_climb(pressure: Field | float, temperature: Field, climb: Field) -> Field:
+def pressure_at_height(pressure: Field | float, temperature: Field, climb: Field) -> Field:
     """Return the pressure (hPa) `climb` m above a level of `pressure` (hPa) and `temperature` (K).
 
     This is the hypsometric equation for dry air that cools by 6.5 K/km, so it holds in the
@@ -59,7 +59,7 @@ def layer_means(profile: Field) -> Field:
     return (profile[1:] + profile[:-1]) * 0.5
 
 
-def accumulate(layers: Field) -> Field:
+def sum_from_top(layers: Field) -> Field:
     """Return for each level the sum of the layers above it, which is 0 at the top."""
     total = np.empty((len(layers) + 1, *layers.shape[1:]), layers.dtype)
     total[0] = 0
@@ -84,7 +84,7 @@ def heights(pressure: Field, temperature: Field) -> Field:
     hPa.
     """
     thickness = layer_means(temperature) * np.diff(np.log(pressure), axis=0) * METRES_PER_KELVIN
-    below_top = accumulate(thickness)
+    below_top = sum_from_top(thickness)
     return below_top[-1] - below_top
 
 
@@ -142,10 +142,12 @@ def column_water(levels: Array, humidity: Field, pressure: Field) -> Field:
         extend_to_surface(levels, grid, pressure, pressure),
         extend_to_surface(levels, humidity, pressure, lowest),
     )
-    return accumulate(layers)[-1]
+    return sum_from_top(layers)[-1]
 
 
-def anchored(levels: Array, temperature: Field, pressure: Field, air_temperature: Field) -> Field:
+def shift_to_surface_air(
+    levels: Array, temperature: Field, pressure: Field, air_temperature: Field
+) -> Field:
     """Return a standard `temperature` profile (K), shifted towards the surface `air_temperature`.
 
     The shift is 0.7 of the anomaly at the ground, and falls linearly with pressure to 0 at 200 hPa.

@@ -18,7 +18,6 @@ from ceres_pge.physics.arrays import (
     Field,
     Flags,
     at_most,
-    gather,
     positive_part,
 )
 from ceres_pge.toolkit.tables import TABLES
@@ -233,9 +232,9 @@ class Reflector:
             once = table.once_scattered[larger:].take(scattering) / angles.cosine_sum
             products = table.cloud_terms[shifted].take(cloud, axis=0)
             products *= self._terms
-            through = gather(fluxes.transmittance[shifted], from_sun)
-            through *= gather(fluxes.transmittance[shifted], to_view)
-            spherical = gather(fluxes.spherical_albedo[shifted], cloud)
+            through = np.take(fluxes.transmittance[shifted], from_sun)
+            through *= np.take(fluxes.transmittance[shifted], to_view)
+            spherical = np.take(fluxes.spherical_albedo[shifted], cloud)
             ground = through * albedo / (1 - albedo * spherical)
             found.append(_row_sums(products) + once + ground + direct * (excess - once))
         return found

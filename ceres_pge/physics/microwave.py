@@ -3,7 +3,7 @@
 import numpy as np
 
 from ceres_pge.physics.arrays import Field, Flags
-from ceres_pge.physics.atmosphere import SEA_LEVEL_PRESSURE, accumulate, layer_means
+from ceres_pge.physics.atmosphere import SEA_LEVEL_PRESSURE, layer_means, sum_from_top
 from ceres_pge.physics.transmittance import REFERENCE_TEMPERATURE
 
 # Oxygen's optical depth for each sea-level pressure of air, and its powers of pressure and of
@@ -33,7 +33,7 @@ def transmittance_53p6(
     optical_depth = (
         oxygen * thickness * pressure_ratio**pressure_power * temperature_ratio**temperature_power
     )
-    return np.exp(-accumulate(optical_depth) * secant)
+    return np.exp(-sum_from_top(optical_depth) * secant)
 
 
 def clear_terms_53p6(pressure: Field, temperature: Field, secant: Field) -> tuple[Field, ...]:
@@ -47,8 +47,8 @@ def clear_terms_53p6(pressure: Field, temperature: Field, secant: Field) -> tupl
         transmittance_53p6(pressure, temperature, secant),
         layer_means(temperature),
     )
-    upwelling = accumulate(layer_temperature * -np.diff(transmittance, axis=0))[-1]
-    downwelling = accumulate(
+    upwelling = sum_from_top(layer_temperature * -np.diff(transmittance, axis=0))[-1]
+    downwelling = sum_from_top(
         layer_temperature * np.diff(transmittance[-1] / transmittance, axis=0)
     )[-1]
     return transmittance[-1], upwelling, downwelling

@@ -8,7 +8,7 @@ import numpy as np
 from ceres_pge.physics.arrays import Array, Field, Flags
 
 
-def three_by_three(values: Array, spacing: int = 1) -> Array:
+def sum_3x3(values: Array, spacing: int = 1) -> Array:
     """Return the sum over 3 x 3 pixels that are `spacing` apart, as a view of longer lines."""
     lines, width = values.shape
     row = width + 2 * spacing
@@ -26,13 +26,13 @@ def three_by_three(values: Array, spacing: int = 1) -> Array:
     return flat[: lines * row].reshape(lines, row)[:, :width]
 
 
-def nine_by_nine(values: Array) -> Array:
+def sum_9x9(values: Array) -> Array:
     """Return the sum over the 9 x 9 pixels around each pixel."""
-    return three_by_three(three_by_three(values), 3)
+    return sum_3x3(sum_3x3(values), 3)
 
 
-def places_in_nine_by_nine(chosen: Array, shape: tuple[int, ...]) -> Array:
-    """Return as (pixel, 81) the flat indices that `nine_by_nine` sums for a few `chosen` pixels."""
+def indices_9x9(chosen: Array, shape: tuple[int, ...]) -> Array:
+    """Return as (pixel, 81) the flat indices that `sum_9x9` sums for a few `chosen` pixels."""
     steps = np.arange(-1, 2)
 
     def along(place: Array, size: int) -> Array:
@@ -43,9 +43,9 @@ def places_in_nine_by_nine(chosen: Array, shape: tuple[int, ...]) -> Array:
     return (lines[..., None] * shape[1] + columns[:, None]).reshape(-1, 81)
 
 
-def count_in_nine_by_nine(flags: Flags) -> Field:
+def count_9x9(flags: Flags) -> Field:
     """Return, as float32, how many of the 9 x 9 flags around each pixel are set."""
-    return nine_by_nine(flags.view(np.uint8)).astype(np.float32)
+    return sum_9x9(flags.view(np.uint8)).astype(np.float32)
 
 
 def local_deviation(values: Field, typical: float) -> Field:
@@ -54,5 +54,5 @@ def local_deviation(values: Field, typical: float) -> Field:
     A `typical` value is taken off first, to keep precision.
     """
     centred = values - typical
-    mean = three_by_three(centred) * (1 / 9)
-    return np.sqrt(np.abs(three_by_three(centred * centred) * (1 / 9) - mean * mean))
+    mean = sum_3x3(centred) * (1 / 9)
+    return np.sqrt(np.abs(sum_3x3(centred * centred) * (1 / 9) - mean * mean))

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ceres_pge.physics.arrays import Field, nan_unless
+from ceres_pge.physics.arrays import Field, at_least, nan_unless
 
 RADIANCE_UNIT = "mW m-2 sr-1 cm"
 FIRST_RADIATION_CONSTANT = 1.191042972e-5  # 2 h c^2, mW m-2 sr-1 cm4 (CODATA 2018)
 SECOND_RADIATION_CONSTANT = 1.438776877  # h c / k, K cm (CODATA 2018)
+FAINTEST_EMISSION = 1.0  # mW m-2 sr-1 cm at 11 um, or 145 K: keeps the inverse defined.
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,12 @@ def brightness_temperature(band_radiance: Field, band: Band) -> Field:
     if (band_radiance <= 0).any():
         band_radiance = nan_unless(band_radiance, band_radiance > 0)
     return exponent / band.slope / np.log(scale / band_radiance + 1) - band.intercept / band.slope
+
+
+def surface_temperature(observed: Field, gain: Field, path_radiance: Field, band: Band) -> Field:
+    """Return the temperature T (K) for which gain x B(T) + `path_radiance` gives `observed` (K)."""
+    emitted = (radiance(observed, band) - path_radiance) / gain
+    return brightness_temperature(at_least(emitted, FAINTEST_EMISSION), band)
 
 
 def radiance_slope(temperature: Field, band: Band) -> Field:

@@ -15,7 +15,7 @@ from functools import cache
 import numpy as np
 
 from ceres_pge.physics.arrays import Array, Field
-from ceres_pge.physics.atmosphere import SEA_LEVEL_PRESSURE, accumulate, layer_means, layer_water
+from ceres_pge.physics.atmosphere import SEA_LEVEL_PRESSURE, layer_means, layer_water, sum_from_top
 from ceres_pge.physics.planck import Band
 from ceres_pge.toolkit.tables import load_toml
 
@@ -60,9 +60,9 @@ class Layers:
         self.air = np.diff(pressure, axis=0) * (secant / SEA_LEVEL_PRESSURE)
         self.water = layer_water(pressure, humidity) * secant
         broadened = self.water * pressure_ratio
-        self.foreign_continuum = accumulate(broadened)
+        self.foreign_continuum = sum_from_top(broadened)
         temperature_factor = np.exp(SELF_CONTINUUM_POWER * self.log_temperature)
-        self.self_continuum = accumulate(broadened * layer_means(humidity) * temperature_factor)
+        self.self_continuum = sum_from_top(broadened * layer_means(humidity) * temperature_factor)
 
 
 def transmittance_to_space(
@@ -85,7 +85,7 @@ def transmittance_to_space(
         scale = np.exp(
             pressure_power * layers.log_pressure + temperature_power * layers.log_temperature
         )
-        path = accumulate(amount * scale)[1:]
+        path = sum_from_top(amount * scale)[1:]
         optical_depth[1:] += np.exp(exponent * (np.log(path + 1e-20) + (strength + extra)))
     return np.exp(-optical_depth)
 

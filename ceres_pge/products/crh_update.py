@@ -8,7 +8,7 @@ import numpy as np
 
 from ceres_pge.ancillary.history.classes import classify
 from ceres_pge.ancillary.history.file import SYNOPTIC_STEP
-from ceres_pge.ancillary.history.update import QUANTITIES, SEA_QUANTITIES, lay_out_update
+from ceres_pge.ancillary.history.update import QUANTITIES, SEA_QUANTITIES, define_update_file
 from ceres_pge.physics.arrays import Array, Fields
 from ceres_pge.physics.grouping import distinct
 from ceres_pge.products.product import Product, Run
@@ -43,7 +43,9 @@ class HistoryUpdate(Product):
             n: [] for n in (*QUANTITIES, *SEA_QUANTITIES)
         }
 
-    def digest(self, pixels: MasterPixels) -> tuple[Array, Array, dict[str, tuple[Array, Array]]]:
+    def reduce_chunk(
+        self, pixels: MasterPixels
+    ) -> tuple[Array, Array, dict[str, tuple[Array, Array]]]:
         """Sum a chunk's samples into rows, one for each visit that has any.
 
         Returns the rows' keys and classes; and by quantity, its rows and their count, sum and
@@ -112,7 +114,7 @@ class HistoryUpdate(Product):
         bounds = [round(side, 1) for side in run.report["bounds"].values()]
         identity = (run.instrument.platform, float(run.times.min()), float(run.times.max()), bounds)
         with create_netcdf(self.draft, "Clear-sky history update") as dataset, writing(self.draft):
-            columns = lay_out_update(dataset, rows, identity, run.skin_source)
+            columns = define_update_file(dataset, rows, identity, run.skin_source)
             dataset.setncatts(run.provenance())
         with open_blocks(self.draft) as writer, writing(self.draft):
             for name, values in columns.items():

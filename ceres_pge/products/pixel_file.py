@@ -51,7 +51,7 @@ class PixelFile(Product):
         """Return one field of a chunk as it is stored."""
         return self.definition(name).pack(pixels[name])
 
-    def digest(
+    def reduce_chunk(
         self, pixels: MasterPixels, compressed: dict[str, bytes] | None = None
     ) -> CompressedBlock | Fields:
         """Pack a chunk's variables, and compress them too if the chunk is exactly one block.

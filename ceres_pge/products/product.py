@@ -57,12 +57,14 @@ class Run:
 class Product:
     """The base of every output.
 
-    `digest` may run in a worker process, on a copy of the product as constructed.
+    `reduce_chunk` may run in a worker process, on a copy of the product as constructed.
     """
 
     short_name: ClassVar[str] = ""  # A product that has one gets a .met file.
     needs: ClassVar[tuple[str, ...]] = ()  # The stages that add these fields will run.
-    uses: ClassVar[tuple[str, ...]] = ()  # What else `digest` reads. The rest is freed before it.
+    uses: ClassVar[
+        tuple[str, ...]
+    ] = ()  # What else `reduce_chunk` reads. The rest is freed before it.
     is_report: ClassVar[bool] = False  # A report finishes last, when `run.report` is complete.
 
     def __init__(self, draft: Path, run: Run, resources: ExitStack) -> None:
@@ -75,11 +77,11 @@ class Product:
         """Return the name under which the QC report lists this product's CPU time."""
         return f"output {type(self).__module__.rpartition('.')[2]}"
 
-    def digest(self, pixels: MasterPixels) -> Any:
+    def reduce_chunk(self, pixels: MasterPixels) -> Any:
         """Pack or reduce one chunk, whose halo is gone. Must not change the product."""
 
     def append(self, reduced: Any) -> None:
-        """Take in what `digest` returned. Chunks arrive in line order."""
+        """Take in what `reduce_chunk` returned. Chunks arrive in line order."""
 
     def finish(self) -> None:
         """Complete the file, and add any section to `run.report`."""

@@ -71,13 +71,15 @@ class FootprintProduct(Product):
         self._open_file = resources.enter_context(ExitStack())
         self._writer: BlockWriter | None = None
 
-    def digest(self, pixels: MasterPixels) -> tuple[list[ConvolvedFootprints], list[SwathStrip]]:
+    def reduce_chunk(
+        self, pixels: MasterPixels
+    ) -> tuple[list[ConvolvedFootprints], list[SwathStrip]]:
         """Convolve the footprints within a chunk, and return them with the chunk's edges."""
         return self._convolution.convolve_interior(SwathStrip.from_pixels(pixels))
 
-    def append(self, digest: tuple[list[ConvolvedFootprints], list[SwathStrip]]) -> None:
+    def append(self, reduced: tuple[list[ConvolvedFootprints], list[SwathStrip]]) -> None:
         """Convolve the footprints across the chunk's edge, and write each complete block."""
-        for done in self._convolution.add_chunk(*digest):
+        for done in self._convolution.add_chunk(*reduced):
             self._convolved.add(done)
         while self._convolved.unseen and self._unwritten:
             if self._convolution.waiting[self._unwritten[0]].any():

@@ -44,7 +44,10 @@ class SceneSimulator:
         self._instrument, self._texture, self._random = instrument, texture, random
         self._surfmap, self._meteorology = ancillaries
         self._thresholds = load_thresholds()
-        given, wanted = {*GEOMETRY, *instrument.bands}, ("clear_skin", "gain_0p63", "lit_3p7")
+        given, wanted = (
+            {*GEOMETRY, *instrument.bands},
+            ("clear_skin_temperature", "gain_0p63", "solar_radiance_3p7"),
+        )
         self._stages = plan(DEFAULT_EDITION, given, wanted).stages
 
     def __call__(

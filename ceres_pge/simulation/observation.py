@@ -5,7 +5,7 @@ import numpy as np
 from ceres_pge.ancillary.grid import cell_centre, map_cell
 from ceres_pge.imagers.instruments import SOLAR_ROLES
 from ceres_pge.physics.arrays import Field, Fields
-from ceres_pge.physics.atmosphere import pressure_after_climb
+from ceres_pge.physics.atmosphere import pressure_at_height
 from ceres_pge.physics.planck import brightness_temperature, noise_radiance, radiance
 from ceres_pge.simulation.radiances import Layer, observe
 from ceres_pge.stages.mask.classes import SceneClass
@@ -40,15 +40,17 @@ def channels_and_truth(
         scene[name].take(where)
         for name in ("height", "ice", "particle_radius", "cloud_optical_depth")
     )
-    pressure = pressure_after_climb(some["surface_pressure"], some["air_temperature"], height)
+    pressure = pressure_at_height(some["surface_pressure"], some["air_temperature"], height)
     ice, radius, depth = optics
     layer = Layer(where, ice, radius, depth, pressure)
-    skin = pixels["clear_skin"] + pattern * (SEA_WARMTH + (LAND_WARMTH - SEA_WARMTH) * land)
+    skin = pixels["clear_skin_temperature"] + pattern * (
+        SEA_WARMTH + (LAND_WARMTH - SEA_WARMTH) * land
+    )
     channels = {}
     for role, seen in observe(pixels, skin, [layer]).items():
         band, noise = bands[role], random.standard_normal(pixels.shape, np.float32)
         if role in SOLAR_ROLES:
-            channels[role] = seen + noise * SOLAR_NOISE / pixels["sunlight"]
+            channels[role] = seen + noise * SOLAR_NOISE / pixels["cos_sun_by_day"]
         else:
             seen += radiance(FLAME, band) * pixels[f"gain_{role}"] * scene["fire"]
             kelvin = brightness_temperature(seen + noise * noise_radiance(band), band)

@@ -101,10 +101,10 @@ class _Cloud:
 
     def sunlight(self, role: str, below: Field) -> Field:
         pixels, band = self._pixels, self._bands[role]
-        above = self._here(self._columns[role].transmittance) ** pixels["both_ways_3p7"]
-        lit = pixels["sun_3p7"] * above * band.solar_irradiance
+        above = self._here(self._columns[role].transmittance) ** pixels["two_way_depth_ratio_3p7"]
+        lit = pixels["toa_solar_radiance_3p7"] * above * band.solar_irradiance
         lit /= self._bands["bt_3p7"].solar_irradiance
-        albedo = (1 - pixels["emissivity_3p7"]) * pixels["lit_3p7"] / lit
+        albedo = (1 - pixels["emissivity_3p7"]) * pixels["solar_radiance_3p7"] / lit
         return np.fmax(lit * self._reflected(role, below / lit, albedo), 0)
 
     def reflectance(self, role: str, below: Field) -> Field:
@@ -118,7 +118,7 @@ class _Cloud:
             over, whole = (
                 vapour_transmittance(water * pixels["air_mass"], absorption_of(band))
                 for water in (
-                    self._here(atmosphere.accumulate(layers)),
+                    self._here(atmosphere.sum_from_top(layers)),
                     pixels["precipitable_water"],
                 )
             )

@@ -81,7 +81,7 @@ class World:
             "tropopause_pressure": usual["tropopause_pressure"],
             "elevation": self._elevation,
             "land_fraction": self._land,
-            "temperature": atmosphere.anchored(LEVELS, temperature, pressure, air),
+            "temperature": atmosphere.shift_to_surface_air(LEVELS, temperature, pressure, air),
             "specific_humidity": humidity
             * water
             / atmosphere.column_water(LEVELS, humidity, pressure),

@@ -6,7 +6,7 @@ from ceres_pge.physics import glint
 from ceres_pge.physics.arrays import RADIANS, Field, Fields, filled
 from ceres_pge.stages.stage import MasterPixels, Quantity, stage
 
-SUN_AND_VIEW = ("sunlight", "cos_view", "cos_scattering")
+SUN_AND_VIEW = ("cos_sun_by_day", "cos_view", "cos_scattering")
 ASSUMED_AZIMUTH = 90  # Degrees. Its cosine is the mean over all azimuths.
 
 
@@ -52,4 +52,4 @@ def glint_probability(pixels: MasterPixels) -> Fields:
 
 def sun_and_view(pixels: MasterPixels) -> tuple[Field, Field, Field]:
     """Return the cosines of the solar zenith (NaN by night), view zenith and scattering angle."""
-    return pixels["sunlight"], pixels["cos_view"], pixels["cos_scattering"]
+    return pixels["cos_sun_by_day"], pixels["cos_view"], pixels["cos_scattering"]

@@ -16,7 +16,9 @@ from ceres_pge.stages.stage import MasterPixels, Quantity, stage
     revises=ROLES,
     adds=[
         Quantity("cos_sun", "1", "cosine of the solar zenith"),
-        Quantity("sunlight", "1", "cos_sun where reflectance has a meaning, and NaN by night"),
+        Quantity(
+            "cos_sun_by_day", "1", "cos_sun where reflectance has a meaning, and NaN by night"
+        ),
         Quantity("saturated", "bits", "the channels at the top of their scale, by role"),
     ],
 )
@@ -28,7 +30,7 @@ def calibration(pixels: MasterPixels) -> Fields:
     """
     cos_sun = np.cos(pixels["solar_zenith"] * RADIANS)
     sunlight = nan_unless(cos_sun, cos_sun > FAINTEST_SUNLIGHT)
-    fields: Fields = {"cos_sun": cos_sun, "sunlight": sunlight}
+    fields: Fields = {"cos_sun": cos_sun, "cos_sun_by_day": sunlight}
     saturated = {}
     for role, band in pixels.instrument.bands.items():
         values = pixels.fields.get(role)

@@ -16,7 +16,11 @@ from ceres_pge.physics.arrays import (
 )
 from ceres_pge.physics.planck import brightness_temperature, radiance
 from ceres_pge.stages.clear_sky.solar import LEARNED_RADIANCE_FIELDS, learned_radiance_3p7
-from ceres_pge.stages.clear_sky.thermal import CLEAR_TERMS, clear_radiance, skin_behind
+from ceres_pge.stages.clear_sky.thermal import (
+    CLEAR_TERMS,
+    clear_radiance,
+    skin_temperature_from_bt_11,
+)
 from ceres_pge.stages.mask.classes import Confidence, SceneClass
 from ceres_pge.stages.stage import MasterPixels, Results, Table, stage
 
@@ -45,8 +49,8 @@ class Samples(NamedTuple):
         "albedo_0p63", "gain_0p63", "azimuth_assumed",
     ],
     uses=[
-        *CLEAR_TERMS, *LEARNED_RADIANCE_FIELDS, "refl_0p63", "bt_3p7", "reflected_3p7", "sun_3p7",
-        "robust_log_odds",
+        *CLEAR_TERMS, *LEARNED_RADIANCE_FIELDS, "refl_0p63", "bt_3p7", "reflected_3p7",
+        "toa_solar_radiance_3p7", "robust_log_odds",
     ],
     adds=[Table("samples", "the clear pixels' values, and those of the composite's candidates")],
 )  # fmt: skip
@@ -100,14 +104,14 @@ def _infrared_samples(clear: MasterPixels) -> Fields:
     bands, limits = clear.instrument.bands, clear.thresholds["history"]
     values = {"offset_11": clear["bt_11"] - clear["forecast_bt_11"]}
     if "bt_3p7" in bands:
-        skin, band = skin_behind(clear, clear["bt_11"]), bands["bt_3p7"]
+        skin, band = skin_temperature_from_bt_11(clear, clear["bt_11"]), bands["bt_3p7"]
         observed = nan_unless(clear["bt_3p7"], clear["saturated"] == 0)
         predicted = clear_radiance(clear, "bt_3p7", skin) + clear["reflected_3p7"]
         default = brightness_temperature(predicted - learned_radiance_3p7(clear, skin), band)
         glinting = clear["glint"] > limits["most_glint"]
         values["offset_3p7"] = nan_unless(observed - default, ~glinting)
         # B3(T3s) / B3(T4s), both at the surface; cold ground gives too little signal.
-        at_night = (clear["sun_3p7"] == 0) & (skin > limits["coldest_emittance"])
+        at_night = (clear["toa_solar_radiance_3p7"] == 0) & (skin > limits["coldest_emittance"])
         if (at_night := at_night & (clear["snow_fraction"] == 0)).any():
             path = clear["path_bt_3p7"]
             ratio = (radiance(observed, band) - path) / (predicted - path)

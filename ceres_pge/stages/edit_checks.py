@@ -20,7 +20,7 @@ LIMITS_OF = {
 
 
 @stage(
-    needs=[*GEOMETRY, "bt_11", "sunlight"],
+    needs=[*GEOMETRY, "bt_11", "cos_sun_by_day"],
     revises=CHECKED,
     adds=[
         Quantity("excluded", "bits", "the fields whose value was outside its limits"),
@@ -34,14 +34,14 @@ def edit_checks(pixels: MasterPixels) -> Fields:
     """
     fields: Fields = {}
     excluded = {}
-    sunlit = np.isfinite(pixels["sunlight"])
+    sunlit = np.isfinite(pixels["cos_sun_by_day"])
     for bit, name in enumerate(CHECKED):
         if name not in pixels:
             continue
         values = checked = pixels[name]
         if name in SOLAR_ROLES:
             values = values if sunlit.all() else nan_unless(values, sunlit)
-            checked = values * pixels["sunlight"]
+            checked = values * pixels["cos_sun_by_day"]
         lowest, highest = pixels.thresholds["edit_checks"][LIMITS_OF.get(name, name)]
         fields[name] = values
         if not lowest <= checked.min() <= checked.max() <= highest:  # Or some value is missing.

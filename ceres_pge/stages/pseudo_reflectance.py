@@ -25,7 +25,13 @@ def reflectance_3p7(bt_3p7: Field, bt_11: Field, solar_radiance: Field, band: Ba
 
 @stage(
     needs=["bt_3p7", "cos_sun"],
-    adds=[Quantity("sun_3p7", RADIANCE_UNIT, "3.7 um sunlight off white ground, without the air")],
+    adds=[
+        Quantity(
+            "toa_solar_radiance_3p7",
+            RADIANCE_UNIT,
+            "3.7 um sunlight off white ground, without the air",
+        )
+    ],
 )
 def sunlight_3p7(pixels: MasterPixels) -> Fields:
     """Add the 3.7 um radiance (mW m-2 sr-1 cm) of sunlit white ground, without the air.
@@ -34,11 +40,11 @@ def sunlight_3p7(pixels: MasterPixels) -> Fields:
     """
     band = pixels.instrument.bands["bt_3p7"]
     overhead = band.solar_irradiance / np.pi / sun_distance(pixels.time[:, None]) ** 2
-    return {"sun_3p7": at_least(pixels["cos_sun"], 0) * overhead.astype(np.float32)}
+    return {"toa_solar_radiance_3p7": at_least(pixels["cos_sun"], 0) * overhead.astype(np.float32)}
 
 
-@stage(needs=["bt_3p7", "bt_11", "sun_3p7"], adds=["refl_3p7"])
+@stage(needs=["bt_3p7", "bt_11", "toa_solar_radiance_3p7"], adds=["refl_3p7"])
 def pseudo_reflectance(pixels: MasterPixels) -> Fields:
     """Add the reflectance at 3.7 um, as `reflectance_3p7` gives it."""
-    observed = pixels["bt_3p7"], pixels["bt_11"], pixels["sun_3p7"]
+    observed = pixels["bt_3p7"], pixels["bt_11"], pixels["toa_solar_radiance_3p7"]
     return {"refl_3p7": reflectance_3p7(*observed, pixels.instrument.bands["bt_3p7"])}

@@ -68,7 +68,7 @@ class MasterPixels:
         """
         return replace(self, fields=_Subset(self, chosen), shape=chosen.shape)
 
-    def shown_to(self, reader: str, names: frozenset[str]) -> "MasterPixels":
+    def restricted_to(self, reader: str, names: frozenset[str]) -> "MasterPixels":
         """Return a view in which to ask after anything but `names` raises a `ContractError`."""
         fields, tables = (_Declared(each, reader, names) for each in (self.fields, self.tables))
         return replace(self, fields=fields, tables=tables)
@@ -182,7 +182,7 @@ class Stage:
 
     def run(self, pixels: MasterPixels) -> None:
         """Show the function only what it declares, and add what it returns to `pixels`."""
-        results = self.function(pixels.shown_to(f"the stage {self.name}", self.reads))
+        results = self.function(pixels.restricted_to(f"the stage {self.name}", self.reads))
         if undeclared := sorted(set(results) - {*self.adds, *self.revises}):
             raise ContractError(f"the stage {self.name} adds {undeclared} without declaring them")
         tables = {each.name for each in self.outputs if isinstance(each, Table)}

@@ -1,7 +1,7 @@
 """Reading a variable by what its attributes and dimensions say, however it was saved again.
 
 xarray, nco and cdo unpack and repack values, reorder axes, add axes of length one, turn axes
-into scalars and choose other time units. Every reader and importer goes through here.
+into scalars and choose other time units. The readers of others' netCDF files go through here.
 """
 
 import math
@@ -26,7 +26,7 @@ from ceres_pge.toolkit.netcdf import (
 from ceres_pge.toolkit.times import HOUR, format_time, parse_time
 
 WHOLE = slice(None)
-KEEP_ALL = "Use the original file, or keep all its variables and attributes when you save it"
+KEEP_ALL_REMEDY = "Use the original file, or keep all its variables and attributes when you save it"
 COVERAGE_SLACK = HOUR  # Our own choice; archives round their coverage, and overlap their orbits.
 # The global attributes that give a file's first and last time; each is a date, then any clock.
 _COVERAGE = (
@@ -37,7 +37,7 @@ _COVERAGE = (
 _RANGES = ("valid_range", "valid_min", "valid_max")
 
 
-def text_of(item: "Dataset | Variable", name: str) -> str:
+def text_attribute(item: "Dataset | Variable", name: str) -> str:
     """Return an attribute as text, or "" if it is absent."""
     return str(item.getncattr(name)).strip() if name in item.ncattrs() else ""
 
@@ -47,9 +47,11 @@ def require_names(
 ) -> None:
     """Raise InputError if the file lacks any of these variables or global attributes."""
     missing = [name for name in variables if name not in dataset.variables]
-    missing += [f"the attribute {name}" for name in global_attributes if not text_of(dataset, name)]
+    missing += [
+        f"the attribute {name}" for name in global_attributes if not text_attribute(dataset, name)
+    ]
     if missing:
-        raise InputError(path, f"lacks {', '.join(missing)}", KEEP_ALL)
+        raise InputError(path, f"lacks {', '.join(missing)}", KEEP_ALL_REMEDY)
 
 
 def is_numeric(variable: Variable) -> bool:
@@ -60,7 +62,7 @@ def is_numeric(variable: Variable) -> bool:
 def require_axes(
     variable: Variable, path: Path, axes: tuple[str, ...], all_of: bool = True
 ) -> None:
-    """Raise InputError for a variable that `read_on` cannot give on `axes`.
+    """Raise InputError for a variable that `read_on_axes` cannot give on `axes`.
 
     Unless `all_of` is false, the variable must have every one of the axes.
     """
@@ -68,7 +70,7 @@ def require_axes(
     if not is_numeric(variable):
         raise InputError(path, f"{variable.name} does not hold numbers", "Save it as numbers")
     if all_of and not set(axes) <= set(variable.dimensions):
-        raise InputError(path, f"{found}, not on ({', '.join(axes)})", KEEP_ALL)
+        raise InputError(path, f"{found}, not on ({', '.join(axes)})", KEEP_ALL_REMEDY)
     for name, size in zip(variable.dimensions, variable.shape, strict=True):
         if (name not in axes and size != 1) or variable.dimensions.count(name) > 1:
             raise InputError(
@@ -78,7 +80,7 @@ def require_axes(
             )
 
 
-def read_on(
+def read_on_axes(
     variable: Variable,
     axes: Mapping[str, slice],
     place: Mapping[str, int] | None = None,
@@ -89,14 +91,14 @@ def read_on(
 
     Its other dimensions are read at `place`, or at their first step. `attrs` replace its own.
     """
-    raw = stored_on(variable, axes, place)
+    raw = read_raw_on_axes(variable, axes, place)
     return unpack(raw, packing(variable) if attrs is None else attrs, dtype)
 
 
-def stored_on(
+def read_raw_on_axes(
     variable: Variable, axes: Mapping[str, slice], place: Mapping[str, int] | None = None
 ) -> NDArray[Any]:
-    """Read values as `read_on` does, but as they are stored, without unpacking them."""
+    """Read values as `read_on_axes` does, but as they are stored, without unpacking them."""
     own, shape = variable.dimensions, variable.shape
     index = tuple(axes[name] if name in axes else (place or {}).get(name, 0) for name in own)
     sizes = {n: len(range(size)[axes[n]]) for n, size in zip(own, shape, strict=True) if n in axes}
@@ -107,7 +109,7 @@ def stored_on(
     return np.ascontiguousarray(raw).reshape([sizes.get(name, 1) for name in axes])
 
 
-def without_count_range(variable: Variable) -> dict[str, Any]:
+def attributes_without_count_range(variable: Variable) -> dict[str, Any]:
     """Return a variable's attributes, less any valid range that is stated in counts.
 
     Tools keep such a range when they change the packing.
@@ -126,14 +128,14 @@ def read_number(dataset: Dataset, path: Path, name: str) -> float:
     require_names(dataset, path, [name])
     variable = dataset[name]
     if is_numeric(variable) and math.prod(variable.shape):
-        values = read_on(variable, dict.fromkeys(variable.dimensions, WHOLE), dtype=np.float64)
+        values = read_on_axes(variable, dict.fromkeys(variable.dimensions, WHOLE), dtype=np.float64)
         values = np.unique(values[np.isfinite(values)])
         if values.size == 1:
             return float(values[0])
         if values.size:
             cause = f"holds {values.size} values of {name}, as if several files were joined"
             raise InputError(path, cause, "Name the files as they were before")
-    raise InputError(path, f"has no value of {name}", KEEP_ALL)
+    raise InputError(path, f"has no value of {name}", KEEP_ALL_REMEDY)
 
 
 def stated_coverage(dataset: Dataset) -> tuple[float, float] | None:

@@ -23,7 +23,7 @@ from ceres_pge.toolkit.netcdf import Dataset, Variable, open_netcdf, reading
 MIN_BLOCK_VALUES = 2**11  # Values; the library is quicker to walk through many smaller ones.
 UNIFORM_BLOCK_BYTES = 2**10  # Deflated. Such blocks, of flags or of space, mostly repeat.
 MAX_CACHE_BYTES = 3 * 2**28  # Of all the inflated blocks of one file.
-KEPT_ROWS = 2  # Of blocks: the lines that two chunks share may lie across an edge.
+CACHED_ROWS = 2  # Of blocks: the lines that two chunks share may lie across an edge.
 _LINE_AXES = ("line", "y", "yc", "nscn")
 _DEFLATE, _SHUFFLE = 1, 2  # HDF5's numbers for its filters.
 
@@ -31,7 +31,7 @@ Shape = tuple[int, ...]
 
 
 @contextmanager
-def open_by_lines(path: Path, rows: int = KEPT_ROWS) -> Iterator[Dataset]:
+def open_by_lines(path: Path, rows: int = CACHED_ROWS) -> Iterator[Dataset]:
     """Open a netCDF file for reading its images from top to bottom.
 
     Each image caches up to `rows` rows of its storage blocks. The library would keep 64 MB of every
@@ -44,11 +44,11 @@ def open_by_lines(path: Path, rows: int = KEPT_ROWS) -> Iterator[Dataset]:
             sizes = {n: math.prod(x) * _itemsize(dataset[n]) for n, x in shapes.items() if x}
         share = min(rows, MAX_CACHE_BYTES / (sum(sizes.values()) + 1))
         cache_bytes = {name: int(size * share) for name, size in sizes.items()}
-        keep_blocks(dataset, path, cache_bytes, resources, shapes if share >= 1 else {})
+        cache_blocks(dataset, path, cache_bytes, resources, shapes if share >= 1 else {})
         yield dataset
 
 
-def keep_blocks(
+def cache_blocks(
     dataset: Dataset,
     path: Path,
     cache_bytes: Mapping[str, int],

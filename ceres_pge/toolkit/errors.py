@@ -148,7 +148,7 @@ def _resource_error(error: BaseException, where: str | os.PathLike[str]) -> Mach
     return _resource_error(error.__cause__, where) if error.__cause__ else None
 
 
-def near_miss(word: str, choices: Iterable[str]) -> str:
+def suggest_nearest(word: str, choices: Iterable[str]) -> str:
     """Return a remedy that offers the one of `choices` that is closest to `word`."""
     closest = difflib.get_close_matches(word.lower(), list(choices), n=1, cutoff=0)
     return f"The nearest known name is '{closest[0]}'"

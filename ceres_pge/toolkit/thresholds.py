@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ceres_pge.toolkit.errors import ConfigurationError, near_miss
+from ceres_pge.toolkit.errors import ConfigurationError, suggest_nearest
 from ceres_pge.toolkit.tables import load_toml
 from ceres_pge.toolkit.text import read_text
 from ceres_pge.toolkit.threshold_ranges import threshold_ranges
@@ -116,7 +116,7 @@ def _override_problem(
         return None if value == FORMAT_VERSION else (f"version {value!r} is unknown", remedy)
     if name not in known:
         same_key = [other for other in known if other.endswith(f".{name.rpartition('.')[2]}")]
-        return f"'{name}' is not a threshold", near_miss(name, same_key or known)
+        return f"'{name}' is not a threshold", suggest_nearest(name, same_key or known)
     if name in seen:
         return f"'{name}' is set twice", "Keep one"
     default = known[name]

@@ -66,7 +66,7 @@ class Conversion(NamedTuple):
         return values if self == Conversion() else values * self.scale + self.offset
 
 
-def spelled(quantity: Quantity, units: object) -> Conversion | None:
+def find_conversion(quantity: Quantity, units: object) -> Conversion | None:
     """Return the conversion from `units` to the quantity's own, or None if they are unknown."""
     plain = re.sub(r"[\s_*^().]", "", str(units).lower())
     plain = "1" if plain.startswith("fraction") else plain  # NSIDC adds the range, in words.
@@ -74,7 +74,7 @@ def spelled(quantity: Quantity, units: object) -> Conversion | None:
     return next((Conversion(*numbers) for numbers in found), None)
 
 
-def telling(sample: NDArray[Any]) -> NDArray[Any]:
+def informative_values(sample: NDArray[Any]) -> NDArray[Any]:
     """Return the values that can vouch for units: the finite ones other than zero.
 
     Zero is the same in most units, and is often fill.
@@ -94,9 +94,9 @@ def conversion(
     """
     if str(units or "").strip().lower() in ("", "unknown"):
         units = quantity.unit
-    if (stated := spelled(quantity, units)) is None:
+    if (stated := find_conversion(quantity, units)) is None:
         raise InputError(path, f"{name} has the unknown units '{units}'", f"Use '{quantity.unit}'")
-    values = telling(sample)
+    values = informative_values(sample)
     if values.size:
         low, high = quantity.typical
         median = np.partition(values, values.size // 2)[values.size // 2]

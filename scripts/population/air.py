@@ -24,7 +24,7 @@ def true_skin(
     """The skin, and the part of its error that the air shares. `opacity` is the cloud's."""
     believed, snow = situation.believed, situation.snow
     # Against climatology, cold seas stray the most: they have the fronts and the retreating ice.
-    chill = ramp(believed["clear_skin"], 298, 278) * (
+    chill = ramp(believed["clear_skin_temperature"], 298, 278) * (
         believed["skin_source"] != SkinSource.ANALYSIS
     )
     stated = believed["clear_bt_11_uncertainty"] * (1 + water * 0.6 * chill)
@@ -33,7 +33,7 @@ def true_skin(
     )
     # Cloud shades the ground by day, and blankets it by night.
     blanket = draw.uniform(0, 5) * (believed["cos_sun"] < 0.1) * np.maximum(1 - water, snow)
-    skin = believed["clear_skin"] + error
+    skin = believed["clear_skin_temperature"] + error
     skin += (
         (1 - opacity) * water * draw.exponential(0.3) * believed["cos_sun"].clip(0)
     )  # Warm layer.

@@ -94,10 +94,15 @@ def _true_clear_sky(
         sunlight_3p7.run(true)
         solar.clear_shortwave_infrared.run(true)
         # Snow's grains change it, and by day the sunlit leaves and stones are the hottest.
-        own = draw.factor(0.22 + 0.3 * true["snow_showing"])
-        forward = true["snow_showing"] * ramp(true["cos_scattering"], 0, 0.5)
+        own = draw.factor(0.22 + 0.3 * true["exposed_snow_fraction"])
+        forward = true["exposed_snow_fraction"] * ramp(true["cos_scattering"], 0, 0.5)
         own *= 1 + draw.chance(HAZE_SHARE) * forward * draw.uniform(0, THICKEST_HAZE)
-        heated = draw.exponential(0.01) * (1 - water) * (1 - true["snow_showing"]) * true["lit_3p7"]
+        heated = (
+            draw.exponential(0.01)
+            * (1 - water)
+            * (1 - true["exposed_snow_fraction"])
+            * true["solar_radiance_3p7"]
+        )
         for name in ("reflected_3p7", "reflected_4"):
             if name in true:
                 true.fields[name] = (true[name] * own + heated) * draw.factor(0.05)

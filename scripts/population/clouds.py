@@ -91,7 +91,7 @@ def as_layer(draw: Draws, true: MasterPixels, skin: Field, deck: Deck) -> Layer:
     droplets = water_median * draw.factor(water_spread) * (0.85 + 0.35 * true["water_fraction"])
     radius = np.where(ice, ice_median * draw.factor(ice_spread), droplets)
     # Real tops are bumpy, which shows ever more as the Sun sinks.
-    tangent = np.sqrt(1 / np.fmax(true["sunlight"], 0.05) ** 2 - 1)
+    tangent = np.sqrt(1 / np.fmax(true["cos_sun_by_day"], 0.05) ** 2 - 1)
     bumps = np.minimum(0.07 + 0.045 * tangent + 0.12 * (deck.fraction < 1), 0.6)
     brightening = draw.factor(bumps * (1 - np.exp(-deck.depth / 3)))
     where = np.flatnonzero(deck.present)

@@ -11,7 +11,7 @@ from ceres_pge.physics.planck import radiance
 from ceres_pge.physics.sea_emissivity import sea_emissivity
 from ceres_pge.simulation.radiances import at_pressure
 from ceres_pge.stages.clear_sky.surface import ALBEDOS, EMISSIVITY_OF
-from ceres_pge.stages.clear_sky.surface_types import by_type
+from ceres_pge.stages.clear_sky.surface_types import surface_property
 from ceres_pge.stages.stage import MasterPixels
 from population.draws import Draws
 from population.situations import Situation
@@ -53,19 +53,19 @@ def true_spectrum(
         if role in bands:
             mirrored = 1 - sea_emissivity(bands[role].wavelength, 1 / secant)[:, None]
             sea[COLUMNS.index(name)] = mirrored * draw.factor(0.1)
-    hidden = by_type("snow_albedo", believed) / 0.85 * draw.factor(0.3)
+    hidden = surface_property("snow_albedo", believed) / 0.85 * draw.factor(0.3)
     showing = situation.snow * blend(np.minimum(hidden, 1), 1, water)
     spectrum = blend(blend(land, sea, water), _snow(draw, believed, water), showing).clip(
         0.001, 1.05
     )
     fields = {n: x if n in ALBEDOS else 1 - x for n, x in zip(COLUMNS, spectrum, strict=True)}
-    return fields | {"snow_showing": showing}
+    return fields | {"exposed_snow_fraction": showing}
 
 
 def _land(draw: Draws, believed: MasterPixels, lost: Flags) -> Field:
     """Leaves, litter and soil, mixed so as to give a red albedo near the believed one."""
     is_bare_land = (believed["water_fraction"] == 0) & (believed["snow_fraction"] == 0)
-    usual = np.minimum(by_type("albedo_0p63", believed), 0.3)
+    usual = np.minimum(surface_property("albedo_0p63", believed), 0.3)
     red = np.where(is_bare_land, believed["albedo_0p63"], usual)
     spread = np.where(is_bare_land, believed["albedo_uncertainty"] / red, 0.45).clip(0, 0.5)
     spread *= 1 - 0.5 * ramp(red, 0.15, 0.4)
@@ -112,7 +112,7 @@ def _snow(draw: Draws, believed: MasterPixels, water: Field) -> Field:
 
 def illumination(draw: Draws, believed: MasterPixels, water: Field, clear: Flags) -> Field:
     """The ground's reflectance over the model's: slopes, the anisotropy's error, and shadows."""
-    tangent = np.sqrt(1 / np.fmax(believed["sunlight"], 0.1) ** 2 - 1)
+    tangent = np.sqrt(1 / np.fmax(believed["cos_sun_by_day"], 0.1) ** 2 - 1)
     slopes = np.minimum(believed["roughness"] / 4000, 0.15) * tangent * (1 - water)
     backward = (0.55 + believed["cos_scattering"]) * np.minimum(tangent, 1.5) * (1 - water)
     factor = draw.factor(np.minimum(0.06 + 0.025 * tangent + slopes, 0.6))
@@ -130,7 +130,7 @@ def add_aerosol(draw: Draws, true: MasterPixels) -> None:
     )
     depth = np.minimum(depth * draw.factor(0.7), 2.5)
     angstrom = angstrom + draw.normal(np.where(smoke | dust, 0.2, 0.5))
-    geometry = curved_earth_cosine(true["sunlight"]), true["cos_view"], true["cos_scattering"]
+    geometry = curved_earth_cosine(true["cos_sun_by_day"]), true["cos_view"], true["cos_scattering"]
     phase = draw.factor(0.35)
     for role, band in true.instrument.bands.items():
         ratio = band.wavelength / scattering.AEROSOL_WAVELENGTH
@@ -143,7 +143,7 @@ def add_aerosol(draw: Draws, true: MasterPixels) -> None:
             # Multiple scattering adds to thick aerosol what single scattering leaves out.
             added = (path - usual) * phase * (1 + np.minimum(depth * ratio**-angstrom, 1))
             if role == "bt_3p7":
-                true.fields["reflected_3p7"] += np.fmax(true["lit_3p7"] * added, 0)
+                true.fields["reflected_3p7"] += np.fmax(true["solar_radiance_3p7"] * added, 0)
             elif role == "refl_1p38":  # Only the aerosol above the vapour shows.
                 true.fields["clear_refl_1p38"] += draw.exponential(0.0003) * true["air_mass"]
             else:

@@ -27,12 +27,15 @@ def measure(draw: Draws, true: MasterPixels, seen: Fields, air_effect: Fields) -
     scale = 1 if imager.known else GUESSED_ERRORS
     gain = draw.factor(SHARED_GAIN_ERROR)
     low_sun = (
-        TWILIGHT_ERROR * draw.error() / true["sunlight"] * np.clip(0.1 / true["sunlight"], 0.1, 3)
+        TWILIGHT_ERROR
+        * draw.error()
+        / true["cos_sun_by_day"]
+        * np.clip(0.1 / true["cos_sun_by_day"], 0.1, 3)
     )
     for role, band in imager.bands.items():
         if role in SOLAR_ROLES:
             values = seen[role] * gain * draw.factor(OWN_GAIN_ERROR)
-            values += draw.normal(SOLAR_NOISE) / true["sunlight"]
+            values += draw.normal(SOLAR_NOISE) / true["cos_sun_by_day"]
             values += low_sun * draw.factor(0.5) * (0.2 if role == "refl_1p38" else 1)
         else:
             noisy = seen[role] + draw.normal(noise_radiance(band)) * draw.uniform(0.3, 1.3)

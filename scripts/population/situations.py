@@ -33,7 +33,7 @@ SOURCES = {SkinSource.ANALYSIS: 0.35, SkinSource.AIR_TEMPERATURE: 0.25, SkinSour
 SEA_CHANCE, PLAIN_CHANCE, POLAR_CHANCE = 0.24, 0.55, 0.35  # Shores and mountains have 1.
 RUGGED = (50, 300)  # m of roughness, from not at all to fully.
 HISTORY_SHARE, SNOW_MAP_SHARE = 0.3, 0.55
-CLEAR_SKY = ("clear_skin", "clear_refl_0p63", "reflected_3p7", "usable")
+CLEAR_SKY = ("clear_skin_temperature", "clear_refl_0p63", "reflected_3p7", "usable")
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ def write_night(folder, day):
     scene = Scene((4, 3), layout="points", skin_temperature=280, **given)
     under, each = np.arange(STRATUS, 12, 3), np.ones(4, np.float32)
     stratus = Layer(under, each < 0, 9 * each, 12 * each, 880 * each, (270 + day % 2) * each)
-    scene.show(observe(scene.clear, scene.clear["clear_skin"], [stratus]))
+    scene.show(observe(scene.clear, scene.clear["clear_skin_temperature"], [stratus]))
     given |= {"skin_temperature": [292, 280, 280], "bt_11_std": [0.3, 0.2, ROUGHNESS]}
     given |= {role: scene.fields[role] for role in AVHRR}
     times = NOON + DAY * day + np.arange(4)

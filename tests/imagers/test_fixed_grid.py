@@ -7,7 +7,7 @@ from pytest import approx
 
 from benchmarks.abi_disk import ELLIPSOID, ORBIT, write_disk
 from ceres_pge.imagers import abi
-from ceres_pge.imagers.fixed_grid import earth_between, navigate
+from ceres_pge.imagers.fixed_grid import earth_pixel_range, navigate
 from ceres_pge.imagers.formats import open_swath
 from ceres_pge.toolkit.messages import Notices
 
@@ -19,12 +19,12 @@ SIDE = 60
 def test_the_span_is_just_that_of_the_earth(north, order):
     x, y = np.linspace(-0.16, 0.13, 500)[::order], np.linspace(north, north - 0.01, 9)
     seen = np.isfinite(navigate(x, y[:, None], ELLIPSOID | ORBIT)[0]).any(axis=0)
-    within = seen[earth_between(x, y, ELLIPSOID | ORBIT)]
+    within = seen[earth_pixel_range(x, y, ELLIPSOID | ORBIT)]
     assert within.sum() == seen.sum() and within.size == max(seen.sum(), 1)
 
 
 def test_lines_that_see_only_space_keep_one_pixel():
-    assert earth_between(np.zeros(5), np.array([0.16]), ELLIPSOID | ORBIT) == slice(0, 1)
+    assert earth_pixel_range(np.zeros(5), np.array([0.16]), ELLIPSOID | ORBIT) == slice(0, 1)
 
 
 def test_space_has_no_radiance_whatever_the_strips(sample, tmp_path, monkeypatch):

@@ -18,7 +18,7 @@ PRESSURE, HEIGHT, KELVIN = np.array([
 
 def test_heights_of_the_standard_atmosphere():
     assert atmosphere.heights(PRESSURE[:, None], KELVIN[:, None])[:, 0] == approx(HEIGHT, abs=5)
-    climbed = atmosphere.pressure_after_climb(1013.25, np.array(288.15), HEIGHT[7:])
+    climbed = atmosphere.pressure_at_height(1013.25, np.array(288.15), HEIGHT[7:])
     assert climbed == approx(PRESSURE[7:], rel=0.002)
 
 
@@ -50,7 +50,7 @@ def test_a_column_of_even_humidity_weighs_what_it_should():
 
 
 def test_a_warm_surface_warms_the_profile_less_with_height():
-    shifted = atmosphere.anchored(
+    shifted = atmosphere.shift_to_surface_air(
         PRESSURE, KELVIN[:, None], np.array([1013.25]), np.array([298.15])
     )
     change = shifted[:, 0] - KELVIN

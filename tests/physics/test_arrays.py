@@ -16,7 +16,6 @@ def test_choosing_and_bounding_with_missing_and_infinite_values(kind):
     for ours, plain in (
         (arrays.nan_unless(values, kept), np.where(kept, values, np.nan)),
         (arrays.zero_unless(values, kept), np.where(kept, values, 0)),
-        (arrays.either(kept, values, others), np.where(kept, values, others)),
         (arrays.at_least(values, 1), np.maximum(values, 1)),
         (arrays.at_most(values, 1), np.minimum(values, 1)),
         (arrays.positive_part(values), np.fmax(values, 0)),

@@ -129,14 +129,14 @@ def test_neighbours_as_a_plain_filter_finds_them():
     deviation = ndimage.generic_filter(values.astype(float), np.std, 3, mode="nearest")
     assert neighbours.local_deviation(values, 270) == approx(deviation, abs=1e-3)
     mean = ndimage.uniform_filter(values, 9)[4:-4, 4:-4]
-    assert neighbours.nine_by_nine(values)[4:-4, 4:-4] == approx(81 * mean, rel=1e-5)
+    assert neighbours.sum_9x9(values)[4:-4, 4:-4] == approx(81 * mean, rel=1e-5)
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (2, 7), (13, 11)])
 def test_the_places_round_a_pixel_are_those_that_the_filter_sums(shape):
     values = np.random.default_rng(0).integers(0, 1000, shape)
-    places = neighbours.places_in_nine_by_nine(np.arange(values.size), shape)
-    assert (values.take(places).sum(axis=1) == neighbours.nine_by_nine(values).ravel()).all()
+    places = neighbours.indices_9x9(np.arange(values.size), shape)
+    assert (values.take(places).sum(axis=1) == neighbours.sum_9x9(values).ravel()).all()
 
 
 def test_what_is_reflected_does_not_reach_the_ground():

@@ -62,7 +62,7 @@ def test_a_pixel_that_lacks_a_channel_fares_as_with_an_imager_without_it(tmp_pat
     random = np.random.default_rng(0)
     scene = scattered(random, moa, "day")
     cirrus = layer(random, True, uniform(random, 250, 400), (0.02, 3))
-    scene.show(observe(scene.clear, scene.clear["clear_skin"], [cirrus]), random)
+    scene.show(observe(scene.clear, scene.clear["clear_skin_temperature"], [cirrus]), random)
     whole = retrieved(tmp_path / "whole", scene)
     scene.change(np.s_[::2], **{role: np.nan})
     patchy = retrieved(tmp_path / "patchy", scene)
@@ -82,7 +82,7 @@ def grey_cloud_errors(folder, moa, seed=0):
     clear, columns = scene.clear.at(EVERY), scene.clear.tables["columns"]
     highest = np.maximum(250, columns.tropopause[clear["column"]] + 20)
     pressure, emissivity = uniform(random, highest, 600), uniform(random, 0.3, 1)
-    seen = observe(scene.clear, scene.clear["clear_skin"], [])
+    seen = observe(scene.clear, scene.clear["clear_skin_temperature"], [])
     for role in (role for role in seen if role not in SOLAR_ROLES):
         air, above, kelvin = (
             at_pressure(clear, profile, pressure)
@@ -115,7 +115,8 @@ def multilayer_shares(folder, moa, light, seed=0):
     ):
         scene = scattered(random, moa, light)
         found = retrieved(
-            folder, scene.show(observe(scene.clear, scene.clear["clear_skin"], layers), random)
+            folder,
+            scene.show(observe(scene.clear, scene.clear["clear_skin_temperature"], layers), random),
         )
         shares.append(np.mean(found("multilayer") == 1))
     return shares
@@ -156,7 +157,9 @@ def wrong_clear_sky(random, scene):
         solar.clear_shortwave_infrared,
     ):
         stage.run(true)
-    return true, believed["clear_skin"] + normal(1) * believed["clear_bt_11_uncertainty"]
+    return true, believed["clear_skin_temperature"] + normal(1) * believed[
+        "clear_bt_11_uncertainty"
+    ]
 
 
 def coverage(folder, moa, light, imager, seed=0):

@@ -10,7 +10,7 @@ from ceres_pge.physics.quantised_network import BLOCK, quantise
 from ceres_pge.stages.mask.release3 import network
 from ceres_pge.stages.mask.release3.cloud_tests import GROUPS, TESTS
 from ceres_pge.stages.mask.release3.departures import DEPARTURES
-from ceres_pge.stages.mask.release3.odds import combiner_inputs, pixel_odds
+from ceres_pge.stages.mask.release3.odds import network_inputs, pixel_odds
 from tests.support.jobs import ROOT, run
 from tests.support.scenes import Scene
 
@@ -62,7 +62,7 @@ def test_the_fit_still_suits_a_new_draw_of_its_population(monkeypatch):
         with np.errstate(all="ignore"):
             batch = draw_batch(seed, 2000)
             pixel_odds.run(batch.pixels)
-            inputs = combiner_inputs(batch.pixels, (*TESTS, *DEPARTURES))
+            inputs = network_inputs(batch.pixels, (*TESTS, *DEPARTURES))
         assert set(inputs) <= set(network.network().inputs)
         odds.append(batch.pixels["pixel_log_odds"][~batch.lost] - np.log(0.6 / 0.4))
         cloudy.append(batch.cloudy[~batch.lost])

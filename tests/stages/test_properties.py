@@ -33,7 +33,7 @@ def behind_cloud(clear, role, pressure, albedo, passed, below=None):
         at_pressure(clear, profile, pressure)
         for profile in (columns[role].emission, columns[role].transmittance, columns.temperature)
     )
-    below = clear_radiance(clear, role, clear["clear_skin"]) if below is None else below
+    below = clear_radiance(clear, role, clear["clear_skin_temperature"]) if below is None else below
     glow = (1 - albedo - passed) * radiance(kelvin, clear.instrument.bands[role])
     return air + above * (glow + albedo * air) + passed * (below - air), above
 
@@ -55,7 +55,10 @@ def solved_scene(sun):
         seen, above = behind_cloud(clear, role, CASES["pressure"], *optics)
         if role == "bt_3p7":
             seen += (
-                np.fmax(clear["sun_3p7"] * above ** clear["both_ways_3p7"], 0) * CASES["refl_3p7"]
+                np.fmax(
+                    clear["toa_solar_radiance_3p7"] * above ** clear["two_way_depth_ratio_3p7"], 0
+                )
+                * CASES["refl_3p7"]
             )
         scene.fields[role] = brightness_temperature(seen, scene.instrument.bands[role])
     ground = {

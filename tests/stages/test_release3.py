@@ -60,7 +60,7 @@ def test_plain_clouds_are_found_over_every_surface(imager, place, sun):
     level = scene.clear["surface_pressure"].ravel() * np.float32([0.85, 0.6, 0.35, 0.3])
     radius, depth = np.float32([9, 10, 22, 35]), np.float32([10, 8, 1.5, 30])
     cloud = Layer(np.arange(4), np.arange(4) > 1, radius, depth, level)
-    scene.show(observe(scene.clear, scene.clear["clear_skin"], [cloud]))
+    scene.show(observe(scene.clear, scene.clear["clear_skin_temperature"], [cloud]))
     assert scene.run()["cloud_mask"].all()
 
 

@@ -3,7 +3,7 @@
 import eccodes
 import numpy as np
 
-from ceres_pge.imagers.atovs import OF_VIEW
+from ceres_pge.imagers.atovs import VIEW_KEYS
 from ceres_pge.toolkit.times import to_datetime
 
 HIRS_SEQUENCE, AMSU_A_SEQUENCE = (310008, 19), (310009, 15)  # With their counts of channels.
@@ -35,7 +35,7 @@ def write_bufr(path, sensor, time, channels, compressed=True, flags=None, **view
         put(key, [getattr(to_datetime(each), key) for each in time])
     put("second", np.mod(time, 60))
     for name, values in (USUAL | views).items():
-        put(OF_VIEW.get(name, name), values)
+        put(VIEW_KEYS.get(name, name), values)
     for number, values in channels.items():
         put("brightnessTemperature", values, number, ranks)
     for number, values in (flags or {}).items():

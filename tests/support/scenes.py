@@ -72,8 +72,8 @@ class Scene:
         self.fields["line_repaired"] = np.zeros(shape, bool)
         self.fields |= {role: np.full(shape, 280, np.float32) for role in self.instrument.bands}
         self.fields |= {r: np.full(shape, 0.1, np.float32) for r in SOLAR_ROLES if r in self.fields}
-        self.clear = self.run("clear_skin", "clear_refl_0p63", "reflected_3p7")
-        self.show(observe(self.clear, self.clear["clear_skin"], []))
+        self.clear = self.run("clear_skin_temperature", "clear_refl_0p63", "reflected_3p7")
+        self.show(observe(self.clear, self.clear["clear_skin_temperature"], []))
 
     def show(self, seen, noise=None):
         """Take these radiances and reflectances; with the imager's noise, from that generator."""

@@ -7,7 +7,7 @@ import netCDF4
 import numpy as np
 import pytest
 
-from ceres_pge.toolkit.chunk_reader import keep_blocks, open_by_lines
+from ceres_pge.toolkit.chunk_reader import cache_blocks, open_by_lines
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.netcdf import open_netcdf, reading
 
@@ -49,7 +49,7 @@ def test_any_box_of_any_type(tmp_path, kind, shuffle):
         assert_reads_as(dataset, expected)
     with ExitStack() as resources:
         dataset = resources.enter_context(open_netcdf(path))
-        keep_blocks(dataset, path, {"v": 2**14}, resources)
+        cache_blocks(dataset, path, {"v": 2**14}, resources)
         assert_reads_as(dataset, expected)
 
 

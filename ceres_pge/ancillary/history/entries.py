@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ceres_pge.ancillary.history.file import WholeHistory
+from ceres_pge.ancillary.history.file import InMemoryHistory
 from ceres_pge.physics.arrays import Array, Fields, Flags, filled
 from ceres_pge.toolkit.variables import definition
 
@@ -124,6 +124,6 @@ class MergeDay:
     dither: float  # Of a storage step; without it, changes under half a step would never add up.
 
     @classmethod
-    def from_day(cls, day: int, history: WholeHistory) -> "MergeDay":
+    def from_day(cls, day: int, history: InMemoryHistory) -> "MergeDay":
         """Return the age and the dither of `day`, which is counted from 1970."""
         return cls(history.day - day, DITHER_WIDTH * (day * GOLDEN_RATIO % 1 - 0.5))

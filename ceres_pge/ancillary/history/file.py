@@ -133,7 +133,7 @@ class History:
 
 
 @dataclass
-class WholeHistory:
+class InMemoryHistory:
     """A CRH in memory for a merge: every map as stored, with the grid flattened."""
 
     maps: Fields
@@ -144,7 +144,7 @@ class WholeHistory:
     instruments: list[list[str]] = field(default_factory=list)  # Of those hours, by platform.
 
     @classmethod
-    def empty(cls, day: int, source: SkinSource, names: Iterable[str] = MAPS) -> "WholeHistory":
+    def empty(cls, day: int, source: SkinSource, names: Iterable[str] = MAPS) -> "InMemoryHistory":
         """Make a history of the maps `names`, without any entry."""
         cells = MAP_SHAPE[0] * MAP_SHAPE[1]
         maps = {
@@ -157,7 +157,7 @@ class WholeHistory:
         return cls(maps, day, source, [], fits)
 
     @classmethod
-    def read(cls, path: Path) -> "WholeHistory":
+    def read(cls, path: Path) -> "InMemoryHistory":
         """Read a whole CRH. The maps that its version lacks are empty."""
         with reading(path), open_netcdf(path) as dataset:
             header = _read_header(dataset, path)

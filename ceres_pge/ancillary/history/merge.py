@@ -13,7 +13,7 @@ from ceres_pge.ancillary.history.file import (
     PARTS,
     SLOT_MAPS,
     WITH_OFFSET,
-    WholeHistory,
+    InMemoryHistory,
 )
 from ceres_pge.ancillary.history.ocean import fit_by_region
 from ceres_pge.ancillary.history.update import COLUMN_NAMES, Hour, Update
@@ -41,9 +41,9 @@ def merge_history(
     updates = _each_hour_once([Update.open(path) for path in paths], notices)
     first = updates[0]
     history = (
-        WholeHistory.read(previous)
+        InMemoryHistory.read(previous)
         if previous
-        else WholeHistory.empty(_days(first)[0], first.source)
+        else InMemoryHistory.empty(_days(first)[0], first.source)
     )
     updates = [update for update in updates if _is_new(update, history, notices)]
     _note_instruments(history, updates, notices)
@@ -60,7 +60,7 @@ def merge_history(
     history.write(out)
 
 
-def _note_instruments(history: WholeHistory, updates: list[Update], notices: Notices) -> None:
+def _note_instruments(history: InMemoryHistory, updates: list[Update], notices: Notices) -> None:
     """Record the updates' instruments, and warn when the history comes to mix several."""
     before = {name for _, name in history.instruments}
     pairs = {(update.hour.platform, update.instrument) for update in updates}
@@ -87,7 +87,7 @@ def _each_hour_once(updates: list[Update], notices: Notices) -> list[Update]:
     return sorted(kept, key=lambda u: (u.hour.start, u.hour.platform, u.hour.digest))
 
 
-def _is_new(update: Update, history: WholeHistory, notices: Notices) -> bool:
+def _is_new(update: Update, history: InMemoryHistory, notices: Notices) -> bool:
     """Tell whether an update is recent enough to count, and not yet in the history."""
     if update.hour.stop / DAY <= history.day - LONGEST_LIFE:
         text = f"{update.path} is over {LONGEST_LIFE} days older than the history, and is left out"
@@ -104,7 +104,7 @@ def _is_new(update: Update, history: WholeHistory, notices: Notices) -> bool:
     return not merged
 
 
-def _merge_day(history: WholeHistory, day: int, updates: list[Update], notices: Notices) -> None:
+def _merge_day(history: InMemoryHistory, day: int, updates: list[Update], notices: Notices) -> None:
     _advance(history, day)
     parts = [update.rows(day) for update in updates]
     sizes = [part["cell"].size for part in parts]
@@ -119,7 +119,7 @@ def _merge_day(history: WholeHistory, day: int, updates: list[Update], notices: 
     learning.learn_emittance(history, rows, usable, merge_day)
 
 
-def _advance(history: WholeHistory, day: int) -> None:
+def _advance(history: InMemoryHistory, day: int) -> None:
     """Age every entry up to `day`, and empty those that no class would still trust."""
     days = min(day - history.day, LONGEST_LIFE)
     if days <= 0:
@@ -136,7 +136,7 @@ def _advance(history: WholeHistory, day: int) -> None:
                 history.maps[member].put(expired, definition(member).fill)
 
 
-def _adopt_source(history: WholeHistory, updates: list[Update], notices: Notices) -> None:
+def _adopt_source(history: InMemoryHistory, updates: list[Update], notices: Notices) -> None:
     """Keep the offsets of the better kind of meteorology, for they are no use with another."""
     best = min(update.source for update in updates)
     ages = history.maps["offset_11_age"]
@@ -153,7 +153,7 @@ def _adopt_source(history: WholeHistory, updates: list[Update], notices: Notices
         notices.add(Message.HISTORY_MISMATCH, text)
 
 
-def _ocean_outliers(history: WholeHistory, rows: Fields, day: int, notices: Notices) -> Flags:
+def _ocean_outliers(history: InMemoryHistory, rows: Fields, day: int, notices: Notices) -> Flags:
     """Fit the ocean's angular models, store the fits, and flag the rows that stray from them."""
     outlier = np.zeros(rows["cell"].size, bool)
     for name, (fitted, terms, least_deviation) in OCEAN_MODELS.items():

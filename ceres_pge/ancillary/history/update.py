@@ -125,7 +125,7 @@ def _check_shapes(dataset: Dataset, path: Path) -> None:
             raise InputError(path, f"does not store {name} as an update does", _REMEDY)
 
 
-def lay_out_update(
+def define_update_file(
     dataset: Dataset,
     rows: Mapping[str, Array],
     identity: tuple[str, float, float, list[float]],

@@ -10,7 +10,7 @@ import numpy as np
 from ceres_pge.ancillary.importing.variable_aliases import Level, level_at_height, parse_level
 from ceres_pge.physics.arrays import Array
 from ceres_pge.toolkit import units
-from ceres_pge.toolkit.cf import WHOLE, is_numeric, read_on, text_of
+from ceres_pge.toolkit.cf import WHOLE, is_numeric, read_on_axes, text_attribute
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.netcdf import Dataset, Variable, read_floats, read_times, require_size
 from ceres_pge.toolkit.times import is_time_units, seconds_in
@@ -47,8 +47,8 @@ def find_position(dataset: Dataset, which: str) -> "Variable | None":
     short, direction = POSITION_NAMES[which]
     arrays = [v for v in dataset.variables.values() if v.ndim and is_numeric(v)]
     found = [v for v in arrays if v.name.lower() in (which, short)]
-    found += [v for v in arrays if text_of(v, "standard_name") == which]
-    found += [v for v in arrays if text_of(v, "units").lower().endswith(direction)]
+    found += [v for v in arrays if text_attribute(v, "standard_name") == which]
+    found += [v for v in arrays if text_attribute(v, "units").lower().endswith(direction)]
     return found[0] if found else None
 
 
@@ -58,11 +58,11 @@ def valid_times(variable: Variable, path: Path) -> CoordinateValues:
     A forecast's is its start plus its lead, unless the file gives the sum.
     """
     dataset = variable.group()
-    bounds = {text_of(other, "bounds") for other in dataset.variables.values()}
+    bounds = {text_attribute(other, "bounds") for other in dataset.variables.values()}
     clocks = [
         other
         for other in dataset.variables.values()
-        if other.name not in bounds and is_time_units(text_of(other, "units"))
+        if other.name not in bounds and is_time_units(text_attribute(other, "units"))
     ]
     fitting = [clock for clock in clocks if _lies_along(clock, variable)]
     if not clocks:
@@ -72,7 +72,7 @@ def valid_times(variable: Variable, path: Path) -> CoordinateValues:
     times = CoordinateValues(clock.dimensions, read_times(clock, path))
     if not fitting:  # A field that stays the same, among others that change.
         return CoordinateValues((), np.array([*times.values.flat, np.nan][0]))
-    is_valid = clock.name == "valid_time" or text_of(clock, "standard_name") == "time"
+    is_valid = clock.name == "valid_time" or text_attribute(clock, "standard_name") == "time"
     for lead in (v for v in _coordinates(variable) if _is_named(v, LEAD_NAMES)):
         if not is_valid or not set(lead.dimensions) <= set(clock.dimensions):
             return _with_lead(times, lead, path)
@@ -81,7 +81,9 @@ def valid_times(variable: Variable, path: Path) -> CoordinateValues:
 
 def find_level(variable: Variable, path: Path) -> tuple[Level, CoordinateValues]:
     """Return the kind of a variable's level, and its pressures in hPa if it is on those."""
-    described = next(filter(None, (text_of(variable, name) for name in LEVEL_ATTRIBUTES)), "")
+    described = next(
+        filter(None, (text_attribute(variable, name) for name in LEVEL_ATTRIBUTES)), ""
+    )
     coordinates = _coordinates(variable)
     pressures = next(filter(None, (_pressures(each, path) for each in coordinates)), None)
     heights = [each for each in coordinates if _is_height(each) and each.size == 1]
@@ -100,10 +102,10 @@ def find_level(variable: Variable, path: Path) -> tuple[Level, CoordinateValues]
     for each in coordinates:
         if _NAMED_LEVEL.fullmatch(each.name):
             return parse_level(each.name), NO_COORDINATE
-        if text_of(each, "axis") == "Z" or text_of(each, "positive"):
-            return parse_level(text_of(each, "long_name")), NO_COORDINATE
+        if text_attribute(each, "axis") == "Z" or text_attribute(each, "positive"):
+            return parse_level(text_attribute(each, "long_name")), NO_COORDINATE
     # cdo gives every level of GRIB an axis or a level_type, but for the surface.
-    is_from_grib = text_of(variable, "param") or text_of(variable, "table")
+    is_from_grib = text_attribute(variable, "param") or text_attribute(variable, "table")
     return Level.SURFACE if is_from_grib else Level.UNSTATED, NO_COORDINATE
 
 
@@ -124,7 +126,9 @@ def _coordinates(variable: Variable) -> list[Variable]:
     If it lists none, any scalar of the file may be one.
     """
     others = variable.group().variables
-    listed = text_of(variable, "coordinates").split() or [n for n in others if not others[n].ndim]
+    listed = text_attribute(variable, "coordinates").split() or [
+        n for n in others if not others[n].ndim
+    ]
     names = (name for name in dict.fromkeys((*variable.dimensions, *listed)) if name in others)
     return [others[n] for n in names if is_numeric(others[n]) and _lies_along(others[n], variable)]
 
@@ -135,11 +139,13 @@ def _lies_along(coordinate: Variable, variable: Variable) -> bool:
 
 
 def _is_named(variable: Variable, names: tuple[str, ...]) -> bool:
-    return variable.name in names or text_of(variable, "standard_name") in names
+    return variable.name in names or text_attribute(variable, "standard_name") in names
 
 
 def _is_start(clock: Variable) -> bool:
-    return "ref" in clock.name or text_of(clock, "standard_name") == "forecast_reference_time"
+    return (
+        "ref" in clock.name or text_attribute(clock, "standard_name") == "forecast_reference_time"
+    )
 
 
 def _preference(clock: Variable, variable: Variable) -> tuple[bool, ...]:
@@ -147,13 +153,13 @@ def _preference(clock: Variable, variable: Variable) -> tuple[bool, ...]:
 
 
 def _is_height(coordinate: Variable) -> bool:
-    is_height = "height" in f"{coordinate.name} {text_of(coordinate, 'standard_name')}"
-    return is_height and text_of(coordinate, "units") in ("m", "meters", "metres", "")
+    is_height = "height" in f"{coordinate.name} {text_attribute(coordinate, 'standard_name')}"
+    return is_height and text_attribute(coordinate, "units") in ("m", "meters", "metres", "")
 
 
 def _with_lead(starts: CoordinateValues, lead: Variable, path: Path) -> CoordinateValues:
     try:
-        scale = seconds_in(text_of(lead, "units"))
+        scale = seconds_in(text_attribute(lead, "units"))
     except ValueError as error:
         raise InputError(path, f"{lead.name}: {error}", "Give it units such as 'hours'") from error
     own = tuple(name for name in lead.dimensions if name not in starts.dimensions)
@@ -161,7 +167,7 @@ def _with_lead(starts: CoordinateValues, lead: Variable, path: Path) -> Coordina
     axes = dict.fromkeys((*starts.dimensions, *own), WHOLE)
     start = starts.values.reshape(starts.values.shape + (1,) * len(own))
     return CoordinateValues(
-        tuple(axes), np.asarray(start + read_on(lead, axes, dtype=np.float64) * scale)
+        tuple(axes), np.asarray(start + read_on_axes(lead, axes, dtype=np.float64) * scale)
     )
 
 
@@ -170,8 +176,10 @@ def _pressures(coordinate: Variable, path: Path) -> CoordinateValues | None:
 
     A few hPa are a level like any other, so only too high a pressure belies the units.
     """
-    stated = text_of(coordinate, "units") or ("hPa" if coordinate.name == "isobaricInhPa" else "")
-    convert = units.spelled(units.PRESSURE, stated)
+    stated = text_attribute(coordinate, "units") or (
+        "hPa" if coordinate.name == "isobaricInhPa" else ""
+    )
+    convert = units.find_conversion(units.PRESSURE, stated)
     if convert is None or coordinate.ndim > 1:
         return None
     require_size(path, coordinate.name, coordinate.shape, MAX_STEPS)

@@ -24,7 +24,7 @@ LIMITS = FIELDS | {
 SAMPLE_POINTS = 20_000
 WEATHER_TOP = 200  # hPa; a standard atmosphere above it is no cause for a warning.
 UNDER_GROUND = 500  # hPa; no ground is higher.
-ALL_ICE, ALL_WATER = 250.16, 273.16  # K (ECMWF's IFS documentation, part IV; recalled).
+ALL_ICE, ALL_WATER = 250.16, 273.16  # K (ECMWF's IFS documentation, part IV).
 
 
 def mixed_phase_saturation(temperature: Field, pressure: Field) -> Field:
@@ -90,7 +90,7 @@ class MoaFieldBuilder:
         else:
             air = self._fill("air_temperature", air, skin, "the skin temperature")
             air = self._fill("air_temperature", air, usual["air_temperature"], "climatology")
-            fields["temperature"] = atmosphere.anchored(
+            fields["temperature"] = atmosphere.shift_to_surface_air(
                 LEVELS, fields["temperature"], pressure, air
             )
         water = self._given("precipitable_water")

@@ -23,11 +23,11 @@ from ceres_pge.ancillary.importing.variable_aliases import (
 from ceres_pge.physics.arrays import Field
 from ceres_pge.toolkit.cf import (
     WHOLE,
+    attributes_without_count_range,
     coverage_conflict,
     is_numeric,
-    read_on,
-    text_of,
-    without_count_range,
+    read_on_axes,
+    text_attribute,
 )
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.messages import Message, Notices
@@ -90,7 +90,7 @@ def identify_variable(variable: Variable, level: Level) -> FieldIdentity | None:
     short_name, suffix = _short_name(variable)
     if suffix and level is Level.UNSTATED:
         level = parse_level(suffix)
-    names = (text_of(variable, name) for name in ("standard_name", "long_name"))
+    names = (text_attribute(variable, name) for name in ("standard_name", "long_name"))
     return identify(short_name, level, *names)
 
 
@@ -123,7 +123,7 @@ def _records(
     if isinstance(variable.chunking(), list):
         variable.set_var_chunk_cache(CACHE_BYTES)
     chosen, member = min(members, key=lambda step: step[1])
-    stated = text_of(variable, "units") or _ecmwf_code(variable)[1]
+    stated = text_attribute(variable, "units") or _ecmwf_code(variable)[1]
     for (when, time), (where, pressure) in product(times, pressures):
         if pressures is not coordinates.NO_COORDINATE and not pressure > 0:
             continue
@@ -140,9 +140,11 @@ def _short_name(variable: Variable) -> tuple[str, str]:
     name, code_name = variable.name, _ecmwf_code(variable)[0]
     if code_name and name.startswith("var"):
         return code_name, ""
-    if text_of(variable, "param") or text_of(variable, "table"):
+    if text_attribute(variable, "param") or text_attribute(variable, "table"):
         return re.sub(r"_\d+$", "", name), ""
-    if stated := text_of(variable, "abbreviation") or text_of(variable, "GRIB_shortName"):
+    if stated := text_attribute(variable, "abbreviation") or text_attribute(
+        variable, "GRIB_shortName"
+    ):
         return stated, ""
     if joined := re.fullmatch(r"([A-Z]+)_(\d+m\w+|surface|tropopause|entireatmosphere\w*)", name):
         return joined[1], joined[2]
@@ -150,13 +152,15 @@ def _short_name(variable: Variable) -> tuple[str, str]:
 
 
 def _ecmwf_code(variable: Variable) -> tuple[str, str]:
-    code = text_of(variable, "code") or re.sub(r"^var|_\d+$", "", variable.name)
-    is_ecmwf = text_of(variable, "table") == "128" and code.isdecimal()
+    code = text_attribute(variable, "code") or re.sub(r"^var|_\d+$", "", variable.name)
+    is_ecmwf = text_attribute(variable, "table") == "128" and code.isdecimal()
     return ECMWF_CODES.get(int(code) if is_ecmwf else 0, ("", ""))
 
 
 def _is_ncep_forecast(dataset: Dataset, layout: GridLayout, records: list[Record]) -> bool:
-    origin = " ".join(text_of(dataset, name) for name in ("title", "dataset_title", "description"))
+    origin = " ".join(
+        text_attribute(dataset, name) for name in ("title", "dataset_title", "description")
+    )
     is_gaussian = np.ptp(np.diff(layout.grid.latitude)) > 1e-3
     is_ncep = re.search("(NMC|NCEP).*reanalysis", origin, re.IGNORECASE)
     return bool(is_gaussian and is_ncep and any(r.name in NCEP_FORECASTS for r in records))
@@ -171,4 +175,6 @@ def _fetch(
 ) -> Field:
     axes = {EXPERIMENTS: WHOLE, plane[0]: rows, plane[1]: WHOLE}
     with reading(path):
-        return np.fmax.reduce(read_on(variable, axes, place, attrs=without_count_range(variable)))
+        return np.fmax.reduce(
+            read_on_axes(variable, axes, place, attrs=attributes_without_count_range(variable))
+        )

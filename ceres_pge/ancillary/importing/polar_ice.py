@@ -15,7 +15,13 @@ from ceres_pge.ancillary.importing.variable_aliases import Level
 from ceres_pge.physics.arrays import Array, Field, filled
 from ceres_pge.physics.geometry import unit_vectors, wrap_longitude
 from ceres_pge.toolkit import units
-from ceres_pge.toolkit.cf import is_numeric, read_on, require_axes, text_of, without_count_range
+from ceres_pge.toolkit.cf import (
+    attributes_without_count_range,
+    is_numeric,
+    read_on_axes,
+    require_axes,
+    text_attribute,
+)
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.netcdf import Dataset, Variable, attributes
 
@@ -67,8 +73,10 @@ def read_polar_ice(variables: list[Variable], path: Path, water: Field) -> tuple
     ice: Field = np.array(np.nan, np.float32)
     for variable in (v for v in variables if v.dimensions == first.dimensions):
         require_axes(variable, path, (*place, *plane), all_of=False)
-        values = read_on(variable, axes, place, attrs=without_count_range(variable))
-        ice = filled(ice, cover_fraction(values, text_of(variable, "units"), path, variable.name))
+        values = read_on_axes(variable, axes, place, attrs=attributes_without_count_range(variable))
+        ice = filled(
+            ice, cover_fraction(values, text_attribute(variable, "units"), path, variable.name)
+        )
     latitude, longitude = _positions(first, axes, ice, water, path)
     known = np.isfinite(ice) & np.isfinite(latitude + longitude)
     if not known.any():
@@ -133,12 +141,14 @@ def _candidates(variable: Variable, axes: dict[str, slice]) -> Iterator[Position
         and east is not None
         and set(axes) <= set(north.dimensions) & set(east.dimensions)
     ):
-        yield read_on(north, axes), read_on(east, axes)
+        yield read_on_axes(north, axes), read_on_axes(east, axes)
         return
     x, y = (_projected(dataset, axes, letter) for letter in "xy")
     if x is not None and y is not None:
         mappings = [
-            attributes(v) for v in dataset.variables.values() if text_of(v, "grid_mapping_name")
+            attributes(v)
+            for v in dataset.variables.values()
+            if text_attribute(v, "grid_mapping_name")
         ]
         stated = list(filter(None, (unproject(mapping, x, y) for mapping in mappings)))
         yield from stated or filter(None, (unproject(mapping, x, y) for mapping, _ in NSIDC_GRIDS))
@@ -154,9 +164,9 @@ def _candidates(variable: Variable, axes: dict[str, slice]) -> Iterator[Position
 def _projected(dataset: Dataset, axes: dict[str, slice], letter: str) -> Array | None:
     """Return the coordinate x or y in m, or None if the file has none."""
     for each in dataset.variables.values():
-        is_it = text_of(each, "standard_name") == f"projection_{letter}_coordinate"
+        is_it = text_attribute(each, "standard_name") == f"projection_{letter}_coordinate"
         is_it |= each.name in (letter, f"{letter}c", f"{letter}grid")
-        convert = units.spelled(units.HEIGHT, text_of(each, "units"))
+        convert = units.find_conversion(units.HEIGHT, text_attribute(each, "units"))
         if is_it and convert and each.ndim and set(each.dimensions) <= set(axes):
-            return convert(read_on(each, axes, dtype=np.float64))
+            return convert(read_on_axes(each, axes, dtype=np.float64))
     return None

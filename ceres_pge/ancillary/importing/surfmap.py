@@ -120,7 +120,7 @@ def _is_mislabelled(record: Record, values: Field) -> bool:
 
     Elsewhere under 1 % is believed, if it can be true.
     """
-    is_percent = units.spelled(units.FRACTION, record.units) == units.Conversion(0.01)
+    is_percent = units.find_conversion(units.FRACTION, record.units) == units.Conversion(0.01)
     has_pack_ice = record.name == "ice_cover" and record.grid.latitude[-1] > PACK_ICE_LATITUDE
     is_suspect = is_percent and (record.variable == "ice" or has_pack_ice)
     return bool(is_suspect and 0 < np.nanmax(values, initial=0) <= FULL_COVER)

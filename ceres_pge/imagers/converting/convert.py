@@ -145,8 +145,10 @@ def _on_thermal_grid(
                 notices.add(Message.INPUT_ODDITY, text)
         # satpy's own units, unless others are stated. Some readers leave those of the counts.
         quantity, usual = (units.FRACTION, "%") if role in SOLAR_ROLES else (units.TEMPERATURE, "K")
-        spelled = (units.spelled(quantity, each) for each in (values.attrs.get("units"), usual))
-        convert = next(filter(None, spelled))
+        conversions = (
+            units.find_conversion(quantity, each) for each in (values.attrs.get("units"), usual)
+        )
+        convert = next(filter(None, conversions))
         yield SatpyChannel(role, values, nesting, convert, is_corrected is False)
 
 

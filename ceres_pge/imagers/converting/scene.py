@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ceres_pge.toolkit.errors import InputError, PgeError, near_miss
+from ceres_pge.toolkit.errors import InputError, PgeError, suggest_nearest
 from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.netcdf import first_bytes, is_netcdf, open_netcdf
 
@@ -105,5 +105,7 @@ def _load_reader(name: str) -> Any:
 
     configs = {Path(found[0]).stem: found for found in configs_for_reader()}
     if name not in configs:
-        raise InputError(f"--reader {name}", "is not a reader of satpy", near_miss(name, configs))
+        raise InputError(
+            f"--reader {name}", "is not a reader of satpy", suggest_nearest(name, configs)
+        )
     return load_reader(configs[name])

@@ -15,7 +15,7 @@ from ceres_pge.production.reprocess.patterns import (
     fill_fields,
     matching_files,
 )
-from ceres_pge.toolkit.errors import ConfigurationError, near_miss
+from ceres_pge.toolkit.errors import ConfigurationError, suggest_nearest
 from ceres_pge.toolkit.logical_ids import INPUT_SECTIONS, LOGS, Id, intended_id
 from ceres_pge.toolkit.messages import MISTAKES, Notice, Notices
 from ceres_pge.toolkit.pcf import Entry, Pcf, Section, format_pcf, read_pcf
@@ -168,7 +168,9 @@ class Template:
         used = field_names(entry.value)
         if unknown := sorted(used - known):
             cause = f"{{{unknown[0]}}} is not a field"
-            self.problems.append(self._pcf.error(entry.line, cause, near_miss(unknown[0], known)))
+            self.problems.append(
+                self._pcf.error(entry.line, cause, suggest_nearest(unknown[0], known))
+            )
         is_hourly = "name" in used or ("hh" in used and ("doy" in used or {"mm", "dd"} <= used))
         if is_output and entry.logical_id not in LOGS and not (is_hourly or unknown):
             cause = "gives every hour the same output"

@@ -51,7 +51,7 @@ class HtmlReport(Product):
         self._strides = (-(-lines // most[0]), -(-pixels // most[1]))
         self._parts: list[Fields] = []
 
-    def digest(self, pixels: MasterPixels) -> Fields:
+    def reduce_chunk(self, pixels: MasterPixels) -> Fields:
         """Thin a chunk's fields to the resolution of the pictures."""
         kept = np.s_[-pixels.first_line % self._strides[0] :: self._strides[0], :: self._strides[1]]
         return {name: pixels[name][kept].copy() for name in IMAGE_FIELDS if name in pixels}

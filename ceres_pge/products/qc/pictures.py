@@ -10,7 +10,7 @@ from PIL import Image, ImageColor
 from ceres_pge.ancillary import surfmap
 from ceres_pge.ancillary.grid import CELLS_PER_DEGREE
 from ceres_pge.physics.arrays import Array, Field, Fields, blend, filled, ramp
-from ceres_pge.physics.neighbours import three_by_three
+from ceres_pge.physics.neighbours import sum_3x3
 
 # After Okabe and Ito's palette, whose colours stay apart in every common colour blindness.
 CLASS_COLOURS = {
@@ -87,7 +87,7 @@ def coverage_map(latitude: Field, longitude: Field) -> str:
     seen = np.zeros_like(picture)
     seen[row, column] = 1
     for _ in range(1 if seen.sum() > 200 else 3):  # A small scene must still show.
-        seen = np.minimum(three_by_three(seen), 1)
+        seen = np.minimum(sum_3x3(seen), 1)
     ground = np.array([ImageColor.getrgb(colour) for colour in (SEA, LAND)])
     covered = 0.35 * ground + 0.65 * np.array(ImageColor.getrgb(SWATH))
     return _indexed_image((picture + 2 * seen)[::-1], [*ground, *covered])

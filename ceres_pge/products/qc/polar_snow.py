@@ -27,13 +27,20 @@ def count(pixels: MasterPixels) -> Array:
     paper.
     """
     sums = np.zeros(SHAPE, np.int64)
-    if "sun_3p7" not in pixels or not (polar := np.abs(pixels["latitude"]) > MIN_LATITUDE).any():
+    if (
+        "toa_solar_radiance_3p7" not in pixels
+        or not (polar := np.abs(pixels["latitude"]) > MIN_LATITUDE).any()
+    ):
         return sums
     scene = pixels["scene_class"]
     is_snow = (scene == SceneClass.SNOW_ICE.value) | (scene == SceneClass.ARCTIC_HAZE.value)
-    is_snow &= polar & (pixels["snow_fraction"] >= MIN_SNOW_FRACTION) & (pixels["sun_3p7"] > 0)
+    is_snow &= (
+        polar
+        & (pixels["snow_fraction"] >= MIN_SNOW_FRACTION)
+        & (pixels["toa_solar_radiance_3p7"] > 0)
+    )
     chosen = np.flatnonzero(is_snow)
-    channels = (pixels[name].take(chosen) for name in ("bt_3p7", "bt_11", "sun_3p7"))
+    channels = (pixels[name].take(chosen) for name in ("bt_3p7", "bt_11", "toa_solar_radiance_3p7"))
     bt_3p7, bt_11, sunlight = channels
     observed = snow.observed_reflectance(bt_3p7, bt_11, sunlight, pixels.instrument.bands["bt_3p7"])
     known = (np.abs(observed) < 1) & np.isfinite(pixels["relative_azimuth"].take(chosen))

@@ -24,9 +24,9 @@ BIT_SETS = ("tests_run", "tests_fired", "excluded", "quality_flags")
 CLASS_FIELDS = ("cloud_phase", "height_method", "optics_method")
 NEEDS = (*MASK_FIELDS, "quality_flags")
 USES = (
-    *ROLES, *GEOMETRY, *BIT_SETS, *CLASS_FIELDS, "usable", "sunlight", "sun_3p7", "surface_type",
-    "water_fraction", "snow_fraction", "clear_bt_11", "forecast_bt_11", "clear_refl_0p63",
-    "microwave_view",
+    *ROLES, *GEOMETRY, *BIT_SETS, *CLASS_FIELDS, "usable", "cos_sun_by_day",
+    "toa_solar_radiance_3p7", "surface_type", "water_fraction", "snow_fraction", "clear_bt_11",
+    "forecast_bt_11", "clear_refl_0p63", "microwave_view",
 )  # fmt: skip
 READS = frozenset((*NEEDS, *USES))
 DEPARTURE_BINS = 400  # On each side of zero.
@@ -89,7 +89,7 @@ def count(pixels: MasterPixels) -> Tally:
         "joint": joint.reshape(JOINT_SHAPE),
         "pixels": np.array(usable.size),
         "located": np.count_nonzero(np.isfinite(pixels["sensor_zenith"] + pixels["latitude"])),
-        "sunlit": np.count_nonzero(np.isfinite(pixels["sunlight"])),
+        "sunlit": np.count_nonzero(np.isfinite(pixels["cos_sun_by_day"])),
         **{name: _count_bits(pixels[name]) for name in BIT_SETS},
         **{f"valid_{r}": np.count_nonzero(np.isfinite(pixels[r])) for r in pixels.instrument.bands},
         "polar_snow": polar_snow.count(pixels),

@@ -8,7 +8,7 @@ from typing import Any
 import jinja2
 from jinja2.sandbox import SandboxedEnvironment
 
-from ceres_pge.toolkit.errors import ConfigurationError, near_miss
+from ceres_pge.toolkit.errors import ConfigurationError, suggest_nearest
 from ceres_pge.toolkit.text import read_text
 
 _PACKAGE = Path(__file__).parents[2]
@@ -29,7 +29,9 @@ class PageTemplate:
         sources = own | {f"built_in/{each}": text for each, text in own.items()}
         for path in overrides:
             if path.name not in own:
-                raise ConfigurationError(path, "replaces no template", near_miss(path.name, own))
+                raise ConfigurationError(
+                    path, "replaces no template", suggest_nearest(path.name, own)
+                )
             sources[path.name] = read_text(path)
         self._overrides = overrides
         environment = SandboxedEnvironment(

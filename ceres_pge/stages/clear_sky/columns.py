@@ -11,7 +11,12 @@ from functools import cached_property
 import numpy as np
 
 from ceres_pge.ancillary.analysis import LEVELS, at_elevation
-from ceres_pge.ancillary.grid import BOX_DEGREES, CELLS_PER_DEGREE, boxes_abreast, row_and_column
+from ceres_pge.ancillary.grid import (
+    BOX_DEGREES,
+    CELLS_PER_DEGREE,
+    boxes_joined_in_longitude,
+    row_and_column,
+)
 from ceres_pge.ancillary.weather import TIME_STEP
 from ceres_pge.physics import atmosphere
 from ceres_pge.physics.arrays import (
@@ -37,7 +42,9 @@ from ceres_pge.stages.stage import MasterPixels, Quantity, Results, Table, stage
 from ceres_pge.stages.surface_map import Visits
 
 BOX = round(BOX_DEGREES * CELLS_PER_DEGREE)  # Map cells along a side.
-_ABREAST = boxes_abreast(np.arange(BOX_DEGREES / 2 - 90, 90, BOX_DEGREES))  # By row of boxes.
+_ABREAST = boxes_joined_in_longitude(
+    np.arange(BOX_DEGREES / 2 - 90, 90, BOX_DEGREES)
+)  # By row of boxes.
 SECANT_STEP = 0.04  # Of its logarithm; 0.1 K at most in the window.
 PRESSURE_STEP = 10.0  # hPa
 AIR_STEP = 0.5  # K; this and the next only for what a CID file gives.
@@ -67,11 +74,11 @@ class BandColumns:
         return self.emission + self.transmittance * self.blackbody_radiance
 
     @cached_property
-    def mirrored_sky(self) -> Field:
+    def reflected_sky_radiance(self) -> Field:
         """Return each column's sky radiance, as the sensor sees it in a mirror on the ground."""
         to_ground = self.transmittance[-1] / at_least(self.transmittance, 1e-12)
         layers = atmosphere.layer_means(self.blackbody_radiance) * np.diff(to_ground, axis=0)
-        return atmosphere.accumulate(layers)[-1] * self.transmittance[-1]
+        return atmosphere.sum_from_top(layers)[-1] * self.transmittance[-1]
 
 
 class Columns:
@@ -107,7 +114,7 @@ class Columns:
                 transmittance[:-1] - transmittance[1:]
             )
             self._solved[role] = BandColumns(
-                transmittance, atmosphere.accumulate(layer_emission), blackbody_radiance
+                transmittance, atmosphere.sum_from_top(layer_emission), blackbody_radiance
             )
         return self._solved[role]
 
@@ -179,12 +186,14 @@ def _build(
         water = np.where(bins["water"] > 0, given_water, water)
         free_air = free_air + WARMING_PER_LOG_VAPOUR * np.log(water / usual)
     if sample.from_climatology.any():
-        shifted = atmosphere.anchored(LEVELS, temperature, pressure, free_air)
+        shifted = atmosphere.shift_to_surface_air(LEVELS, temperature, pressure, free_air)
         temperature = np.where(sample.from_climatology, shifted, temperature)
     _, lowest_humidity = atmosphere.lowest_above_ground(LEVELS, humidity, pressure)
     levels = np.minimum(np.append(LEVELS, np.float32(np.inf))[:, None], pressure)
     humidity = atmosphere.extend_to_surface(LEVELS, humidity, pressure, lowest_humidity)
-    humidity *= water / (atmosphere.accumulate(atmosphere.layer_water(levels, humidity))[-1] + 1e-6)
+    humidity *= water / (
+        atmosphere.sum_from_top(atmosphere.layer_water(levels, humidity))[-1] + 1e-6
+    )
     return Columns(
         (levels, atmosphere.extend_to_surface(LEVELS, temperature, pressure, air), humidity),
         ground["tropopause_pressure"],

@@ -11,7 +11,7 @@ from ceres_pge.toolkit.tables import load_toml
 SNOW, SEA_ICE = 0, 18  # Rows of the table; those between are IGBP classes.
 
 
-def by_type(column: str, where: MasterPixels | int) -> Field:
+def surface_property(column: str, where: MasterPixels | int) -> Field:
     """Return a column of the surface table, for each pixel's `surface_type` or for one row."""
     return (
         _column(column)[where]
@@ -22,8 +22,8 @@ def by_type(column: str, where: MasterPixels | int) -> Field:
 
 def snow_weighted_property(column: str, pixels: MasterPixels) -> Field:
     """Return a column for each pixel, drawn towards the row of snow by its `snow_fraction`."""
-    own, snow = by_type(column, pixels), pixels["snow_fraction"]
-    return blend(own, by_type(column, SNOW), snow) if snow.max() else own
+    own, snow = surface_property(column, pixels), pixels["snow_fraction"]
+    return blend(own, surface_property(column, SNOW), snow) if snow.max() else own
 
 
 @cache

@@ -7,7 +7,7 @@ from ceres_pge.physics import scattering
 from ceres_pge.physics.arrays import RADIANS, Fields
 from ceres_pge.stages.angles import SUN_AND_VIEW, sun_and_view
 from ceres_pge.stages.clear_sky.solar import visible_role
-from ceres_pge.stages.clear_sky.surface_types import by_type
+from ceres_pge.stages.clear_sky.surface_types import surface_property
 from ceres_pge.stages.mask.classes import Confidence
 from ceres_pge.stages.stage import MasterPixels, stage
 
@@ -44,7 +44,7 @@ def aerosol(pixels: MasterPixels) -> Fields:
     chosen = np.flatnonzero(suitable & (pixels["sensor_zenith"] < limits["lowest_view"]))
     if role and chosen.size:
         sea, wavelength = pixels.at(chosen), pixels.instrument.bands[role].wavelength
-        water = by_type(role.replace("refl", "albedo"), WATER) * sea["anisotropy"]
+        water = surface_property(role.replace("refl", "albedo"), WATER) * sea["anisotropy"]
         trials, clear_air = [], scattering.ClearAir(sea["surface_pressure"], *sun_and_view(sea))
         for trial in TRIAL_DEPTHS:
             air, total, direct = clear_air(wavelength, trial)

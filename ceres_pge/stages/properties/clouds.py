@@ -8,7 +8,7 @@ import numpy as np
 from ceres_pge.ancillary.analysis import SkinSource
 from ceres_pge.imagers.instruments import Instrument, role_bit
 from ceres_pge.physics import cloud_optics
-from ceres_pge.physics.arrays import Array, Fields, blend, filled, gather, pack_bits
+from ceres_pge.physics.arrays import Array, Fields, blend, filled, pack_bits
 from ceres_pge.stages.properties.choice import likeliest
 from ceres_pge.stages.properties.co2_slicing import slice_co2
 from ceres_pge.stages.properties.derived import derive
@@ -44,7 +44,7 @@ def _by_channels(pixels: MasterPixels, chosen: Array) -> Iterator[tuple[MasterPi
     """Pixels that lack one of `REPLACEABLE` are retrieved as by an imager without it."""
     bands = pixels.instrument.bands
     roles = [role for role in REPLACEABLE if role in bands]
-    missing = {role_bit(role): np.isnan(gather(pixels[role], chosen)) for role in roles}
+    missing = {role_bit(role): np.isnan(np.take(pixels[role], chosen)) for role in roles}
     lacking = pack_bits(missing, chosen.shape)
     for bits in np.flatnonzero(np.bincount(lacking)).tolist():
         kept = {role: band for role, band in bands.items() if not bits & role_bit(role)}
@@ -54,7 +54,7 @@ def _by_channels(pixels: MasterPixels, chosen: Array) -> Iterator[tuple[MasterPi
 
 def _prepare(clouds: MasterPixels) -> None:
     """Add what every kind of cloud needs."""
-    limits, skin = clouds.thresholds["properties.height"], clouds["clear_skin"]
+    limits, skin = clouds.thresholds["properties.height"], clouds["clear_skin_temperature"]
     found = clouds["n_star_skin"] if "n_star_skin" in clouds else np.full_like(skin, np.nan)
     variance = clouds["clear_bt_11_uncertainty"] ** 2
     weight = np.isfinite(found) * variance / (variance + limits["n_star_deviation"] ** 2)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ceres_pge.physics.arrays import Fields, nan_unless, positive_part
-from ceres_pge.physics.neighbours import count_in_nine_by_nine, nine_by_nine, three_by_three
+from ceres_pge.physics.neighbours import count_9x9, sum_3x3, sum_9x9
 from ceres_pge.physics.planck import radiance, radiance_slope
 from ceres_pge.stages.clear_sky.thermal import CLEAR_TERMS, clear_radiance
 from ceres_pge.stages.stage import MasterPixels, Quantity, stage
@@ -25,8 +25,8 @@ def spatial_coherence(pixels: MasterPixels) -> Fields:
     filled = (pixels["cloud_mask"] == 1) & (pixels["texture_bt_11"] < limits["coherent_deviation"])
     filled &= pixels["bt_11"] > limits["coherent_coldest"]
     warmth = positive_part(pixels["bt_11"] - limits["coherent_coldest"]) * filled
-    count = count_in_nine_by_nine(filled)
-    mean, square = nine_by_nine(warmth) / count, nine_by_nine(warmth * warmth) / count
+    count = count_9x9(filled)
+    mean, square = sum_9x9(warmth) / count, sum_9x9(warmth * warmth) / count
     agree = (count >= limits["coherent_fewest"]) & (
         square - mean * mean < (3 * limits["coherent_deviation"]) ** 2
     )
@@ -39,7 +39,7 @@ def spatial_coherence(pixels: MasterPixels) -> Fields:
         "texture_bt_11",
         "bt_3p7",
         "bt_11",
-        "clear_skin",
+        "clear_skin_temperature",
         "clear_bt_11_uncertainty",
         "cos_sun",
     ],
@@ -60,13 +60,13 @@ def n_star(pixels: MasterPixels) -> Fields:
     if pixels.layout != "image" or not chosen.size:
         return {"n_star_skin": found}
     x, y = (radiance(pixels[role], bands[role]) for role in ("bt_11", "bt_3p7"))
-    mean_x, mean_y, xx, xy, yy = (
-        three_by_three(v).take(chosen) / 9 for v in (x, y, x * x, x * y, y * y)
-    )
+    mean_x, mean_y, xx, xy, yy = (sum_3x3(v).take(chosen) / 9 for v in (x, y, x * x, x * y, y * y))
     spread_x, spread_y, shared = xx - mean_x**2, yy - mean_y**2, xy - mean_x * mean_y
     slope, some = shared / spread_x, pixels.at(chosen)
     deviation = some["clear_bt_11_uncertainty"]
-    skin = some["clear_skin"] + 3 * deviation  # From the warm side, or it would find the cloud.
+    skin = (
+        some["clear_skin_temperature"] + 3 * deviation
+    )  # From the warm side, or it would find the cloud.
     for _ in range(NEWTON_ROUNDS):
         gap = (
             clear_radiance(some, "bt_3p7", skin)
@@ -79,7 +79,9 @@ def n_star(pixels: MasterPixels) -> Fields:
         step = gap / (short - slope * long)
         skin = skin - step
     believable = shared > limits["n_star_correlation"] * np.sqrt(spread_x * spread_y)
-    believable &= (np.abs(step) < 0.2) & (np.abs(skin - some["clear_skin"]) < 3 * deviation)
+    believable &= (np.abs(step) < 0.2) & (
+        np.abs(skin - some["clear_skin_temperature"]) < 3 * deviation
+    )
     believable &= clear_radiance(some, "bt_11", skin) > mean_x
     found.put(chosen, nan_unless(skin, believable))
     return {"n_star_skin": found}

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ceres_pge.physics import atmosphere
-from ceres_pge.physics.arrays import Array, Field, Fields, at_least, blend, gather, nan_unless, ramp
+from ceres_pge.physics.arrays import Array, Field, Fields, at_least, blend, nan_unless, ramp
 from ceres_pge.physics.planck import brightness_temperature, radiance
 from ceres_pge.stages.clear_sky.columns import Columns
 from ceres_pge.stages.stage import MasterPixels
@@ -66,7 +66,7 @@ class CloudProfiles:
     def vapour(self) -> Field:
         """cm of water above each level."""
         layers = atmosphere.layer_water(self.columns.pressure, self.columns.humidity)
-        return atmosphere.accumulate(layers)
+        return atmosphere.sum_from_top(layers)
 
 
 def _at_pressure(columns: Columns, profile: Field, pressure: Field) -> Field:
@@ -111,7 +111,7 @@ class Level:
         return cls(clouds, *clouds.tables["cloud_profiles"].sinking(clouds["column"], -height))
 
     def value(self, profile: Field) -> Field:
-        return blend(gather(profile, self._index), gather(profile, self._next), self._share)
+        return blend(np.take(profile, self._index), np.take(profile, self._next), self._share)
 
     @property
     def height(self) -> Field:
@@ -120,7 +120,7 @@ class Level:
     @property
     def pressure(self) -> Field:
         levels = self.profiles.columns.pressure
-        upper, lower = gather(levels, self._index), gather(levels, self._next)
+        upper, lower = np.take(levels, self._index), np.take(levels, self._next)
         ground = levels[-1].take(self._clouds["column"])
         found = upper * np.exp(self._share * np.log(lower / upper))
         # The column's ground is rounded, and the pixel's own counts for more the nearer it is.
@@ -156,12 +156,12 @@ class _Search:
         # Levels are counted in single bytes, which numpy handles far faster than indices.
         index, level, step = first, np.zeros(first.shape, np.int8), SEARCHED_LEVELS // 2
         while step:
-            level += (gather(table[step:], index) <= value).view(np.int8) * np.int8(step)
+            level += (np.take(table[step:], index) <= value).view(np.int8) * np.int8(step)
             step //= 2
             if not step:
                 level = np.minimum(level, np.full_like(level, self._last))
             index = first + level
-        above, below = gather(table, index), gather(table[1:], index)
+        above, below = np.take(table, index), np.take(table[1:], index)
         share = (value - above) / (below - above).clip(LEAST_RISE, np.inf)
         return level, share.clip(0, 1)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ceres_pge.physics import cloud_optics
-from ceres_pge.physics.arrays import Array, Field, Flags, gather
+from ceres_pge.physics.arrays import Array, Field, Flags
 
 
 class Kind(IntEnum):
@@ -94,6 +94,6 @@ class Nodes:
         """Tables of `cloud_optics.Fluxes`, from the `offset` of a zenith angle."""
         index = offset + self.index
         return [
-            self.between(*(gather(table[step:], index) for step in (0, cloud_optics.DEPTHS, 1)))
+            self.between(*(np.take(table[step:], index) for step in (0, cloud_optics.DEPTHS, 1)))
             for table in tables
         ]

@@ -23,7 +23,7 @@ from ceres_pge.physics.planck import (
     radiance_slope,
 )
 from ceres_pge.stages.clear_sky.solar import learned_radiance_3p7
-from ceres_pge.stages.clear_sky.thermal import clear_radiance, skin_behind
+from ceres_pge.stages.clear_sky.thermal import clear_radiance, skin_temperature_from_bt_11
 from ceres_pge.stages.history import blend_with_history
 from ceres_pge.stages.stage import MasterPixels
 
@@ -46,7 +46,7 @@ def infrared_terms(pixels: MasterPixels) -> Fields:
     limits, bands = pixels.thresholds["release3.infrared"], pixels.instrument.bands
     coldest = pixels["clear_bt_11"] - limits["coldest_z"] * pixels["clear_bt_11_uncertainty"]
     matched = np.maximum(pixels["bt_11"], coldest)
-    skin, source = skin_behind(pixels, matched), pixels["skin_source"]
+    skin, source = skin_temperature_from_bt_11(pixels, matched), pixels["skin_source"]
     terms = {"matched_bt_11": matched}
     for role in (role for role in MATCHED if role in bands):
         clear = clear_radiance(pixels, role, skin)
@@ -86,7 +86,7 @@ def _terms_3p7(pixels: MasterPixels, skin: Field, matched: Field) -> Fields:
     """
     limits, band = pixels.thresholds["release3.infrared"], pixels.instrument.bands["bt_3p7"]
     emitted, diffuse = clear_radiance(pixels, "bt_3p7", skin), pixels["diffuse_radiance_3p7"]
-    expected, solar_radiance = emitted + pixels["reflected_3p7"], pixels["lit_3p7"]
+    expected, solar_radiance = emitted + pixels["reflected_3p7"], pixels["solar_radiance_3p7"]
     emissivity_sigma = limits["emissivity_share"] * (1 - pixels["emissivity_3p7"])
     if "history_bt_3p7" in pixels:
         slope = radiance_slope(brightness_temperature(expected, band), band)
@@ -98,7 +98,9 @@ def _terms_3p7(pixels: MasterPixels, skin: Field, matched: Field) -> Fields:
     excess = radiance(pixels["bt_3p7"], band) - expected + colder
     noise: Field | float = noise_radiance(band)
     if pixels.layout == "image":
-        noise = np.fmax(noise, _line_noise(nan_unless(excess, ~(pixels["sun_3p7"] > emitted))))
+        noise = np.fmax(
+            noise, _line_noise(nan_unless(excess, ~(pixels["toa_solar_radiance_3p7"] > emitted)))
+        )
     per_kelvin = radiance_slope(matched, band)
     sigma = quadrature(
         noise,
@@ -140,7 +142,7 @@ def sunlit_terms(pixels: MasterPixels) -> Fields:
     Where there is snow, its observed reflectance at 3.7 um is among the terms.
     """
     limits, bands = pixels.thresholds["release3.solar"], pixels.instrument.bands
-    cos_sun = pixels["sunlight"]
+    cos_sun = pixels["cos_sun_by_day"]
     low_sun_sigma = limits["low_sun"] / (cos_sun * at_most(cos_sun / LOW_SUN, 1))
     terms = {
         f"sigma_{role}": quadrature(pixels[f"clear_{role}_uncertainty"], low_sun_sigma)
@@ -154,14 +156,16 @@ def sunlit_terms(pixels: MasterPixels) -> Fields:
         spatial = pixels.thresholds["release3.spatial"]
         share = spatial["visible_share"] * terms["sigma_refl_0p63"]
         terms["clear_visible_texture"] = spatial["visible_deviation"] + share
-    if "bt_3p7" in bands and pixels["snow_showing"].any():
+    if "bt_3p7" in bands and pixels["exposed_snow_fraction"].any():
         terms["snow_refl_3p7"] = snow.observed_reflectance(
-            pixels["bt_3p7"], pixels["bt_11"], pixels["sun_3p7"], bands["bt_3p7"]
+            pixels["bt_3p7"], pixels["bt_11"], pixels["toa_solar_radiance_3p7"], bands["bt_3p7"]
         )
         model = limits["snow_3p7_share"] * pixels["snow_model_3p7"]
         # Trees and bare patches are brighter than the snow between them.
         terms["snow_3p7_sigma"] = limits["snow_3p7_deviation"] + model
-        terms["snow_3p7_sigma"] += (1 - pixels["snow_showing"]) * (1 - pixels["emissivity_3p7"])
+        terms["snow_3p7_sigma"] += (1 - pixels["exposed_snow_fraction"]) * (
+            1 - pixels["emissivity_3p7"]
+        )
     return terms
 
 

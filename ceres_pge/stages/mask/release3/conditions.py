@@ -30,8 +30,8 @@ OF_CHANNEL = {
     "bt_8p5": ("emissivity_8p5",),
 }  # fmt: skip
 WEIGHT_FIELDS = (
-    "cos_sun", "solar_zenith", "water_fraction", "snow_fraction", "clear_skin", "sun_share_3p7",
-    "history_bt_11_weight",
+    "cos_sun", "solar_zenith", "water_fraction", "snow_fraction", "clear_skin_temperature",
+    "sun_share_3p7", "history_bt_11_weight",
 )  # fmt: skip
 CONDITION_FIELDS = (
     *WEIGHT_FIELDS, "shore", "roughness", "cos_view", "cos_scattering", "glint", "skin_source",
@@ -55,7 +55,7 @@ def weights(pixels: MasterPixels) -> Fields:
     limits, snow = pixels.thresholds["release3.infrared"], pixels["snow_fraction"]
     found = {"daylight": (daylight := daylight_weight(pixels))}
     if snow.max():  # A test whose weight is left out does not run.
-        frozen = pixels["clear_skin"] < limits["polar_night_warmest"]
+        frozen = pixels["clear_skin_temperature"] < limits["polar_night_warmest"]
         found |= {"sunlit_snow": daylight * snow, "polar_night": (1 - daylight) * snow * frozen}
     if "refl_0p94" in pixels.instrument.bands:
         found["sunlit_land"] = daylight * (1 - pixels["water_fraction"])
@@ -84,7 +84,7 @@ def _by_day_and_night(pixels: MasterPixels) -> Iterator[tuple[str, Field]]:
 
     The numbers here only bring each to a range near -2 to 2; the fit absorbs them.
     """
-    bands, skin = pixels.instrument.bands, pixels["clear_skin"]
+    bands, skin = pixels.instrument.bands, pixels["clear_skin_temperature"]
     yield "water", pixels["water_fraction"]
     yield "shore", 2 * pixels["shore"]
     yield "snow", pixels["snow_fraction"]

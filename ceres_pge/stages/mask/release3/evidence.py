@@ -5,7 +5,7 @@ import numpy as np
 from ceres_pge.physics.arrays import Field, Fields
 from ceres_pge.stages.mask.release3.cloud_tests import GROUPS
 from ceres_pge.stages.mask.release3.network import log_likelihood_ratios
-from ceres_pge.stages.mask.release3.odds import INPUT_FIELDS, combiner_inputs, prior_log_odds
+from ceres_pge.stages.mask.release3.odds import INPUT_FIELDS, network_inputs, prior_log_odds
 from ceres_pge.stages.mask.release3.scores import SINGLE_PIXEL_TESTS
 from ceres_pge.stages.stage import MasterPixels, Quantity, stage
 
@@ -22,7 +22,7 @@ def cloud_evidence(pixels: MasterPixels) -> Fields:
     The groups' scores are let in one after another, and each is credited with the change. Groups
     that show the same cloud share the credit, for it is the mean of two opposite orders.
     """
-    inputs = combiner_inputs(pixels, SINGLE_PIXEL_TESTS)
+    inputs = network_inputs(pixels, SINGLE_PIXEL_TESTS)
     group_of = {test.field: test.group for test in SINGLE_PIXEL_TESTS}
     groups = [group for group in GROUPS if group in group_of.values()]
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ceres_pge.imagers.instruments import role_bit
 from ceres_pge.physics.arrays import Array, Field, Fields, Flags, at_least, blend, ramp, zero_unless
-from ceres_pge.physics.neighbours import places_in_nine_by_nine
+from ceres_pge.physics.neighbours import indices_9x9
 from ceres_pge.stages.mask.release3.conditions import DARK_RANGE
 from ceres_pge.stages.mask.release3.scene import VISIBLE_FIELDS, visible_excess
 from ceres_pge.stages.stage import MasterPixels, Quantity, stage
@@ -64,7 +64,7 @@ def _stands_out(pixels: MasterPixels, excess: Field, ground: Flags, chosen: Arra
     Where there is too little ground, a pixel is judged by its `excess` (K) alone.
     """
     limits, candidates = pixels.thresholds["release3.scene"], pixels.at(chosen)
-    around = places_in_nine_by_nine(chosen, pixels.shape)
+    around = indices_9x9(chosen, pixels.shape)
     is_ground, near, excess = ground.take(around), excess.take(around), excess.take(chosen)
     count = is_ground.sum(axis=1, dtype=np.float32)
     mean, square, mean_3p7, mean_11 = (

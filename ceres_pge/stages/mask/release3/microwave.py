@@ -30,8 +30,8 @@ LARGEST_Z = 10.0  # Keeps the likelihood ratio finite.
 
 @stage(
     needs=[
-        "microwave", "microwave_view", "log_odds", "column", "columns", "clear_skin", "moa_absent",
-        "clear_bt_11_uncertainty", "water_fraction", "snow_fraction",
+        "microwave", "microwave_view", "log_odds", "column", "columns", "clear_skin_temperature",
+        "moa_absent", "clear_bt_11_uncertainty", "water_fraction", "snow_fraction",
     ],
     uses=[*SOUNDING_ROLES, *CLEAR_TERMS],
     revises=["log_odds"],
@@ -50,7 +50,11 @@ def microwave_odds(pixels: MasterPixels) -> Fields:
 
 def _score(subset: MasterPixels, roles: list[str]) -> Field:
     """Return the 53.6 GHz temperature observed, less the one implied, over its clear deviation."""
-    views, view, skin = subset.tables["microwave"], subset["microwave_view"], subset["clear_skin"]
+    views, view, skin = (
+        subset.tables["microwave"],
+        subset["microwave_view"],
+        subset["clear_skin_temperature"],
+    )
     columns, limits = subset.tables["columns"], subset.thresholds["release3.microwave"]
     first, pair = distinct(subset["column"], view)
     column = subset["column"][first]

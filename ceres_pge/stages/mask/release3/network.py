@@ -7,18 +7,8 @@ simulated pixels by `scripts/fit_mask.py`.
 from functools import cache
 
 from ceres_pge.physics.arrays import Field, Fields
-from ceres_pge.physics.quantised_network import (
-    LARGEST_HIDDEN,
-    VALUE_STEPS,
-    WEIGHT_STEPS,
-    QuantisedNetwork,
-)
+from ceres_pge.physics.quantised_network import QuantisedNetwork
 from ceres_pge.toolkit.tables import TABLES
-
-# The constants are those with which the fit must write the file.
-__all__ = [
-    "LARGEST_HIDDEN", "PATH", "VALUE_STEPS", "WEIGHT_STEPS", "log_likelihood_ratios", "network",
-]  # fmt: skip
 
 PATH = TABLES / "mask_combiner.npz"
 

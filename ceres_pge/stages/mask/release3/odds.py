@@ -38,7 +38,7 @@ INPUT_FIELDS = (*CONDITION_FIELDS, *(test.field for test in SINGLE_PIXEL_TESTS))
 )
 def pixel_odds(pixels: MasterPixels) -> Results:
     """Add the log odds of cloud that the network gives for each pixel's own tests."""
-    inputs = combiner_inputs(pixels, SINGLE_PIXEL_TESTS)
+    inputs = network_inputs(pixels, SINGLE_PIXEL_TESTS)
     nominal, robust = log_odds_of(pixels, inputs)
     if not (usable := pixels["usable"]).all():
         nominal, robust = nan_unless(nominal, usable), nan_unless(robust, usable)
@@ -62,7 +62,7 @@ def prior_log_odds(pixels: MasterPixels) -> np.float32:
     return np.log(prior / (1 - prior))
 
 
-def combiner_inputs(pixels: MasterPixels, tests: Iterable[Test | Departure]) -> Fields:
+def network_inputs(pixels: MasterPixels, tests: Iterable[Test | Departure]) -> Fields:
     """Return the network's quantised inputs: the conditions, and the scores of these `tests`."""
     fading = weights(pixels)
     scores = score_inputs(pixels.fields, tests, fading, pixels["usable"])

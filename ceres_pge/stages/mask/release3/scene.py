@@ -14,9 +14,9 @@ from ceres_pge.stages.stage import MasterPixels
 VISIBLE_FIELDS = ("refl_0p63", "refl_0p86", "clear_refl_0p63", "clear_refl_0p86")
 SCENE_FIELDS = (
     *VISIBLE_FIELDS, "refl_1p6", "clear_refl_1p6", "bt_3p7", "bt_11", "bt_12",
-    "sun_3p7", "snow_model_3p7", "latitude", "solar_zenith", "relative_azimuth", "glint",
-    "water_fraction", "snow_fraction", "clear_skin", "clear_bt_11_uncertainty", "z_window",
-    "z_visible", "z_near_infrared", "z_split_window", "z_snow_3p7", "departure_bt_3p7",
+    "toa_solar_radiance_3p7", "snow_model_3p7", "latitude", "solar_zenith", "relative_azimuth",
+    "glint", "water_fraction", "snow_fraction", "clear_skin_temperature", "clear_bt_11_uncertainty",
+    "z_window", "z_visible", "z_near_infrared", "z_split_window", "z_snow_3p7", "departure_bt_3p7",
     "uncertainty_3p7", "sun_share_3p7",
 )  # fmt: skip
 # Our own choices.
@@ -73,10 +73,10 @@ def _looks_like_snow(pixels: MasterPixels) -> Flags:
         leaves = 0 if "refl_0p63" in pixels else limits["snow_index_leaves"]
         dark = ramp(index - leaves, *limits["snow_index_range"])
     if "bt_3p7" in pixels:
-        observed = pixels["bt_3p7"], pixels["bt_11"], pixels["sun_3p7"]
+        observed = pixels["bt_3p7"], pixels["bt_11"], pixels["toa_solar_radiance_3p7"]
         ratio = reflectance_3p7(*observed, pixels.instrument.bands["bt_3p7"]) / bright
         dark = np.fmin(dark, 1 - ramp(ratio, *limits["snow_ratio_range"]))
-    coolest = pixels["clear_skin"] - pixels["clear_bt_11_uncertainty"]
+    coolest = pixels["clear_skin_temperature"] - pixels["clear_bt_11_uncertainty"]
     possible = 1 - ramp(coolest, *limits["snow_season_range"])
     possible *= (pixels["water_fraction"] < 1) | (coolest < limits["freezing_sea"])
     possible = np.maximum(possible, pixels["snow_fraction"])
@@ -118,7 +118,7 @@ def _is_arctic_haze(pixels: MasterPixels) -> Flags:
     """
     limits, band = pixels.thresholds["release3.scene"], pixels.instrument.bands["bt_3p7"]
     reflectance = snow.observed_reflectance(
-        pixels["bt_3p7"], pixels["bt_11"], pixels["sun_3p7"], band
+        pixels["bt_3p7"], pixels["bt_11"], pixels["toa_solar_radiance_3p7"], band
     )
     faint = reflectance < limits["haze_ratio"] * pixels["snow_model_3p7"]
     forward = pixels["relative_azimuth"] < limits["haze_azimuth"]

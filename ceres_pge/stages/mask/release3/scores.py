@@ -34,13 +34,15 @@ SHARED = (
 
 @stage(
     needs=[
-        "usable", "sunlight", "clear_bt_11", "clear_bt_11_uncertainty", "skin_source", "shore",
-        "roughness", "solar_heating", "snow_showing", "glint", "texture_bt_11", "texture_refl_0p63",
+        "usable", "cos_sun_by_day", "clear_bt_11", "clear_bt_11_uncertainty", "skin_source",
+        "shore", "roughness", "solar_heating", "exposed_snow_fraction", "glint", "texture_bt_11",
+        "texture_refl_0p63",
     ],
     uses=[
         *ROLES, *CLEAR_TERMS, *CLEAR_REFLECTANCES, *WEIGHT_FIELDS, *LEARNED_RADIANCE_FIELDS,
-        *history_fields("bt_3p7", "texture"), "emissivity_8p5", "emissivity_11", "sun_3p7",
-        "lit_3p7", "reflected_3p7", "reflected_4", "snow_model_3p7",
+        *history_fields("bt_3p7", "texture"), "emissivity_8p5", "emissivity_11",
+        "toa_solar_radiance_3p7", "solar_radiance_3p7", "reflected_3p7", "reflected_4",
+        "snow_model_3p7",
     ],
     adds=[*(test.quantity for test in SINGLE_PIXEL_TESTS), *SHARED],
 )  # fmt: skip
@@ -50,12 +52,14 @@ def test_scores(pixels: MasterPixels) -> Fields:
     A test that runs nowhere in the chunk, for want of a channel or of its condition, has no field.
     """
     terms = clear_sky_terms.infrared_terms(pixels)
-    if np.isfinite(pixels["sunlight"]).any():
+    if np.isfinite(pixels["cos_sun_by_day"]).any():
         terms |= clear_sky_terms.sunlit_terms(pixels)
     shared = {"clear_texture": clear_sky_terms.clear_texture(pixels)}
     if "bt_3p7" in pixels:
         shared["matched_bt_3p7"], typical = terms["matched_bt_3p7"], terms["typical_3p7"]
-        shared["sun_share_3p7"] = clear_sky_terms.TYPICAL_3P7 * pixels["lit_3p7"] / typical
+        shared["sun_share_3p7"] = (
+            clear_sky_terms.TYPICAL_3P7 * pixels["solar_radiance_3p7"] / typical
+        )
         shared["uncertainty_3p7"] = terms["sigma_3p7"] / typical
         shared["noise_3p7"] = terms["noise_3p7"]
         shared["clear_sunlight_3p7"] = pixels["reflected_3p7"] / typical

@@ -6,7 +6,7 @@ from ceres_pge.physics.arrays import RADIANS, Array, Fields, Flags, at_least, ze
 from ceres_pge.physics.atmosphere import LAPSE_RATE
 from ceres_pge.physics.geometry import EARTH_RADIUS, solar_angles, wrap_longitude
 from ceres_pge.physics.illumination import LONGEST_SHADOWS
-from ceres_pge.physics.neighbours import count_in_nine_by_nine, nine_by_nine
+from ceres_pge.physics.neighbours import count_9x9, sum_9x9
 from ceres_pge.stages.mask.release3.scene import VISIBLE_FIELDS, visible_reflectance
 from ceres_pge.stages.stage import MasterPixels, Quantity, stage
 
@@ -34,8 +34,8 @@ def shadow(pixels: MasterPixels) -> Fields:
     ground &= (pixels["pixel_log_odds"] < 0) & (pixels["cos_sun"] > LONGEST_SHADOWS)
     ground &= pixels["usable"] & np.isfinite(brightness)
     if pixels.layout == "image" and ground.any():
-        count = count_in_nine_by_nine(ground)
-        around = nine_by_nine(zero_unless(brightness, ground)) / count
+        count = count_9x9(ground)
+        around = sum_9x9(zero_unless(brightness, ground)) / count
         darkness = pixels.thresholds["release3.scene"]["shadow_darkness"]
         dark = np.flatnonzero(ground & (brightness < darkness * around))
         found.put(dark, _under_cloud(pixels, dark))
