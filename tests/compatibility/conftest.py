@@ -1,53 +1,58 @@
-import json
-import tarfile
 from contextlib import chdir
+from functools import cache
 from pathlib import Path
 
 import pytest
 
+from tests.compatibility.releases import RELEASES, unpack
 from tests.support.jobs import call
 
 
-def unpack(folder):
-    """What release 1.0.0 wrote (see make_1_0_0.py), as if it had done so in `folder`."""
-    with tarfile.open(Path(__file__).with_name("1.0.0.tar.xz")) as archive:
-        for member in archive:
-            path, data = folder / member.name, archive.extractfile(member).read()
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(
-                data if path.suffix == ".nc" else data.replace(b"/FOLDER", bytes(folder))
-            )
-    for path in folder.glob("month/records/*/*.json"):  # Longer paths make longer files.
-        stored = json.loads(path.read_text())
-        sizes = stored["record"].get("files", {})
-        sizes |= {name: Path(name).stat().st_size for name, size in sizes.items() if size >= 0}
-        path.write_text(json.dumps(stored))
-    return folder
+@pytest.fixture(params=RELEASES)
+def release(request):
+    return request.param
+
+
+@pytest.fixture(autouse=True)
+def census_maps_left_empty(monkeypatch):
+    """Rendering them would take a third of these tests' time, and no test here looks at one."""
+    monkeypatch.setattr(
+        "matplotlib.figure.Figure.savefig", lambda _, path, **__: Path(path).touch()
+    )
 
 
 @pytest.fixture(scope="session")
-def released(tmp_path_factory):
-    """Only to be read."""
-    return unpack(tmp_path_factory.mktemp("released"))
+def made_once(tmp_path_factory):
+    """Keeps each release's folders, in whatever order the tests ask for them."""
+    return cache(lambda make, release: make(release, tmp_path_factory.mktemp(make.__name__)))
 
 
 @pytest.fixture
-def site(tmp_path, monkeypatch):
+def released(release, made_once):
+    """Only to be read."""
+    return made_once(unpack, release)
+
+
+@pytest.fixture
+def site(release, tmp_path, monkeypatch):
     """A copy to work in, as the working directory."""
     monkeypatch.chdir(tmp_path)
-    return unpack(tmp_path)
+    return unpack(release, tmp_path)
 
 
-@pytest.fixture(scope="session")
-def today(tmp_path_factory):
-    """The same jobs, from the same PCFs and inputs, by today's code."""
-    folder = unpack(tmp_path_factory.mktemp("today"))
-    with chdir(folder):
-        for name in ("full", "release2", "census"):
-            Path(name).rename(f"old_{name}")
-        call("run", "full.pcf")
-        call("run", "release2.pcf")
+def run_again(release, folder):
+    with chdir(unpack(release, folder)):
+        for pcf in sorted(Path().glob("*.pcf")):
+            Path(pcf.stem).rename(f"old_{pcf.stem}")
+            call("run", pcf)
         models = "--models", "input/angular_models.nc"
         call("invert", "full/ssf.nc", "--out", "full/fluxes.nc", *models)
+        Path("census").rename("old_census")
         call("census", "full/cloud_properties.nc", "--out", "census")
     return folder
+
+
+@pytest.fixture
+def today(release, made_once):
+    """The same jobs, from the same PCFs and inputs, by today's code."""
+    return made_once(run_again, release)

@@ -1,6 +1,8 @@
-"""What users stored with release 1.0.0 opens whole. No test here needs its science to stay."""
+"""What users stored with any release opens whole. No test here needs its science to stay."""
 
 import json
+import re
+import tarfile
 import tomllib
 from pathlib import Path
 
@@ -9,13 +11,16 @@ import numpy as np
 import pytest
 from pytest import approx
 
+import ceres_pge
 from ceres_pge.toolkit.logical_ids import Id
 from ceres_pge.toolkit.thresholds import retired_thresholds
+from tests.compatibility.releases import archive_of, since
 from tests.support.jobs import call, command, read, run
 
 NAME = "Sim-AVHRR_Demo_000001"
 FIRST_CRH, SECOND_CRH = (Path(f"month/crh/CER_CRH_{NAME}.2010100{day}.nc") for day in (1, 2))
 UPDATES = [Path(f"month/2010100{d}/CER_CRHU_{NAME}.2010100{d}00.nc") for d in (1, 2)]
+NOT_OURS = ("sites.nc", "Test-seviri")  # Made-up inputs, as other software would write them.
 SAKHALIN = np.s_[..., 830:860, 1925:1975]  # Of the 10-minute grid.
 
 
@@ -46,11 +51,16 @@ def history_maps(path):
         }
 
 
-def test_the_files_are_small_and_name_no_folder(released):
-    assert Path(__file__).with_name("1.0.0.tar.xz").stat().st_size < 2_000_000
+def test_the_files_are_small_and_name_no_folder(release, released):
+    assert archive_of(release).stat().st_size < 2_000_000
+    with tarfile.open(archive_of(release)) as archive:
+        for member in archive:
+            assert not (member.uname or member.gname)
+            data = archive.extractfile(member).read()
+            assert not re.search(rb"/(tmp|home|root|usr|opt)/", data), member.name
     for path in released.rglob("*.nc"):
-        assert attribute(path, "software_version") == "1.0.0"
         with netCDF4.Dataset(path) as dataset:
+            assert path.name.startswith(NOT_OURS) or dataset.software_version == release
             assert "/" not in getattr(dataset, "input_files", "")
 
 
@@ -69,6 +79,25 @@ def test_a_cid_gives_the_same_pixels(released, today):
     assert len(given) == 11
     for name, values in given.items():
         np.testing.assert_allclose(seen[name], values, atol=0.011, rtol=0, err_msg=name)
+
+
+@since("1.1.0")
+def test_a_converted_cid_gives_the_same_pixels(site):
+    given, seen = read("converted.nc"), run(site / "job", site / "converted.nc")
+    on_earth = np.isfinite(given["latitude"])
+    assert 0 < on_earth.sum() == seen.report["pixels"]["located"] < on_earth.size
+    assert seen["time"] == approx(given.pop("time"), abs=0.01, rel=0)
+    assert {"refl_0p63", "bt_3p7", "bt_11", "bt_12", "relative_azimuth"} < given.keys()
+    for name, values in given.items():
+        np.testing.assert_allclose(
+            seen[name][on_earth], values[on_earth], atol=0.011, rtol=0, err_msg=name
+        )
+
+
+@since("1.1.0")
+def test_a_pcf_still_brings_in_its_microwave_sounder(today):
+    liquid = read(today / "sites/cloud_properties.nc")["microwave_liquid_water_path"]
+    assert (liquid[0] > 0).all() and np.isnan(liquid[1]).all()
 
 
 @pytest.mark.parametrize(
@@ -106,18 +135,29 @@ def test_an_ssf_and_angular_models_give_the_same_fluxes(site):
     assert read("models.nc", "lw_model")["lw_model"].min() > 0
 
 
-def test_each_threshold_of_a_product_is_in_force_or_named_as_retired(site):
-    (site / "all.toml").write_text(attribute("full/cloud_mask.nc", "thresholds"))
-    old = thresholds_of("full/cloud_mask.nc")
-    result = run(site / "job", site / "input/CID_2010100100.nc", thresholds=site / "all.toml")
+def assert_in_force_or_named_as_retired(site, overrides):
+    old = dict(flat(tomllib.loads(overrides.read_text())))
+    old.pop("version", None)
+    result = run(site / "job", site / "input/CID_2010100100.nc", thresholds=overrides)
     new = thresholds_of(site / "job/cloud_mask.nc")
     warnings = [m["text"] for m in result.report["messages"] if "RETIRED" in m["mnemonic"]]
     named = set(" ".join(warnings).replace(",", " ").replace(":", " ").split())
     retired = old.keys() & retired_thresholds().keys()
     assert len(old) > 200 and retired <= named
-    assert {name: new.get(name) for name in old.keys() - retired} == {
-        name: old[name] for name in old.keys() - retired
-    }
+    for name in old.keys() - retired:
+        np.testing.assert_array_equal(np.float32(new[name]), np.float32(old[name]), err_msg=name)
+
+
+def test_each_threshold_of_a_product_is_in_force_or_named_as_retired(site):
+    (site / "all.toml").write_text(attribute("full/cloud_mask.nc", "thresholds"))
+    assert_in_force_or_named_as_retired(site, site / "all.toml")
+
+
+@since("1.1.0")
+def test_an_operators_copy_of_every_threshold_still_loads(site):
+    copied = dict(flat(tomllib.loads(Path("every_threshold.toml").read_text())))
+    assert thresholds_of("full/cloud_mask.nc").keys() <= copied.keys()
+    assert_in_force_or_named_as_retired(site, site / "every_threshold.toml")
 
 
 @pytest.mark.parametrize("product", ["full/cloud_mask.nc", "full/cloud_properties.nc"])
@@ -136,6 +176,17 @@ def test_a_census_is_not_diminished_by_taking_it_again(site):
     np.testing.assert_array_equal(read("census/census_201010.nc")["pixels_day"], before)
 
 
+@since("1.1.0")
+def test_a_census_is_added_to_from_the_parts_of_its_month(site):
+    Path("census/census_20101001.nc").unlink()
+    call("census", "month/20101002", "--out", "census", "--seasons")
+    for period in ("201010", "2010SON"):
+        old, new = (read(f"{folder}/census_{period}.nc") for folder in ("seasons", "census"))
+        assert old["pixels_day"].sum() == old["pixels_with_properties"].sum() == 2 * 1464
+        for name, values in old.items():
+            np.testing.assert_array_equal(new[name], values, err_msg=name)
+
+
 def test_a_history_passes_whole_through_a_merge_that_adds_nothing(site):
     call("crh", "merge", *UPDATES, "--previous", SECOND_CRH, "--out", "again.nc")
     old, new = history_maps(SECOND_CRH), history_maps("again.nc")
@@ -143,6 +194,8 @@ def test_a_history_passes_whole_through_a_merge_that_adds_nothing(site):
     for name, values in old.items():
         np.testing.assert_allclose(new[name], values, rtol=1e-3, err_msg=name)
     assert len(json.loads(attribute("again.nc", "hours_merged"))) == 2
+    with netCDF4.Dataset(SECOND_CRH) as stored:
+        assert attribute("again.nc", "instruments") == getattr(stored, "instruments", "[]")
 
 
 def test_updates_teach_a_history_what_they_saw(site):
@@ -202,6 +255,8 @@ def test_an_hour_of_a_work_folder_stays_done_when_its_input_is_purged(site):
 
 def test_an_hour_of_a_work_folder_can_be_run_again_alone(site):
     mask = site / f"month/20101002/CER_CLDMASK_{NAME}.2010100200.nc"
+    with netCDF4.Dataset(mask, "a") as stored:
+        stored.software_version = "the earlier run"
     call("run", "month/pcf/2010100200.pcf")
-    assert attribute(mask, "software_version") != "1.0.0"
+    assert attribute(mask, "software_version") == ceres_pge.__version__
     assert FIRST_CRH.name in attribute(mask, "input_files")
