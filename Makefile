@@ -1,11 +1,13 @@
-# Every target makes the environment that it needs. VENV=... puts it elsewhere.
+# Every target makes the environment that it needs. VENV=... or LOWEST_VENV=... puts it elsewhere.
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST_VENV ?= .venv-lowest
+LOWEST_BIN := $(LOWEST_VENV)/bin
 TEMPLATE ?= pcf/month.template
 CASES ?= ../shared/cases
 
-.PHONY: demo test lint bench validate reprocess
+.PHONY: demo test test-lowest lint bench validate reprocess
 
 demo: $(VENV)/.installed-all
 	$(BIN)/ceres-pge sample demo
@@ -17,6 +19,14 @@ demo: $(VENV)/.installed-all
 test: $(VENV)/.installed-test
 	$(BIN)/python -m compileall -q ceres_pge  # Many tests start the command anew.
 	NUMPY_MADVISE_HUGEPAGE=0 $(BIN)/pytest -n 2 --dist loadfile
+
+# The lowest version that pyproject.toml allows of each dependency that it names, and the newest of
+# theirs. --upgrade makes uv choose afresh, so that a lowered bound is tested too. ONLY=... names tests.
+test-lowest: $(LOWEST_BIN)/uv
+	$(LOWEST_BIN)/uv pip install --quiet --python $(LOWEST_BIN)/python --compile-bytecode \
+		--resolution lowest-direct --upgrade --editable ".[test]"
+	$(LOWEST_BIN)/python -m compileall -q ceres_pge
+	NUMPY_MADVISE_HUGEPAGE=0 $(LOWEST_BIN)/pytest $(or $(ONLY),-n 2 --dist loadfile)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -40,3 +50,7 @@ $(VENV)/.installed-%: pyproject.toml
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --editable ".[$*]"
 	-$(BIN)/python -m compileall -qq -j 0 -x '/site-packages/.*/tests/' "$(VENV)/lib"
 	touch $@
+
+$(LOWEST_BIN)/uv:
+	$(PYTHON) -m venv $(LOWEST_VENV)
+	$(LOWEST_BIN)/python -m pip install --quiet --disable-pip-version-check uv
