@@ -65,9 +65,8 @@ def as_forecast(dataset):
 
 
 def as_ensemble(dataset):
-    return xr.concat(
-        [dataset + 3, dataset], xr.Variable("number", [4, 0]), combine_attrs="override"
-    )
+    other = dataset.copy(data={name: each.values + 3 for name, each in dataset.items()})
+    return xr.concat([other, dataset], xr.Variable("number", [4, 0]), combine_attrs="override")
 
 
 def by_standard_names(dataset):
@@ -190,8 +189,11 @@ def test_merra2_land_includes_its_ice_sheets(tmp_path, surface, plain):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda d: d.assign(z=d.z + 54000), "mean elevation of 5506 m"),
-        (lambda d: d.assign(sp=d.sp * 0.7), "surface_pressure is over 150 hPa"),
+        (lambda d: d.assign(z=d.z.copy(data=d.z.values + 54000)), "mean elevation of 5506 m"),
+        (
+            lambda d: d.assign(sp=d.sp.copy(data=d.sp.values * 0.7)),
+            "surface_pressure is over 150 hPa",
+        ),
         (lambda d: d.drop_vars("latitude"), "no latitude and longitude axes"),
         (lambda d: d.assign_coords(latitude=d.latitude * 10), "no place"),
     ],
