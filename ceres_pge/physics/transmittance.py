@@ -22,12 +22,15 @@ from ceres_pge.toolkit.tables import load_toml
 REFERENCE_TEMPERATURE = 270.0  # K; only a scale for the fit.
 SELF_CONTINUUM_POWER = -6.1  # Power of T: exp(1800 K / T) of Roberts et al. 1976, near 296 K.
 FITTED_CO2 = 330.0  # ppm in LOWTRAN 7.
-# LOWTRAN 7's dry gases absorb too much. These factors on their optical depth, by wavelength (um),
-# remove the bias of HIRS channels 4 to 7 against 28 clear tropical soundings. The one for 13.35 um
-# also serves all shorter wavelengths, which the clear imager scenes bear out.
-DRY_GAS_FACTOR = {13.35: 0.79, 13.67: 0.76, 13.96: 0.73, 14.25: 0.86}
+# LOWTRAN 7's dry gases absorb too much. In the 15 um band, these factors on the amount of CO2, by
+# wavelength (um), remove the bias of HIRS channels 4 to 7 against 28 clear tropical soundings.
+CO2_FACTOR = {13.35: 0.66, 13.67: 0.64, 13.96: 0.60, 14.25: 0.75}
+# On their optical depth in all other bands: about what the first of those does at 13.35 um. The
+# clear imager scenes bear it out.
+DRY_GAS_FACTOR = 0.79
 # So do its weak water lines. This factor, in the windows (um), is sized on clear imager scenes.
 WINDOW_LINE_FACTOR, WINDOWS = 0.8, ((3.4, 4.2), (8.0, 13.0))
+LARGEST_SHIFT = 5.0  # cm-1 from a fitted CO2 band; the range over which its gradient is fitted.
 # Log strength, the powers of pressure and of temperature, and the exponent.
 Term = tuple[float, float, float, float]
 
@@ -44,6 +47,9 @@ class Absorption:
     co2_share: float  # Of the dry absorber, the part that grows with CO2.
     sunlight: tuple[float, float]  # Its optical depth: a share, and a power of the path.
     column: tuple[float, float]  # Optical depth = first x (slant water, cm) ^ second; for sunlight.
+    # Only on the flank of the 15 um CO2 band, where 1 cm-1 is worth up to 0.8 K:
+    wavenumber: float = 0.0  # cm-1, of the response that was fitted.
+    dry_gradient: float = 0.0  # Of the dry gases' log strength, per cm-1 that the response moves.
 
 
 class Layers:
@@ -127,12 +133,22 @@ def absorption_of(band: Band) -> Absorption:
         (Absorption(**entry) for entry in load_toml("transmittance")["bands"]),
         key=lambda each: abs(each.wavelength - band.wavelength) + abs(each.width - band.width) / 4,
     )
-    dry = np.interp(band.wavelength, list(DRY_GAS_FACTOR), list(DRY_GAS_FACTOR.values()))
+    if fitted.wavenumber:
+        shift = np.clip(band.wavenumber - fitted.wavenumber, -LARGEST_SHIFT, LARGEST_SHIFT)
+        amount = np.interp(band.wavelength, list(CO2_FACTOR), list(CO2_FACTOR.values()))
+        return scale_dry_gases(fitted, amount * math.exp(fitted.dry_gradient * shift))
     is_window = any(shortest < band.wavelength < longest for shortest, longest in WINDOWS)
     lines = WINDOW_LINE_FACTOR if is_window else 1.0
     return replace(
-        fitted, dry=_scale_depth(fitted.dry, dry), water=_scale_depth(fitted.water, lines)
+        fitted,
+        dry=_scale_depth(fitted.dry, DRY_GAS_FACTOR),
+        water=_scale_depth(fitted.water, lines),
     )
+
+
+def scale_dry_gases(absorption: Absorption, factor: float) -> Absorption:
+    """Multiply the amount of the dry absorber by `factor`."""
+    return replace(absorption, dry=(absorption.dry[0] + math.log(factor), *absorption.dry[1:]))
 
 
 def _scale_depth(term: Term, factor: float) -> Term:
