@@ -1,4 +1,4 @@
-"""Single-scattering properties of cloud droplets and of what stands in for ice crystals."""
+"""Single-scattering properties of cloud droplets and of rough ice crystals."""
 
 import os
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 from numpy.polynomial import legendre
+from rough_crystals import ray_moments
 from scipy.special import roots_legendre
 
 os.environ.setdefault("MIEPYTHON_USE_JIT", "1")
@@ -16,11 +17,9 @@ EFFECTIVE_VARIANCE = 0.1  # Of the gamma distribution of radii; our own choice.
 RADII = np.geomspace(0.3, 400, 2400)  # um
 LARGEST_DROPLET = 100  # um
 ICE_MOMENTS = 600
-# The phase function of rough ice crystals is our own: a diffraction peak, a broad forward lobe of
-# refracted rays, and an even glow of rays reflected inside, which absorption removes first.
-REFRACTED_ASYMMETRY = 0.78
-CLEAR_GLOW_SHARE = 0.21  # Gives the visible asymmetry, near 0.8, of Baum et al. 2014's mixture.
-OPAQUE_GLOW_SHARE = 0.12
+# With the true index of 1.39, solid columns scatter more widely at 3.7 um than Baum et al. 2014's
+# mixture of habits does. The visible index brings them close; our own choice.
+LARGEST_TRACED_INDEX = 1.31
 DIFFRACTION_WIDTH = 2.0  # 1 - asymmetry of the peak, times the size parameter.
 LONGEST_RAY_OPTICS = 5.0  # um; beyond it crystals are too small for rays, and scatter as spheres.
 
@@ -55,22 +54,26 @@ def optics(phase: str, wavelength: float, radius: float) -> Optics:
         moments = (area * scattering)[: len(each)] @ each
         moments /= moments[0]
     else:
-        moments = crystal_moments(albedo, wavelength, radius)
+        index = min(_refractive_index(phase, wavelength).real, LARGEST_TRACED_INDEX)
+        rays = ray_moments(index, surviving_rays(albedo))
+        moments = with_diffraction(rays, albedo, wavelength, radius)
     moments[0] = 1
     return Optics(float(area @ extinction), float(albedo), moments)
 
 
-def crystal_moments(
-    albedo: float, wavelength: float, radius: float, opaque_glow: float = OPAQUE_GLOW_SHARE
+def surviving_rays(albedo: float) -> float:
+    """Return the share of the light meeting a large particle that it does not absorb."""
+    return float(np.clip(2 * albedo - 1, 0, 1))
+
+
+def with_diffraction(
+    rays: np.ndarray, albedo: float, wavelength: float, radius: float
 ) -> np.ndarray:
-    orders = np.arange(ICE_MOMENTS)
-    rays = np.clip(2 * albedo - 1, 0, 1)  # Energy that is neither diffracted nor absorbed.
-    glow = opaque_glow + (CLEAR_GLOW_SHARE - opaque_glow) * rays**2
+    """Return a crystal's Legendre moments, from those of the rays that leave it."""
     peak = min(1 - DIFFRACTION_WIDTH * wavelength / (2 * np.pi * radius), 0.975)
-    lobe = (1 - glow) * REFRACTED_ASYMMETRY**orders + glow * (orders == 0)
-    moments = (peak**orders + rays * lobe) / (1 + rays)
-    moments[0] = 1
-    return moments
+    moments = peak ** np.arange(ICE_MOMENTS)
+    moments[: rays.size] += surviving_rays(albedo) * rays
+    return moments / moments[0]
 
 
 def _refractive_index(phase: str, wavelength: float) -> complex:
