@@ -17,7 +17,7 @@ if TYPE_CHECKING:
         PgeError,
     )
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 __all__ = [
     "ConfigurationError",
     "EmptyWindowError",

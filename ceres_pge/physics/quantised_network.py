@@ -28,6 +28,13 @@ def quantise(values: Field) -> Array:
     return _clip_and_round(values * VALUE_STEPS, -LARGEST_INPUT, LARGEST_INPUT).astype(np.int16)
 
 
+def compress(values: Field) -> Field:
+    """Return x / sqrt(1 + |x|), which is linear near 0 and gentle far from it. 3 gives 1.5."""
+    root = np.abs(values)
+    root += 1
+    return np.divide(values, np.sqrt(root, out=root), out=root)
+
+
 class QuantisedNetwork:
     """Evaluate a fully connected network that is stored in an .npz file.
 

@@ -10,6 +10,7 @@ from ceres_pge.products.pixel_file import PixelFile
 from ceres_pge.stages.mask.release3 import microwave
 from ceres_pge.stages.mask.release3.cloud_tests import TESTS
 from ceres_pge.stages.mask.release3.evidence import EVIDENCE
+from ceres_pge.stages.properties.co2_slicing import SLICING_FIELDS
 from ceres_pge.stages.registry import EDITIONS
 from ceres_pge.stages.stage import MasterPixels
 from ceres_pge.toolkit.variables import Definition, definition
@@ -33,6 +34,7 @@ class ValidationProduct(PixelFile):
     needs = (
         *ROLES, "solar_zenith", "sensor_zenith", "relative_azimuth", "refl_3p7",
         *ANCILLARY_FIELDS, "glint_probability", "mask_route", *TEST_BITS, *DIAGNOSTICS,
+        *SLICING_FIELDS, "coherent_layer_temperature", "n_star_skin_temperature",
     )  # fmt: skip
 
     def pack_variable(self, pixels: MasterPixels, name: str) -> Array:

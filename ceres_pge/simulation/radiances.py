@@ -1,6 +1,6 @@
 """What an imager would measure of given clouds over a given clear sky, without noise.
 
-It uses the processor's own gases and cloud tables. That is why simulated data may train, and prove
+It uses the processor's own gases and forward model. That is why simulated data may train, and prove
 plumbing and speed, but never skill.
 """
 
@@ -13,16 +13,26 @@ from ceres_pge.ancillary.analysis import LEVELS
 from ceres_pge.imagers.instruments import SOLAR_ROLES
 from ceres_pge.physics import atmosphere, cloud_optics
 from ceres_pge.physics.arrays import Array, Field, Fields, Flags, blend
+from ceres_pge.physics.cloud_optics import Angles, TableCloud
+from ceres_pge.physics.cloud_radiance import (
+    FAINTEST,
+    AirAbove,
+    Below,
+    ShortwaveInfraredModel,
+    SolarModel,
+    SunAndView,
+    ThermalModel,
+    ground_albedo,
+)
 from ceres_pge.physics.planck import radiance
-from ceres_pge.physics.scattering import ClearAir, gas_transmittance
 from ceres_pge.physics.transmittance import absorption_of, vapour_transmittance
 from ceres_pge.stages.angles import sun_and_view
 from ceres_pge.stages.clear_sky.solar import VAPOUR_ROLES
+from ceres_pge.stages.clear_sky.surface import ALBEDO_OF
 from ceres_pge.stages.clear_sky.thermal import clear_radiance
-from ceres_pge.stages.properties.solar import albedo_under_cloud
 from ceres_pge.stages.stage import MasterPixels
 
-BRIGHTEST_ALBEDO = 0.95
+THIN_DEPTH = 2.0  # An optical depth whose transmittance the tables resolve in every band.
 REFLECTED = {"bt_3p7": "reflected_3p7", "bt_4": "reflected_4"}
 
 
@@ -38,10 +48,11 @@ class Layer:
     temperature: Field | None = None  # K; that of the air, if not given.
     fraction: Field | float = 1.0  # Of the pixel.
     brightening: Field | float = 1.0  # Of its sunlight, by a slope towards the Sun or a shadow.
+    warming: Field | None = None  # K from its top to its base; `temperature` is what 11 um sees.
 
 
 def at_pressure(some: MasterPixels, profile: Field, pressure: Field) -> Field:
-    """A profile of the columns at each pixel's `pressure`, linear in its logarithm."""
+    """Return a profile of the columns at each pixel's `pressure`, linear in its logarithm."""
     levels, column = some.tables["columns"].pressure, some["column"]
     upper = np.clip(np.searchsorted(LEVELS, pressure) - 1, 0, LEVELS.size - 1)
     above, below = levels[upper, column], levels[upper + 1, column]
@@ -50,7 +61,7 @@ def at_pressure(some: MasterPixels, profile: Field, pressure: Field) -> Field:
 
 
 def observe(clear: MasterPixels, skin: Field, layers: Sequence[Layer]) -> Fields:
-    """Reflectance or radiance, by role. `clear` holds the clear sky; `layers` go upwards."""
+    """Return each role's reflectance or radiance. `clear` holds the clear sky; `layers` go up."""
     seen = {}
     for role in clear.instrument.bands:
         if role in SOLAR_ROLES:
@@ -74,64 +85,77 @@ def observe(clear: MasterPixels, skin: Field, layers: Sequence[Layer]) -> Fields
 
 
 class _Cloud:
+    """One layer, in the pixels that hold it."""
+
     def __init__(self, pixels: MasterPixels, layer: Layer, over_cloud: Flags) -> None:
         self._pixels, self._layer, self._over_cloud = pixels, layer, over_cloud
         self._columns, self._bands = pixels.tables["columns"], pixels.instrument.bands
         self.fraction = np.asarray(layer.fraction, np.float32)
-        first, step = cloud_optics.radius_scale(layer.ice)
-        radius, depth = (np.log(layer.radius) - first) / step, cloud_optics.depth_node(layer.depth)
-        self._radius = np.clip(np.rint(radius), 0, cloud_optics.RADII - 1).astype(np.intp)
-        self._depth = np.clip(np.rint(depth), 0, cloud_optics.DEPTHS - 1).astype(np.intp)
+        self._cloud = TableCloud.nearest(layer.ice, layer.radius, layer.depth)
         own = layer.temperature
         self._temperature = self._here(self._columns.temperature) if own is None else own
-        sun = np.minimum(pixels["solar_zenith"], cloud_optics.LAST_ZENITH)
-        others = (pixels[name] for name in ("sensor_zenith", "relative_azimuth", "cos_scattering"))
-        self._angles = cloud_optics.Angles(layer.ice, sun, *others)
+        names = ("solar_zenith", "sensor_zenith", "azimuth", "cos_scattering")
+        self._angles = Angles(*(pixels[name] for name in names))
 
     def emission(self, role: str, below: Field) -> Field:
-        solved, fluxes = self._columns[role], cloud_optics.fluxes(self._bands[role].wavelength)
-        air, above = self._here(solved.emission), self._here(solved.transmittance)
-        cloud = cloud_optics.cloud_index(self._layer.ice, self._radius, self._depth)
-        albedo, passed = (
-            table.take(self._angles.view_offset + cloud)
-            for table in (fluxes.albedo, fluxes.transmittance)
-        )
-        glow = (1 - albedo - passed) * radiance(self._temperature, self._bands[role])
-        return air + above * (glow + albedo * air) + passed * (below - air)
+        """Return the emitted radiance at the sensor, where it was `below` without this layer."""
+        band, temperature = self._bands[role], self._temperature
+        if self._layer.warming is not None:
+            deeper = self._emission_depth(role) - self._emission_depth("bt_11")
+            temperature = temperature + self._layer.warming * deeper
+        offset, blackbody = self._angles.view_offset, radiance(temperature, band)
+        return ThermalModel(band.wavelength, offset, self._air(role), blackbody, below)(self._cloud)
 
     def sunlight(self, role: str, below: Field) -> Field:
+        """Return the radiance of the sunlight in a thermal band, in the same way."""
         pixels, band = self._pixels, self._bands[role]
-        above = self._here(self._columns[role].transmittance) ** pixels["two_way_depth_ratio_3p7"]
-        lit = pixels["toa_solar_radiance_3p7"] * above * band.solar_irradiance
-        lit /= self._bands["bt_3p7"].solar_irradiance
-        albedo = (1 - pixels["emissivity_3p7"]) * pixels["solar_radiance_3p7"] / lit
-        return np.fmax(lit * self._reflected(role, below / lit, albedo), 0)
+        brighter = band.solar_irradiance / self._bands["bt_3p7"].solar_irradiance
+        white = (
+            pixels["toa_solar_radiance_3p7"]
+            * self._air(role).transmittance ** pixels["two_way_depth_ratio_3p7"]
+        )
+        ground = (1 - pixels["emissivity_3p7"]) * pixels["solar_radiance_3p7"] * brighter
+        under = Below(below, np.where(self._over_cloud, below, ground))
+        model = ShortwaveInfraredModel(
+            band.wavelength, self._angles, self._layer.ice, white * brighter, under
+        )
+        return np.fmax(model(self._cloud), 0) * self._layer.brightening
 
     def reflectance(self, role: str, below: Field) -> Field:
-        pixels, band = self._pixels, self._bands[role]
-        geometry = sun_and_view(pixels)
-        path, passed, _ = ClearAir(self._layer.pressure, *geometry)(band.wavelength, 0)
-        gases = gas_transmittance(band.wavelength, pixels["air_mass"])
-        albedo = albedo_under_cloud(pixels, role, self._layer.pressure)
+        """Return the reflectance in a solar band, in the same way."""
+        pixels, band, layer = self._pixels, self._bands[role], self._layer
+        pressures = layer.pressure, pixels["surface_pressure"]
+        open_water = pixels["water_fraction"] * (1 - pixels["snow_fraction"])
+        albedo = ground_albedo(band.wavelength, pixels[ALBEDO_OF[role]], open_water, *pressures)
+        above = np.ones_like(albedo)
         if role in VAPOUR_ROLES:
             layers = atmosphere.layer_water(self._columns.pressure, self._columns.humidity)
-            over, whole = (
-                vapour_transmittance(water * pixels["air_mass"], absorption_of(band))
-                for water in (
-                    self._here(atmosphere.sum_from_top(layers)),
-                    pixels["precipitable_water"],
-                )
+            amounts = self._here(atmosphere.sum_from_top(layers)), pixels["precipitable_water"]
+            above, whole = (
+                vapour_transmittance(amount * pixels["air_mass"], absorption_of(band)) + FAINTEST
+                for amount in amounts
             )
-            gases, albedo = gases * over + 1e-9, albedo * whole / (over + 1e-9)
-        under = np.maximum(below / gases - path, 0) / passed
-        return gases * (path + passed * self._reflected(role, np.minimum(under, 2), albedo))
+            albedo = albedo * whole / above
+        under = Below(below, np.where(self._over_cloud, below / above, albedo))
+        geometry = SunAndView(self._angles, *sun_and_view(pixels))
+        model = SolarModel(band.wavelength, geometry, layer.ice, pressures, under, above)
+        return np.maximum(model(self._cloud), 0) * layer.brightening
 
-    def _reflected(self, role: str, below: Field, ground_albedo: Field) -> Field:
-        albedo = np.where(self._over_cloud, below, ground_albedo)
-        albedo = np.fmin(np.fmax(albedo, 0), BRIGHTEST_ALBEDO)
-        reflector = cloud_optics.Reflector(self._bands[role].wavelength, self._angles)
-        own = reflector(self._radius, self._depth, albedo, below)
-        return np.maximum(own, 0) * self._layer.brightening
+    def _emission_depth(self, role: str) -> Field:
+        """Return the share of the layer's thickness from which a band's emission comes.
+
+        Emission is centred at the share 1 / x - 1 / (e^x - 1) of a slant absorbing depth x. With
+        extinction that grows evenly downwards, the share of the thickness is the root of that.
+        """
+        layer, fluxes = self._layer, cloud_optics.fluxes(self._bands[role].wavelength)
+        thin = TableCloud.nearest(layer.ice, layer.radius, np.full_like(layer.depth, THIN_DEPTH))
+        transmittance = fluxes.transmittance.take(self._angles.view_offset + thin.cloud)
+        slant = np.clip(-np.log(transmittance) * layer.depth / THIN_DEPTH, 0.05, 80)
+        return np.sqrt(1 / slant - 1 / np.expm1(slant))
+
+    def _air(self, role: str) -> AirAbove:
+        solved = self._columns[role]
+        return AirAbove(self._here(solved.emission), self._here(solved.transmittance))
 
     def _here(self, profile: Field) -> Field:
         return at_pressure(self._pixels, profile, self._layer.pressure)

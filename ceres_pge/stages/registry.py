@@ -12,7 +12,7 @@ from ceres_pge.stages.edit_checks import edit_checks
 from ceres_pge.stages.history import attach_history
 from ceres_pge.stages.mask import release2, release3
 from ceres_pge.stages.meteorology import attach_weather
-from ceres_pge.stages.properties import aerosol, neighbourhood, retrieval
+from ceres_pge.stages.properties import aerosol, co2_slicing, neighbourhood, retrieval
 from ceres_pge.stages.pseudo_reflectance import pseudo_reflectance, sunlight_3p7
 from ceres_pge.stages.quality_flags import quality_flags
 from ceres_pge.stages.reader_fields import MAPS
@@ -61,6 +61,7 @@ def all_stages(edition: str) -> tuple[Stage, ...]:
         *EDITIONS[edition].stages,
         neighbourhood.spatial_coherence,
         neighbourhood.n_star,
+        co2_slicing.co2_slicing,
         composite,
         retrieval.cloud_properties,
         microwave.microwave_water,

@@ -7,21 +7,30 @@ from ceres_pge.physics import atmosphere
 from ceres_pge.physics.arrays import Field, Flags, blend, ramp
 from ceres_pge.stages.clear_sky.columns import Columns
 from ceres_pge.stages.stage import MasterPixels
+from population import weather
 from population.draws import Draws
 from population.situations import Situation
 
 ERROR_SCALE = 0.8  # Of the stated uncertainty; with its tails, the deviation is then 1.1 of it.
 LOST_SKIN = (5.0, 9.0)  # K, of sea and land, when the first guess is grossly wrong.
 FREEZING_SEA, MELTING_SNOW = 271.3, 273.5  # K
-# Of a logarithm, or in K: with an analysis of it, and without.
-VAPOUR_ERROR, UPPER_VAPOUR_ERROR, PROFILE_ERROR = (0.14, 0.33), (0.35, 0.8), (1.0, 3.2)
+# The share of first guesses that are grossly wrong, on plains and in mountains. A pixel there may
+# lie a kilometre from its cell's mean height, in a pool of cold air or on a slope in the Sun.
+LOST_SHARES, MOUNTAINOUS = (0.04, 0.35), (100, 500)  # The second is m of roughness.
+VAPOUR_ERROR = (0.14, 0.33)  # Of its logarithm: with an analysis of it, and without.
 GAS_MODEL_ERROR = 0.1  # Of the path, for errors in the strength of absorption.
+
+
+def lost_share(believed: MasterPixels) -> Field:
+    """Return the chance that each pixel's first guess is grossly wrong."""
+    mountains = ramp(believed["roughness"], *MOUNTAINOUS) * (1 - believed["water_fraction"])
+    return blend(*LOST_SHARES, mountains)
 
 
 def true_skin(
     draw: Draws, situation: Situation, water: Field, opacity: Field, lost: Flags
 ) -> tuple[Field, Field]:
-    """The skin, and the part of its error that the air shares. `opacity` is the cloud's."""
+    """Return the skin (K), and the part of its error that the air shares."""
     believed, snow = situation.believed, situation.snow
     # Against climatology, cold seas stray the most: they have the fronts and the retreating ice.
     chill = ramp(believed["clear_skin_temperature"], 298, 278) * (
@@ -46,61 +55,43 @@ def true_skin(
 
 
 def true_columns(
-    draw: Draws, situation: Situation, skin: Field, shared: Field, cloud_pressure: Field
+    draw: Draws,
+    situation: Situation,
+    ground: tuple[Field, Field],
+    tropopause: Field,
+    cloud_pressure: Field,
 ) -> Columns:
-    """One for each pixel. `cloud_pressure` is NaN under a clear sky."""
-    believed = situation.believed
-    guess, column = believed.tables["columns"], believed["column"].ravel()
-    pressure, temperature, humidity = (
-        profile[:, column] for profile in (guess.pressure, guess.temperature, guess.humidity)
+    """Return a column for each pixel, given the result of `true_skin` and the true `tropopause`.
+
+    `cloud_pressure` is NaN under a clear sky.
+    """
+    believed, analysed, (skin, shared) = situation.believed, situation.has_profiles, ground
+    guess = believed.tables["columns"]
+    pressure, humidity, level = guess.pressure, guess.humidity, guess.pressure / guess.pressure[-1]
+    temperature = guess.temperature + weather.lifting(pressure, guess.tropopause, tropopause)
+    temperature += weather.temperature_error(
+        draw, believed, situation.snow, analysed, level, shared
     )
-    level = pressure / pressure[-1]
-    temperature = temperature + _temperature_error(draw, situation, level, shared)
     temperature[level == 1] += np.broadcast_to(
         draw.uniform(0, 0.5).T * (skin.T - believed["solar_heating"].T - temperature[-1]),
         level.shape,
     )[level == 1]
-    aloft = ramp(level, 0.92, 0.5)
-    upper = draw.normal(np.where(situation.has_profiles, *UPPER_VAPOUR_ERROR)).T
-    upper = upper + draw.normal(np.where(situation.has_profiles, 0.1, 0.4)).T * ramp(
-        level, 0.7, 0.3
-    )
     near_cloud = np.nan_to_num(np.exp(-np.square((pressure - cloud_pressure.T) / 150)))
-    moist = humidity * np.exp(upper * aloft + 0.5 * near_cloud * ~situation.has_profiles.T)
+    moist = humidity * np.exp(
+        weather.vapour_error(draw, analysed, level) + 0.5 * near_cloud * ~analysed.T
+    )
     column_error = draw.error(0.85 * np.where(situation.has_vapour, *VAPOUR_ERROR)).clip(-1.6, 1.2)
     cloudier = 0.2 * (np.isfinite(cloud_pressure) - 0.5) * ~situation.has_vapour
-    moist *= column_water(pressure, humidity) / column_water(pressure, moist)
+    moist *= weather.column_water(pressure, humidity) / weather.column_water(pressure, moist)
     moist *= np.exp(column_error + cloudier + 0.04 * shared * ~situation.has_vapour).T
     moist = np.minimum(
         moist, np.maximum(atmosphere.saturation_humidity(temperature, pressure), 3e-6)
     )
     return Columns(
         tuple(np.float32(profile) for profile in (pressure, temperature, moist)),
-        guess.tropopause[column],
-        guess.secant[column] * draw.factor(GAS_MODEL_ERROR).ravel(),
+        tropopause,
+        guess.secant * draw.factor(GAS_MODEL_ERROR).ravel(),
         believed.instrument.bands,
         believed.time,
-        guess.from_climatology[column],
+        guess.from_climatology,
     )
-
-
-def column_water(pressure: Field, humidity: Field) -> Field:
-    return atmosphere.layer_water(pressure, humidity).sum(axis=0)
-
-
-def _temperature_error(draw: Draws, situation: Situation, level: Field, shared: Field) -> Field:
-    """(level, pixel): an air mass, a middle layer, and the inversions that climatology lacks."""
-    believed: MasterPixels = situation.believed
-    scale = np.where(situation.has_profiles, *PROFILE_ERROR).astype(np.float32)
-    scale *= 0.5 + 0.6 * ramp(believed["air_temperature"], 298, 280)
-    error = (shared + draw.error(0.8 * scale)).T * ramp(level, 0.1, 0.9)
-    error += draw.error(scale).T * np.exp(-np.square((level - 0.6) / 0.25))
-    error += draw.normal(scale).T * ramp(level, 0.35, 0.15)
-    open_sea = believed["water_fraction"] * (1 - situation.snow)
-    cooling = (1 - open_sea) * ramp(believed["cos_sun"], 0.5, 0.1)
-    strength = cooling * (2 + 4 * ramp(believed["air_temperature"], 270, 245))
-    strength += open_sea * 4 * draw.chance(0.4)
-    strength *= np.where(situation.has_profiles, np.float32(0.4), np.float32(1))
-    peak = draw.uniform(0.8, 0.96).T
-    shape = np.minimum((1 - level) / (1 - peak), ramp(level - peak, -0.4, 0))
-    return error + draw.exponential(strength).T * shape

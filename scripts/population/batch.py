@@ -8,7 +8,7 @@ from ceres_pge.ancillary.surfmap import BARREN, PERMANENT_ICE
 from ceres_pge.imagers.instruments import SOLAR_ROLES
 from ceres_pge.physics.arrays import Field, Fields, Flags, blend, quadrature, ramp
 from ceres_pge.physics.planck import brightness_temperature
-from ceres_pge.simulation.radiances import observe
+from ceres_pge.simulation.radiances import Layer, observe
 from ceres_pge.stages.clear_sky import solar, thermal
 from ceres_pge.stages.mask.release3.clear_sky_terms import clear_texture
 from ceres_pge.stages.mask.release3.cloud_tests import NEIGHBOUR_TESTS
@@ -16,11 +16,13 @@ from ceres_pge.stages.mask.release3.conditions import weights
 from ceres_pge.stages.mask.release3.scores import run_tests, test_scores
 from ceres_pge.stages.pseudo_reflectance import sunlight_3p7
 from ceres_pge.stages.stage import MasterPixels
-from population import air, clouds, ground, imager
+from population import air, clouds, ground, imager, weather
 from population.draws import Draws
 from population.situations import RUGGED, Situation, draw_situation
 
-LOST_SHARE = 0.2  # Of the pixels have a first guess that is grossly wrong.
+LOST_SHARE = 0.2  # Of the mask's pixels have a first guess that is grossly wrong, to learn it from.
+LEAST_TEXTURE = {"bt_11": 0.12, "refl_0p63": 0.002}  # K, and of reflectance.
+OPAQUE_DEPTH = 4.0  # From this optical depth a layer can be the uniform foot of an arch.
 # Arctic haze brightens snow at 3.7 um in forward scatter (Spangenberg et al. 2001); sizes are ours.
 HAZE_SHARE, THICKEST_HAZE = 0.2, 1.5
 # Of the ground is as smooth as a cloud deck: ice sheets and sand seas above all.
@@ -31,44 +33,85 @@ SUN_ERROR = 0.006  # Of the cosine: the line's time, refraction and the cloud's 
 
 @dataclass(frozen=True)
 class Batch:
-    pixels: MasterPixels  # With the scores of all tests.
-    cloudy: Flags  # Half of them are, so that the fitted odds are a likelihood ratio.
-    lost: Flags
-    decks: tuple[clouds.Deck, ...]
+    pixels: MasterPixels  # What the processor has.
+    true: MasterPixels
+    cloudy: Flags
+    lost: Flags  # The first guess is grossly wrong.
+    weight: Field  # That restores the lost pixels to their share in practice.
+    layers: tuple[Layer, ...]  # The lower and the upper.
+    clear: Fields  # The channels as they would be without cloud.
+    ground_texture: Fields
 
 
-def draw_batch(seed: int, count: int) -> Batch:
+def draw_for_mask(seed: int, count: int) -> Batch:
+    """Draw pixels with the scores of all tests. Half are cloudy, so odds are likelihood ratios."""
     draw = Draws(np.random.default_rng(seed), count)
     situation = draw_situation(draw)
-    believed, cloudy, lost = situation.believed, draw.chance(0.5), draw.chance(LOST_SHARE)
-    decks = clouds.draw_decks(draw, believed, cloudy)
+    batch = _observe(draw, situation, draw.chance(0.5), LOST_SHARE)
+    pixels, spreads = batch.pixels, batch.ground_texture
+    test_scores.run(pixels)
+    errors = {role: batch.clear[role] - pixels[f"clear_{role}"] for role in spreads}
+    terms = imager.neighbours(draw, pixels, batch.cloudy, errors, spreads)
+    has_neighbours = np.isfinite(pixels["texture_bt_11"])
+    pixels.fields |= run_tests(NEIGHBOUR_TESTS, terms, weights(pixels), has_neighbours)
+    return batch
+
+
+def draw_for_retrieval(seed: int, count: int) -> Batch:
+    """Draw pixels that are all cloudy, with every field that the retrieval reads."""
+    draw = Draws(np.random.default_rng(seed), count)
+    situation = draw_situation(draw)
+    batch = _observe(draw, situation, draw.chance(1), air.lost_share(situation.believed))
+    lower, upper = (clouds.overcast_bt_11(batch.true, layer) for layer in batch.layers)
+    upper[batch.layers[1].depth < OPAQUE_DEPTH] = np.nan
+    batch.pixels.fields |= {
+        "cloud_mask": (batch.pixels["usable"] & np.isfinite(batch.pixels["bt_11"])).astype(np.int8),
+        "coherent_layer_temperature": imager.coherent_layer(draw, batch.pixels, upper, lower),
+    }
+    return batch
+
+
+def _observe(draw: Draws, situation: Situation, cloudy: Flags, lost_share: Field | float) -> Batch:
+    """Draw the truth, and give the believed pixels its channels and texture."""
+    believed, lost = situation.believed, draw.chance(lost_share)
+    tropopause = weather.displaced(
+        draw, believed.tables["columns"].tropopause, situation.has_profiles
+    )
+    decks = clouds.draw_decks(draw, believed, cloudy, tropopause[:, None])
     opacity, water = clouds.opacity(decks), ground.true_water(draw, believed)
     skin, shared = air.true_skin(draw, situation, water, opacity, lost)
-    columns = air.true_columns(
-        draw, situation, skin, shared, np.where(cloudy, decks[-1].pressure, np.nan)
-    )
+    cloud_pressure = np.where(cloudy, decks[-1].pressure, np.nan)
+    columns = air.true_columns(draw, situation, (skin, shared), tropopause, cloud_pressure)
     true = replace(believed, fields=dict(believed.fields), tables={"columns": columns})
     true.fields |= {"water_fraction": water, "air_temperature": columns.temperature[-1][:, None]}
     _true_clear_sky(draw, situation, true, cloudy, lost)
     clear = _as_channels(true, observe(true, skin, []))
-    seen = observe(true, skin, [clouds.as_layer(draw, true, skin, deck) for deck in decks])
+    layers = tuple(clouds.as_layer(draw, true, skin, deck) for deck in decks)
     air_effect = {role: np.abs(skin - values) for role, values in clear.items()}
-    believed.fields |= imager.measure(draw, true, seen, air_effect)
+    believed.fields |= imager.measure(draw, true, observe(true, skin, layers), air_effect)
     spreads = _ground_texture(draw, believed, clear, water, lost)
+    textures = {
+        role: imager.texture(
+            draw,
+            spread,
+            believed[role] - clear[role],
+            decks[-1].fraction,
+            opacity,
+            LEAST_TEXTURE[role],
+        )
+        for role, spread in spreads.items()
+    }
+    if "refl_0p63" in textures:
+        bumps = clouds.relief_shading(believed, decks[-1]) * believed["refl_0p63"] * cloudy
+        textures["refl_0p63"] = quadrature(textures["refl_0p63"], bumps)
+    imager.misalign(draw, believed, textures)
     unknown = draw.chance(imager.NO_TEXTURE)
-    for role, least in (("bt_11", 0.12), ("refl_0p63", 0.002)):
-        found = np.full(draw.shape, np.nan, np.float32)
-        if role in clear:
-            contrast = believed[role] - clear[role]
-            found = imager.texture(
-                draw, spreads[role], contrast, decks[-1].fraction, opacity, least
-            )
-        believed.fields[f"texture_{role}"] = np.where(unknown, np.nan, found)
-    test_scores.run(believed)
-    errors = {role: clear[role] - believed[f"clear_{role}"] for role in spreads}
-    terms = imager.neighbours(draw, believed, cloudy, errors, spreads)
-    believed.fields |= run_tests(NEIGHBOUR_TESTS, terms, weights(believed), ~unknown)
-    return Batch(believed, cloudy, lost, decks)
+    for role in LEAST_TEXTURE:
+        found = np.where(unknown, np.nan, textures.get(role, np.nan))
+        believed.fields[f"texture_{role}"] = np.float32(found)
+    in_practice = air.lost_share(believed)
+    weight = np.where(lost, in_practice / lost_share, (1 - in_practice) / (1 - lost_share))
+    return Batch(believed, true, cloudy, lost, weight, layers, clear, spreads)
 
 
 def _true_clear_sky(
@@ -78,10 +121,9 @@ def _true_clear_sky(
     columns, water = true.tables["columns"], true["water_fraction"]
     true.fields |= ground.true_spectrum(draw, situation, water, lost, columns.secant)
     true.fields |= {
-        "column": np.arange(draw.shape[0])[:, None],
         "snow_fraction": situation.snow,
         "wind_speed": true["wind_speed"] * draw.factor(WIND_ERROR),
-        "precipitable_water": air.column_water(columns.pressure, columns.humidity)[:, None],
+        "precipitable_water": weather.column_water(columns.pressure, columns.humidity)[:, None],
         "cos_sun": true["cos_sun"] + draw.error(SUN_ERROR),
     }
     solar.surface_angles.run(true)

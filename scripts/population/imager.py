@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ceres_pge.imagers.instruments import SOLAR_ROLES
+from ceres_pge.imagers.instruments import CO2_ROLES, SOLAR_ROLES
 from ceres_pge.physics.arrays import Field, Fields, Flags, quadrature
 from ceres_pge.physics.planck import brightness_temperature, noise_radiance
 from ceres_pge.stages.stage import MasterPixels
@@ -11,6 +11,13 @@ from population.draws import Draws
 CALIBRATION = {"bt_3p7": 0.35, "bt_4": 0.3, "bt_8p5": 0.25, "bt_11": 0.1, "bt_12": 0.25}  # K
 ABSORBING_CALIBRATION = 0.8  # K
 BAND_ERROR = 0.06  # Of the air's effect on a window channel.
+# K, of a wide band at 13.3 um: clear scenes of real imagers lie about this far from the model.
+WIDE_CO2_CALIBRATION, WIDE_BAND = 1.5, 0.4  # The second is um of width.
+# In pixels: bands are not quite aligned, nor equally sharp. It shows at every edge.
+INFRARED_MISALIGNMENT, SOLAR_MISALIGNMENT = 0.12, 0.25
+# The chance of a uniform layer among the neighbours: the pixel's own, if it is uniform itself; that
+# of its top layer, if that is opaque; that of its lower layer; or an unrelated one.
+LAYER_CHANCES, NO_NEIGHBOURS = (0.85, 0.3, 0.15, 0.06), 0.35
 GUESSED_ERRORS = 1.8  # Times as large, for an imager that the table does not know.
 SHARED_GAIN_ERROR, OWN_GAIN_ERROR, SOLAR_NOISE = 0.05, 0.04, 0.001
 TWILIGHT_ERROR = 0.003  # Of reflectance under an overhead Sun: plane models fail near the horizon.
@@ -41,6 +48,8 @@ def measure(draw: Draws, true: MasterPixels, seen: Fields, air_effect: Fields) -
             noisy = seen[role] + draw.normal(noise_radiance(band)) * draw.uniform(0.3, 1.3)
             values = brightness_temperature(noisy, band)
             error = CALIBRATION.get(role, ABSORBING_CALIBRATION)
+            if role in CO2_ROLES and band.width > WIDE_BAND:
+                error = WIDE_CO2_CALIBRATION
             error = np.hypot(error, BAND_ERROR * air_effect[role] * (role in CALIBRATION))
             values = np.minimum(values + draw.error(scale * error), band.saturation)
         if role == "bt_3p7":
@@ -64,6 +73,39 @@ def texture(
     beside = draw.chance(BESIDE_CLOUD) * ~cloudy * others * draw.uniform(0, 0.55) ** 2
     found = quadrature(own * (1 - opacity), of_cloud, beside, least * draw.uniform())
     return found.astype(np.float32)
+
+
+def misalign(draw: Draws, pixels: MasterPixels, textures: Fields) -> None:
+    """Let each channel see ground a little beside that of 11 um, given the 3 x 3 `textures`."""
+    solar_shift = draw.normal(SOLAR_MISALIGNMENT)
+    for role in (role for role in pixels.instrument.bands if role != "bt_11"):
+        if role not in SOLAR_ROLES:
+            sees_ground = 1 if role in CALIBRATION else 0.5
+            change = draw.normal(INFRARED_MISALIGNMENT) * sees_ground * textures["bt_11"]
+        elif "refl_0p63" in textures:
+            share = textures["refl_0p63"] / np.fmax(pixels["refl_0p63"], 0.05)
+            change = np.nan_to_num(solar_shift * np.minimum(share, 1)) * pixels[role]
+        else:
+            continue
+        pixels.fields[role] = pixels[role] + change
+
+
+def coherent_layer(draw: Draws, pixels: MasterPixels, upper: Field, lower: Field) -> Field:
+    """Return what spatial coherence finds, given the 11 um temperatures of the opaque layers."""
+    limits = pixels.thresholds["properties.height"]
+    uniform = pixels["texture_bt_11"] < limits["coherent_deviation"]
+    candidates = (
+        np.where(uniform, pixels["bt_11"] + draw.normal(0.6), np.nan),
+        upper + draw.normal(1),
+        lower + draw.normal(1),
+        pixels["air_temperature"] - draw.uniform(2, 25),
+    )
+    found = [
+        draw.chance(p) & (x > limits["coherent_coldest"])
+        for p, x in zip(LAYER_CHANCES, candidates, strict=True)
+    ]
+    has_neighbours = np.isfinite(pixels["texture_bt_11"]) & ~draw.chance(NO_NEIGHBOURS)
+    return np.float32(np.where(has_neighbours, np.select(found, candidates, np.nan), np.nan))
 
 
 def neighbours(

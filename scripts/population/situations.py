@@ -19,10 +19,11 @@ from ceres_pge.stages.stage import MasterPixels
 from ceres_pge.toolkit.thresholds import load_thresholds
 from ceres_pge.toolkit.times import DAY, parse_time
 from population.draws import Draws
+from population.weather import with_analyses
 
 IMAGERS = {
-    "AVHRR": 0.18, "VIRS": 0.03, "MODIS": 0.14, "VIIRS": 0.13, "ABI": 0.18, "SEVIRI": 0.14,
-    "GOES Imager": 0.07, "AHI": 0.03, "AMI": 0.02, "FCI": 0.04, "SLSTR": 0.04,
+    "AVHRR": 0.17, "VIRS": 0.03, "MODIS": 0.13, "VIIRS": 0.12, "ABI": 0.17, "SEVIRI": 0.14,
+    "GOES Imager": 0.07, "AHI": 0.03, "AMI": 0.02, "FCI": 0.04, "SLSTR": 0.03, "HIRS": 0.05,
 }  # fmt: skip
 CHANNEL_LOSS = {0.0: 0.4, 0.15: 0.3, 0.45: 0.3}  # The chance of losing each channel, and its share.
 ONE_KIND = {"bt_3p7": 0.14, "refl": 0.07}  # Further chances of losing all channels of one kind.
@@ -89,6 +90,9 @@ def draw_situation(draw: Draws) -> Situation:
         if stage.name == "surface_spectrum":
             _give_history(draw, pixels)
         stage.run(pixels)
+        if stage.name == "atmospheric_columns":
+            pixels.tables["columns"] = with_analyses(draw, pixels, snow, has_profiles)
+            pixels.fields["column"] = np.arange(draw.shape[0])[:, None]
     pixels.fields["moa_absent"] = ~has_profiles
     return Situation(pixels, snow, has_profiles, has_vapour)
 

@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from ceres_pge.stages.properties.estimation import Linearised, estimate
+from ceres_pge.stages.properties.state import Prior, State
 from pytest import approx
 
 from ceres_pge.imagers.instruments import SOLAR_ROLES, find_instrument
@@ -14,8 +16,6 @@ from ceres_pge.simulation.radiances import Layer, at_pressure, observe
 from ceres_pge.simulation.world import World
 from ceres_pge.stages.clear_sky import solar, thermal
 from ceres_pge.stages.clear_sky.columns import Columns
-from ceres_pge.stages.properties.estimation import Linearised, estimate
-from ceres_pge.stages.properties.state import Prior, State
 from ceres_pge.toolkit.logical_ids import Id
 from tests.support.jobs import run
 from tests.support.scenes import NOON, Scene, write_cid

@@ -6,22 +6,25 @@ from ceres_pge.physics.arrays import Fields, nan_unless, positive_part
 from ceres_pge.physics.neighbours import count_9x9, sum_3x3, sum_9x9
 from ceres_pge.physics.planck import radiance, radiance_slope
 from ceres_pge.stages.clear_sky.thermal import CLEAR_TERMS, clear_radiance
-from ceres_pge.stages.stage import MasterPixels, Quantity, stage
+from ceres_pge.stages.stage import MasterPixels, stage
 
 NEWTON_ROUNDS = 4
 
 
 @stage(
     needs=["cloud_mask", "bt_11", "texture_bt_11"],
-    adds=[Quantity("layer_bt_11", "K", "bt_11 of a uniform layer among the neighbours")],
+    adds=["coherent_layer_temperature"],
     halo=4,
 )
 def spatial_coherence(pixels: MasterPixels) -> Fields:
-    """The foot of the arch (clouds chapter 6.3.2 b): the mean of the cloudy pixels nearby that
-    are uniform, and so filled by an opaque layer. NaN unless they agree on one layer."""
+    """Find the 11 um temperature (K) of a uniform layer in 9 x 9 (clouds chapter 6.3.2 b).
+
+    It is the foot of the arch: the mean of the cloudy pixels that are uniform, and so filled by an
+    opaque layer. It is NaN unless they agree on one layer.
+    """
     limits = pixels.thresholds["properties.height"]
     if pixels.layout != "image":
-        return {"layer_bt_11": np.full(pixels.shape, np.nan, np.float32)}
+        return {"coherent_layer_temperature": np.full(pixels.shape, np.nan, np.float32)}
     filled = (pixels["cloud_mask"] == 1) & (pixels["texture_bt_11"] < limits["coherent_deviation"])
     filled &= pixels["bt_11"] > limits["coherent_coldest"]
     warmth = positive_part(pixels["bt_11"] - limits["coherent_coldest"]) * filled
@@ -30,7 +33,7 @@ def spatial_coherence(pixels: MasterPixels) -> Fields:
     agree = (count >= limits["coherent_fewest"]) & (
         square - mean * mean < (3 * limits["coherent_deviation"]) ** 2
     )
-    return {"layer_bt_11": nan_unless(mean + limits["coherent_coldest"], agree)}
+    return {"coherent_layer_temperature": nan_unless(mean + limits["coherent_coldest"], agree)}
 
 
 @stage(
@@ -44,11 +47,11 @@ def spatial_coherence(pixels: MasterPixels) -> Fields:
         "cos_sun",
     ],
     uses=CLEAR_TERMS,
-    adds=[Quantity("n_star_skin", "K", "skin temperature from partly cloudy neighbours")],
+    adds=["n_star_skin_temperature"],
     halo=1,
 )
 def n_star(pixels: MasterPixels) -> Fields:
-    """The clear skin temperature from partly cloudy neighbours, by night (clouds chapter 6.2).
+    """Find the skin temperature (K) from partly cloudy neighbours by night (clouds chapter 6.2).
 
     Pixels with different amounts of one cloud lie on a line in 3.7 against 11 um radiance. The
     clear sky is where that line meets the curve of clear radiances.
@@ -58,7 +61,7 @@ def n_star(pixels: MasterPixels) -> Fields:
     broken = (pixels["cloud_mask"] == 1) & (pixels["texture_bt_11"] > limits["n_star_spread"])
     chosen = np.flatnonzero(broken & (pixels["cos_sun"] <= 0))
     if pixels.layout != "image" or not chosen.size:
-        return {"n_star_skin": found}
+        return {"n_star_skin_temperature": found}
     x, y = (radiance(pixels[role], bands[role]) for role in ("bt_11", "bt_3p7"))
     mean_x, mean_y, xx, xy, yy = (sum_3x3(v).take(chosen) / 9 for v in (x, y, x * x, x * y, y * y))
     spread_x, spread_y, shared = xx - mean_x**2, yy - mean_y**2, xy - mean_x * mean_y
@@ -84,4 +87,4 @@ def n_star(pixels: MasterPixels) -> Fields:
     )
     believable &= clear_radiance(some, "bt_11", skin) > mean_x
     found.put(chosen, nan_unless(skin, believable))
-    return {"n_star_skin": found}
+    return {"n_star_skin_temperature": found}

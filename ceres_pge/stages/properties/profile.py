@@ -1,14 +1,15 @@
 """Placing clouds in their atmospheric columns, and what the air above them does."""
 
-from functools import cached_property
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from ceres_pge.physics import atmosphere
-from ceres_pge.physics.arrays import Array, Field, Fields, at_least, blend, nan_unless, ramp
-from ceres_pge.physics.planck import brightness_temperature, radiance
+from ceres_pge.physics.arrays import Array, Field, Flags, at_least, blend, nan_unless, ramp
+from ceres_pge.physics.cloud_radiance import AirAbove
+from ceres_pge.physics.planck import Band, surface_temperature
 from ceres_pge.stages.clear_sky.columns import Columns
-from ceres_pge.stages.stage import MasterPixels
 
 INVERSION_DEPTH = 2000.0  # m above the ground in which a cloud may be warmer than the surface air.
 FADING_DEPTHS = 1.8  # Times the boundary layer's depth. Both are our own choices.
@@ -22,10 +23,10 @@ class CloudProfiles:
     under an inversion, not above it.
     """
 
-    def __init__(self, pixels: MasterPixels) -> None:
-        columns: Columns = pixels.tables["columns"]
-        limits, temperature = pixels.thresholds["properties.height"], columns.temperature
-        self.columns, (self.levels, self.count) = columns, temperature.shape
+    def __init__(self, columns: Columns, limits: Mapping[str, Array]) -> None:
+        """Take the thresholds of `properties.height` as `limits`."""
+        temperature = columns.temperature
+        self.columns, self.count = columns, temperature.shape[1]
         self.height = atmosphere.heights(columns.pressure, temperature)
         self.tropopause, self.tropopause_height = (
             _at_pressure(columns, profile, columns.tropopause)
@@ -52,96 +53,96 @@ class CloudProfiles:
         self.inverted = _Search(-_upwards(np.maximum, near_ground))
         self.sinking = _Search(-self.height)
 
-    def search_terms(self, clouds: MasterPixels) -> Fields:
-        """What `Level.of_temperature` needs of each pixel: its profile, and the ends of it (K)."""
-        column = clouds["column"] + (clouds["water_fraction"] >= 0.5) * self.count
-        tropopause = self.tropopause.take(clouds["column"])
-        return {
-            "search_column": column,
-            "coldest_level": np.maximum(self.falling.top.take(column), tropopause),
-            "lowest_level": self.falling.bottom.take(column),
-        }
-
-    @cached_property
-    def vapour(self) -> Field:
-        """cm of water above each level."""
-        layers = atmosphere.layer_water(self.columns.pressure, self.columns.humidity)
-        return atmosphere.sum_from_top(layers)
-
 
 def _at_pressure(columns: Columns, profile: Field, pressure: Field) -> Field:
-    """One value for each column."""
+    """Interpolate each column of a profile to its own `pressure` (hPa)."""
     column = np.arange(pressure.size)
     upper, share = _Search(np.log(columns.pressure))(column, np.log(pressure))
     return blend(profile[upper, column], profile[upper + 1, column], share)
 
 
 def _upwards(combine: np.ufunc, profile: Field) -> Field:
+    """Accumulate a profile from the ground up."""
     result = profile.copy()
     for level in reversed(range(len(result) - 1)):
         combine(result[level], result[level + 1], out=result[level])
     return result
 
 
-class Level:
+class Level(NamedTuple):
     """A place between two levels in the column of each of some pixels."""
 
-    def __init__(self, clouds: MasterPixels, upper: Array, share: Field) -> None:
-        self._clouds, self._share = clouds, share
-        self.profiles: CloudProfiles = clouds.tables["cloud_profiles"]
-        self._index = upper * np.intp(self.profiles.count) + clouds["column"]
-        self._next = self._index + self.profiles.count
-
-    @classmethod
-    def of_temperature(cls, clouds: MasterPixels, temperature: Field) -> "Level":
-        """The tropopause for anything colder; within a surface inversion for anything warmer."""
-        profiles: CloudProfiles = clouds.tables["cloud_profiles"]
-        column = clouds["search_column"]
-        upper, share = profiles.falling(column, np.maximum(temperature, clouds["coldest_level"]))
-        warm = np.flatnonzero(temperature > clouds["lowest_level"])
-        if warm.size:
-            own = clouds["column"].take(warm)
-            reached = np.minimum(temperature.take(warm), -profiles.inverted.top.take(own))
-            upper[warm], share[warm] = profiles.inverted(own, -reached)
-        return cls(clouds, upper, share)
-
-    @classmethod
-    def of_height(cls, clouds: MasterPixels, height: Field) -> "Level":
-        """`height` in m above the ground."""
-        return cls(clouds, *clouds.tables["cloud_profiles"].sinking(clouds["column"], -height))
+    upper: Array  # Flat indices into a profile of (level, column).
+    lower: Array
+    share: Field  # Of the way down.
 
     def value(self, profile: Field) -> Field:
-        return blend(np.take(profile, self._index), np.take(profile, self._next), self._share)
+        """Interpolate a profile of the chunk's columns to this place."""
+        return blend(profile.take(self.upper), profile.take(self.lower), self.share)
 
-    @property
-    def height(self) -> Field:
-        return self.value(self.profiles.height)
 
-    @property
-    def pressure(self) -> Field:
-        levels = self.profiles.columns.pressure
-        upper, lower = np.take(levels, self._index), np.take(levels, self._next)
-        ground = levels[-1].take(self._clouds["column"])
-        found = upper * np.exp(self._share * np.log(lower / upper))
-        # The column's ground is rounded, and the pixel's own counts for more the nearer it is.
-        return found + (self._clouds["surface_pressure"] - ground) * np.square(found / ground)
+class PixelProfiles:
+    """The profiles of some pixels. Heights are in m above the ground."""
 
-    def air_above(self, role: str) -> tuple[Field, Field]:
-        """Its radiance and its transmittance."""
-        solved = self.profiles.columns[role]
-        return self.value(solved.emission), self.value(solved.transmittance)
-
-    def black_temperature(self, overcast: Field) -> Field:
-        """Of a black cloud here that the sensor would see as `overcast` at 11 um."""
-        emission, transmittance = self.air_above("bt_11")
-        return brightness_temperature(
-            at_least((overcast - emission) / transmittance, 1),
-            self._clouds.instrument.bands["bt_11"],
+    def __init__(
+        self, chunk: CloudProfiles, column: Array, over_water: Flags, surface_pressure: Field
+    ) -> None:
+        self._chunk, self._column, self._surface_pressure = chunk, column, surface_pressure
+        self._searched = column + over_water * np.intp(chunk.count)
+        self.tropopause_temperature = np.maximum(
+            chunk.falling.top.take(self._searched), chunk.tropopause.take(column)
         )
+        self.tropopause_height = chunk.tropopause_height.take(column)
+        self.ground_temperature = chunk.falling.bottom.take(self._searched)
+        self.warmest_temperature = -chunk.inverted.top.take(column)  # Near the ground.
+
+    def level_of_temperature(self, temperature: Field) -> Level:
+        """Find a temperature (K): at the tropopause if colder, in a ground inversion if warmer."""
+        within = np.maximum(temperature, self.tropopause_temperature)
+        upper, share = self._chunk.falling(self._searched, within)
+        if (warm := np.flatnonzero(temperature > self.ground_temperature)).size:
+            reached = np.minimum(temperature.take(warm), self.warmest_temperature.take(warm))
+            upper[warm], share[warm] = self._chunk.inverted(self._column.take(warm), -reached)
+        return self._level(upper, share)
+
+    def level_of_height(self, height: Field) -> Level:
+        """Find a height."""
+        return self._level(*self._chunk.sinking(self._column, -height))
+
+    def height(self, level: Level) -> Field:
+        """Return the height of a level."""
+        return level.value(self._chunk.height)
+
+    def pressure(self, level: Level) -> Field:
+        """Return the pressure (hPa) of a level."""
+        levels = self._chunk.columns.pressure
+        upper, lower = levels.take(level.upper), levels.take(level.lower)
+        ground = levels[-1].take(self._column)
+        found = upper * np.exp(level.share * np.log(lower / upper))
+        # The column's ground is rounded, and the pixel's own counts for more the nearer it is.
+        return found + (self._surface_pressure - ground) * np.square(found / ground)
+
+    def air_above(self, level: Level, role: str) -> AirAbove:
+        """Return the radiance and the transmittance of the air above a level, in one band."""
+        solved = self._chunk.columns[role]
+        return AirAbove(level.value(solved.emission), level.value(solved.transmittance))
+
+    def opaque_cloud(self, bt_11: Field, band: Band) -> tuple[Field, Level]:
+        """Return the temperature (K) and the level of a black cloud that would give `bt_11`."""
+        temperature = bt_11
+        for _ in range(2):
+            level = self.level_of_temperature(temperature)
+            air = self.air_above(level, "bt_11")
+            temperature = surface_temperature(bt_11, air.transmittance, air.radiance, band)
+        return temperature, level
+
+    def _level(self, upper: Array, share: Field) -> Level:
+        index = upper * np.intp(self._chunk.count) + self._column
+        return Level(index, index + self._chunk.count, share)
 
 
 class _Search:
-    """Finds values in profiles that never fall downwards, by bisection."""
+    """A bisection for values in profiles that never fall downwards."""
 
     def __init__(self, profiles: Field) -> None:
         self._last = len(profiles) - 2
@@ -151,25 +152,16 @@ class _Search:
         self.top, self.bottom = profiles[0].copy(), profiles[-1].copy()
 
     def __call__(self, column: Array, value: Field) -> tuple[Array, Field]:
-        """The level above the lowest place that has `value`, and the share of the way down."""
+        """Return the level above the lowest place with `value`, and the share of the way down."""
         table, first = self._table.ravel(), column * SEARCHED_LEVELS
         # Levels are counted in single bytes, which numpy handles far faster than indices.
         index, level, step = first, np.zeros(first.shape, np.int8), SEARCHED_LEVELS // 2
         while step:
-            level += (np.take(table[step:], index) <= value).view(np.int8) * np.int8(step)
+            level += (table[step:].take(index) <= value).view(np.int8) * np.int8(step)
             step //= 2
             if not step:
                 level = np.minimum(level, np.full_like(level, self._last))
             index = first + level
-        above, below = np.take(table, index), np.take(table[1:], index)
+        above, below = table.take(index), table[1:].take(index)
         share = (value - above) / (below - above).clip(LEAST_RISE, np.inf)
         return level, share.clip(0, 1)
-
-
-def opaque_temperature(clouds: MasterPixels) -> Field:
-    """Of a black cloud that would give the observed 11 um, through the air above it."""
-    observed = radiance(clouds["bt_11"], clouds.instrument.bands["bt_11"])
-    temperature = clouds["bt_11"]
-    for _ in range(2):
-        temperature = Level.of_temperature(clouds, temperature).black_temperature(observed)
-    return temperature

@@ -40,7 +40,7 @@ def fire(pixels: MasterPixels) -> Fields:
     candidate = pixels.narrow(hot, _is_no_reflection)
     burning = land & (bt_3p7 > limits["fire_sure_3p7"])
     if pixels.layout != "image":
-        burning |= candidate & (excess > limits["fire_alone"])
+        burning |= pixels.narrow(candidate, _is_fire_alone)
     elif (chosen := np.flatnonzero(candidate & ~burning)).size:
         ground = land & ~candidate & ~burning & np.isfinite(excess)
         ground &= pixels["pixel_log_odds"] < GROUND_LOG_ODDS
@@ -56,6 +56,14 @@ def _is_no_reflection(hot: MasterPixels) -> Flags:
     least = blend(limits["fire_day_3p7"], limits["fire_night_3p7"], darkness)
     is_bright = visible_excess(hot) > limits["fire_brightest"]
     return (hot["bt_3p7"] > least) & ~is_bright & ~(hot["glint"] > limits["glint_reflectance"])
+
+
+def _is_fire_alone(candidates: MasterPixels) -> Flags:
+    """Tell which candidates have so large an excess at 3.7 um that they need no neighbours."""
+    limits = candidates.thresholds["release3.scene"]
+    darkness = ramp(candidates["sun_share_3p7"], *DARK_RANGE)
+    least = blend(limits["fire_alone"], limits["fire_alone_night"], darkness)
+    return candidates["bt_3p7"] - candidates["matched_bt_3p7"] > least
 
 
 def _stands_out(pixels: MasterPixels, excess: Field, ground: Flags, chosen: Array) -> Flags:
@@ -78,4 +86,4 @@ def _stands_out(pixels: MasterPixels, excess: Field, ground: Flags, chosen: Arra
     )
     hotter = (excess > mean + margin) & (candidates["bt_3p7"] > mean_3p7 + margin)
     hotter &= candidates["bt_11"] > mean_11 - COOLER_THAN_GROUND
-    return np.where(count >= FEWEST_NEIGHBOURS, hotter, excess > limits["fire_alone"])
+    return np.where(count >= FEWEST_NEIGHBOURS, hotter, _is_fire_alone(candidates))

@@ -11,7 +11,7 @@ from ceres_pge.physics.arrays import (
     nan_unless,
     zero_unless,
 )
-from ceres_pge.physics.quantised_network import VALUE_STEPS, quantise
+from ceres_pge.physics.quantised_network import VALUE_STEPS, compress, quantise
 from ceres_pge.stages.mask.release3.cloud_tests import Test
 from ceres_pge.stages.mask.release3.conditions import CONDITION_FIELDS, conditions, weights
 from ceres_pge.stages.mask.release3.departures import Departure
@@ -78,7 +78,7 @@ def score_inputs(
     faded = {name: quantise(weight) for name, weight in partial.items()}
     due = {name: usable & (weight != 0) for name, weight in faded.items()}
     for test in (test for test in tests if test.field in scores):
-        score, weight = _compress_score(scores[test.field]), faded.get(test.weight, fully)
+        score, weight = compress(scores[test.field]), faded.get(test.weight, fully)
         if test.weight in partial:
             score *= partial[test.weight]
         if np.isnan(score.max()):
@@ -90,10 +90,3 @@ def score_inputs(
         if isinstance(test, Test):
             inputs[f"ran_{test.name}"] = weight
     return inputs
-
-
-def _compress_score(score: Field) -> Field:
-    """Return z / sqrt(1 + |z|): linear where the verdict is in the balance, gentle far beyond."""
-    root = np.abs(score)
-    root += 1
-    return np.divide(score, np.sqrt(root, out=root), out=root)

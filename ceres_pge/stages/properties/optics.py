@@ -1,0 +1,100 @@
+"""The cloud's optical depth and radius, and how much of them the channels have measured."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ceres_pge.physics import cloud_optics
+from ceres_pge.physics.arrays import Field, Flags, blend, quadrature, ramp
+from ceres_pge.stages.properties.posterior import Posterior, Quantiles
+from ceres_pge.stages.properties.scene import CloudScene
+from ceres_pge.stages.properties.solar_fit import (
+    NEAR_INFRARED_ROLES,
+    VISIBLE_ROLES,
+    fit_sunlight,
+)
+
+# Our own choices.
+SUNSET_WIDTH = 2.0  # Degrees on either side of `lowest_sun`, over which the fit fades out.
+SURE_PHASE = 0.2  # The fit counts fully once the ice probability is this far from a half.
+# The optical depth beyond which a band no longer tells clouds apart.
+THICKEST_NEAR_INFRARED, THICKEST_VISIBLE = 20.0, 200.0
+HIDING_GROUND = (0.5, 0.9)  # Visible reflectances, over which snow comes to look like thick cloud.
+SATURATION_WIDTH = 0.7  # Of ln(optical depth), over which a value gives way to a bound.
+
+
+class Optics(NamedTuple):
+    """The radius is in um, and each deviation is of the logarithm."""
+
+    ice: Flags
+    depth: Field  # The best estimate, even where it is mostly the prior's.
+    depth_deviation: Field
+    least_depth: Field  # What is published: `depth`, or a lower bound.
+    is_bound: Flags
+    has_depth: Flags
+    radius: Field
+    radius_deviation: Field
+    has_radius: Flags
+    daylight: Field  # How fully the fit to sunlight counts, from 0 to 1.
+    converged: Flags
+
+
+def cloud_optical_properties(scene: CloudScene, posterior: Posterior, height: Field) -> Optics:
+    """Refine the posterior's optics by sunlight, for a cloud at `height` (m above the ground)."""
+    pixels, probability = scene.pixels, posterior.ice_probability
+    ice = np.rint(100 * probability) >= 50  # As it is stored, so that the two never disagree.
+    radii = posterior.log_crystal_radius, posterior.log_droplet_radius
+    own = Quantiles(*(np.where(ice, *pair) for pair in zip(*radii, strict=True)))
+    log_depth, log_radius = posterior.log_depth.median, own.median
+    lowest_sun = pixels.thresholds["properties.day"]["lowest_sun"]
+    daylight = ramp(pixels["solar_zenith"], lowest_sun + SUNSET_WIDTH, lowest_sun - SUNSET_WIDTH)
+    converged = np.ones(pixels.shape, bool)
+    if scene.geometry and daylight.any():
+        level = scene.profiles.level_of_height(height)
+        fit = fit_sunlight(scene, scene.geometry, posterior, level, ice, own)
+        # The fit is of one phase. It fades where that is in doubt, so that the depth does not leap.
+        weight = daylight * ramp(np.abs(probability - 0.5), 0, SURE_PHASE)
+        log_depth = blend(log_depth, fit.log_depth, weight)
+        log_radius = blend(log_radius, fit.log_radius, weight)
+        converged = fit.converged | (weight == 0)
+    depth = cloud_optics.depth_at(cloud_optics.depth_node(log_depth))
+    first, step = cloud_optics.radius_scale(ice)
+    radius = np.exp(first + step * cloud_optics.radius_node(ice, log_radius))
+    wrong_phase = np.minimum(probability, 1 - probability) * (radii[0].median - radii[1].median)
+    radius_deviation = quadrature(own.deviation, wrong_phase)
+    limits, spread = pixels.thresholds["properties.infrared"], posterior.log_depth
+    beyond = log_depth + spread.high - spread.median - _log_thickest(scene, daylight)
+    saturation = ramp(beyond, 0, SATURATION_WIDTH)
+    return Optics(
+        ice,
+        depth,
+        spread.deviation,
+        depth * np.exp(saturation * (spread.low - spread.median)),
+        (saturation > 0) | (log_depth >= np.log(cloud_optics.thickest_depth())),
+        spread.deviation < limits["informative"] * limits["depth_deviation"],
+        radius,
+        radius_deviation,
+        radius_deviation < limits["informative"] * limits["radius_deviation"].take(ice),
+        daylight,
+        converged,
+    )
+
+
+def has_any(scene: CloudScene, roles: tuple[str, ...]) -> Flags:
+    """Tell where one of some channels has a value that is not saturated."""
+    found = np.zeros(scene.pixels.shape, bool)
+    for role in filter(scene.has, roles):
+        found |= ~np.isnan(scene.observed(role))
+    return found
+
+
+def _log_thickest(scene: CloudScene, daylight: Field) -> Field:
+    """Return ln of the largest optical depth that each pixel's channels can tell from a larger."""
+    infrared = np.log(scene.pixels.thresholds["properties.infrared"]["thickest"])
+    if not daylight.any():
+        return np.full_like(daylight, infrared)
+    near_infrared = has_any(scene, NEAR_INFRARED_ROLES).astype(np.float32)
+    thickest = blend(infrared, np.log(np.float32(THICKEST_NEAR_INFRARED)), near_infrared)
+    contrast = np.fmax(ramp(scene.pixels["clear_refl_0p63"], *HIDING_GROUND[::-1]), 0)
+    visible = has_any(scene, VISIBLE_ROLES) * contrast
+    return blend(infrared, blend(thickest, np.log(np.float32(THICKEST_VISIBLE)), visible), daylight)
