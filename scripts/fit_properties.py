@@ -11,23 +11,31 @@ from population.batch import draw_for_retrieval
 from population.clouds import cloud_truth
 
 from ceres_pge.physics.arrays import Field, Fields
+from ceres_pge.stages.properties.heights import height_of_temperature
 from ceres_pge.stages.properties.network_inputs import network_inputs
-from ceres_pge.stages.properties.posterior import CHILL_SCALE, OUTPUTS, PATH, QUANTILES
+from ceres_pge.stages.properties.posterior import CHILL_SCALE, OUTPUTS, PATH
 from ceres_pge.stages.properties.profile import CloudProfiles
 from ceres_pge.stages.properties.retrieval import batches
 from ceres_pge.stages.properties.scene import CloudScene
 
 BATCH_PIXELS = 3000
+LEAST_PROFILE_ERROR = 100.0  # m; it keeps the logarithm finite.
 FIRST_SEED = 1_000_000  # Beyond those of the mask's population.
 HIDDEN = (128, 64, 48)
 # Of each output in the loss; 1 if not named. Heights and phase matter most to users.
-IMPORTANCE = {"chill": 2.0, "log_droplet_radius": 2.0, "log_crystal_radius": 2.0}
+IMPORTANCE = {
+    "chill": 2.0,
+    "log_droplet_radius": 2.0,
+    "log_crystal_radius": 2.0,
+    "log_profile_error": 0.5,
+}
 
 
 def targets(scene: CloudScene, truth: Fields) -> dict[str, Field]:
     """Return what each output should be; NaN where it has no meaning."""
     log_radius, ice, layered = np.log(truth["radius"]), truth["ice"], truth["multilayer"]
     lower_chill = scene.pixels["air_temperature"] - truth["lower_temperature"]
+    misplaced = height_of_temperature(scene, truth["temperature"]) - truth["height"]
     return {
         "chill": np.arcsinh((scene.opaque_temperature - truth["temperature"]) / CHILL_SCALE),
         "log_depth": np.log(truth["depth"]),
@@ -37,6 +45,7 @@ def targets(scene: CloudScene, truth: Fields) -> dict[str, Field]:
         "multilayer": layered,
         "log_absorption": np.log(truth["absorption"]),
         "lower_chill": np.where(layered, np.arcsinh(lower_chill / CHILL_SCALE), np.nan),
+        "log_profile_error": np.log(np.hypot(misplaced, LEAST_PROFILE_ERROR) / 1000),
     }
 
 
@@ -62,11 +71,10 @@ class PosteriorLoss:
     """The mean loss of the network's outputs for some rows of the targets."""
 
     def __init__(self, wanted: np.ndarray) -> None:
-        levels = {"quantiles": QUANTILES, "median": (0.5,), "log_odds": (0.0,)}
         outputs = [
-            (number, level, kind == "log_odds", IMPORTANCE.get(name, 1.0))
-            for number, (name, kind) in enumerate(OUTPUTS.items())
-            for level in levels[kind]
+            (number, level, levels is None, IMPORTANCE.get(name, 1.0))
+            for number, (name, levels) in enumerate(OUTPUTS.items())
+            for level in levels or (0.0,)
         ]
         entry, self._level, is_odds, self._importance = map(
             torch.tensor, zip(*outputs, strict=True)

@@ -1,15 +1,19 @@
-"""Compute the clouds of tests/data, solved directly and off every node of the tables (two minutes).
+"""Compute the clouds of tests/data, solved directly and off every node of the tables (five minutes).
 
 closure.csv: at 0.64 um the solver is given the whole scene: air, cloud, air and matt ground. In the
 infrared it gives the cloud's own reflectance, albedo and transmittance; the test adds the gases.
 
 closure_near_infrared.csv: thick clouds over the sea, at 0.64, 1.64 and 2.13 um. The solver is given
 the whole scene with its absorbing gases, so these are the reflectances that an imager would see.
+
+closure_solar.csv: thin and thick clouds over dark and bright ground, in every band of sunlight, with
+the same scene's clear reflectance. It tests the forward model alone.
 """
 
 import csv
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -31,6 +35,13 @@ SEA_ALBEDO = 0.06  # For diffuse light; our own rounding.
 # The wavelength (um), and the vertical optical depths of ozone, which lies above all else, and of
 # the gases that are mixed with the air. They are the round figures of physics/scattering.py.
 SOLAR = {"refl_0p63": (0.64, 0.028, 0), "refl_1p6": (1.64, 0, 0.015), "refl_2p1": (2.13, 0, 0.035)}
+# For each wavelength (um) the same two, and that of water vapour, a tenth of which is above the cloud.
+BANDS = {
+    0.64: (0.028, 0, 0), 0.865: (0, 0.005, 0), 0.94: (0, 0.005, 0.3), 1.38: (0, 0.015, 2.0),
+    1.61: (0, 0.015, 0), 1.64: (0, 0.015, 0), 2.13: (0, 0.035, 0), 2.25: (0, 0.035, 0),
+    3.75: (0, 0, 0), 3.9: (0, 0, 0),
+}  # fmt: skip
+CASES_IN_BAND, VAPOUR_ABOVE = 16, 0.1
 
 
 def seen(layers: list, sun: float, stream: int, azimuth: float, albedo: float) -> float:
@@ -38,9 +49,9 @@ def seen(layers: list, sun: float, stream: int, azimuth: float, albedo: float) -
     return float(intensity(0, np.radians(azimuth))[stream])
 
 
-def draw_angles(random: np.random.Generator, azimuths: tuple[float, float]) -> tuple:
+def draw_angles(random: np.random.Generator, azimuths: tuple, lowest_sun: float = 62) -> tuple:
     """The solar zenith, the solver's stream that is looked along, its zenith, and the azimuth."""
-    sun, azimuth = random.uniform(10, 62), random.uniform(*azimuths)
+    sun, azimuth = random.uniform(10, lowest_sun), random.uniform(*azimuths)
     cosines = solve([(AIR, 1)], sun, STREAMS, only_flux=True)[0]
     stream = random.choice(np.flatnonzero(cosines > 0.55))
     return sun, stream, float(np.degrees(np.arccos(cosines[stream]))), azimuth
@@ -97,6 +108,29 @@ def thick_case(phase: str, random: np.random.Generator) -> dict[str, float]:
     return row
 
 
+def band_case(wavelengths: Iterator[float], phase: str, random: np.random.Generator) -> dict:
+    wavelength = next(wavelengths)
+    ozone, mixed, vapour = BANDS[wavelength]
+    radius, depth, pressure = (np.exp(random.uniform(*np.log(span))) for span in RANGES[phase])
+    sun, stream, view, azimuth = draw_angles(random, (20, 170), lowest_sun=78)
+    albedo = random.choice([0.03, 0.2, 0.6 if wavelength < 1 else 0.35])
+    air_mass = sum(1 / np.cos(np.radians(zenith)) for zenith in (sun, view))
+    under = GROUND_PRESSURE - pressure
+    above = air_layer(wavelength, mixed, pressure)
+    below = air_layer(
+        wavelength, mixed + (1 - VAPOUR_ABOVE) * vapour * GROUND_PRESSURE / under, under
+    )
+    cloud, over_vapour = cloud_layer(phase, radius, depth, wavelength), VAPOUR_ABOVE * vapour
+    dimming = np.exp(-(ozone + over_vapour) * air_mass)
+    return {
+        "wavelength": wavelength, "ice": float(phase == "ice"), "radius": radius, "depth": depth,
+        "pressure": pressure, "sun": sun, "view": view, "azimuth": azimuth, "albedo": albedo,
+        "vapour_above": over_vapour, "vapour_below": vapour - over_vapour,
+        "cloudy": dimming * seen([above, cloud, below], sun, stream, azimuth, albedo),
+        "clear": dimming * seen([above, below], sun, stream, azimuth, albedo),
+    }  # fmt: skip
+
+
 def write(name: str, solved: Callable[..., dict[str, float]], count: int) -> None:
     random = np.random.default_rng(1)
     rows = [solved(phase, random) for phase in RANGES for _ in range(count // 2)]
@@ -109,6 +143,7 @@ def write(name: str, solved: Callable[..., dict[str, float]], count: int) -> Non
 def main() -> None:
     write("closure.csv", case, CASES)
     write("closure_near_infrared.csv", thick_case, THICK_CASES)
+    write("closure_solar.csv", partial(band_case, cycle(BANDS)), CASES_IN_BAND * len(BANDS))
 
 
 if __name__ == "__main__":

@@ -169,6 +169,8 @@ def cloud_truth(true: MasterPixels, lower: Layer, upper: Layer) -> Fields:
         name: on_pixels(true, lower, getattr(lower, name)).ravel()
         for name in ("depth", "fraction", "pressure", "temperature")
     }
+    columns = true.tables["columns"]
+    heights = atmosphere.heights(columns.pressure, columns.temperature)
     own_depth = upper.fraction * upper.depth
     cloud = cloud_optics.TableCloud.nearest(upper.ice, upper.radius, upper.depth)
     index = cloud_optics.secant_offset(true["cos_view"].ravel()) + cloud.cloud
@@ -183,6 +185,7 @@ def cloud_truth(true: MasterPixels, lower: Layer, upper: Layer) -> Fields:
         "radius": upper.radius,
         "temperature": upper.temperature,
         "pressure": upper.pressure,
+        "height": at_pressure(true.at(upper.where), heights, upper.pressure),
         "depth": np.minimum(
             own_depth + np.nan_to_num(below["fraction"] * below["depth"]),
             cloud_optics.thickest_depth(),

@@ -8,7 +8,7 @@ from ceres_pge.physics import atmosphere
 from ceres_pge.physics.arrays import Field, at_least, blend, positive_part, quadrature
 from ceres_pge.physics.cloud_geometry import cloud_thickness, radiating_depth
 from ceres_pge.stages.properties.posterior import Posterior, Quantiles
-from ceres_pge.stages.properties.scene import CloudScene, weather_source
+from ceres_pge.stages.properties.scene import CloudScene
 
 # Our own choices.
 TROPOPAUSE_DEVIATION = 700.0  # m, by which the real one differs from the profile's.
@@ -26,21 +26,22 @@ class Heights(NamedTuple):
     base_pressure: Field
 
 
-def centre_heights(scene: CloudScene, temperature: Quantiles) -> Quantiles:
-    """Return the quantiles of the radiating centre's height (m above the ground).
+def height_of_temperature(scene: CloudScene, temperature: Field) -> Field:
+    """Return the height (m above the ground) of a cloud of this temperature (K).
 
-    A cloud colder than the tropopause goes on rising, ever more slowly, so it meets no wall.
+    One colder than the tropopause goes on rising, ever more slowly, so it meets no wall.
     """
     limits, profiles = scene.pixels.thresholds["properties.height"], scene.profiles
+    beyond = (
+        positive_part(profiles.tropopause_temperature - temperature) / limits["overshoot_lapse"]
+    )
+    within = profiles.height(profiles.level_of_temperature(temperature))
+    return at_least(within + _softly_under(beyond, limits["highest_overshoot"]), limits["lowest"])
 
-    def height(kelvin: Field) -> Field:
-        beyond = positive_part(profiles.tropopause_temperature - kelvin) / limits["overshoot_lapse"]
-        within = profiles.height(profiles.level_of_temperature(kelvin))
-        return at_least(
-            within + _softly_under(beyond, limits["highest_overshoot"]), limits["lowest"]
-        )
 
-    return Quantiles(*(height(each) for each in temperature[::-1]))
+def centre_heights(scene: CloudScene, temperature: Quantiles) -> Quantiles:
+    """Return the quantiles of the height (m above the ground) of the cloud's radiating centre."""
+    return Quantiles.in_order(*(height_of_temperature(scene, each) for each in temperature[::-1]))
 
 
 def cloud_heights(
@@ -61,9 +62,7 @@ def cloud_heights(
     centre_pressure, top_pressure, base_pressure = (
         profiles.pressure(profiles.level_of_height(each)) for each in (height, top, base)
     )
-    in_kelvin = pixels.thresholds["properties.height"]["profile_deviation"]
-    of_profile = in_kelvin.take(weather_source(pixels)) / atmosphere.LAPSE_RATE
-    metres = quadrature(centre.deviation, of_profile, THICKNESS_SHARE * rise)
+    metres = quadrature(centre.deviation, posterior.profile_error, THICKNESS_SHARE * rise)
     deviation = top_pressure * metres / (atmosphere.METRES_PER_KELVIN * temperature)
     return Heights(height, top - base, centre_pressure, top_pressure, deviation, base_pressure)
 

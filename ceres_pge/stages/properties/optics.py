@@ -17,6 +17,8 @@ from ceres_pge.stages.properties.solar_fit import (
 # Our own choices.
 SUNSET_WIDTH = 2.0  # Degrees on either side of `lowest_sun`, over which the fit fades out.
 SURE_PHASE = 0.2  # The fit counts fully once the ice probability is this far from a half.
+ONE_LAYER = (0.6, 0.1)  # Probabilities of two layers, between which the fit of the radius fades in.
+SIGNAL_Z = 2.0  # Uncertainties of the clear sky, by which a cloud must show to have a depth.
 # The optical depth beyond which a band no longer tells clouds apart.
 THICKEST_NEAR_INFRARED, THICKEST_VISIBLE = 20.0, 200.0
 HIDING_GROUND = (0.5, 0.9)  # Visible reflectances, over which snow comes to look like thick cloud.
@@ -55,7 +57,9 @@ def cloud_optical_properties(scene: CloudScene, posterior: Posterior, height: Fi
         # The fit is of one phase. It fades where that is in doubt, so that the depth does not leap.
         weight = daylight * ramp(np.abs(probability - 0.5), 0, SURE_PHASE)
         log_depth = blend(log_depth, fit.log_depth, weight)
-        log_radius = blend(log_radius, fit.log_radius, weight)
+        # Droplets that show through would pass for small crystals.
+        of_one_layer = weight * ramp(posterior.multilayer_probability, *ONE_LAYER)
+        log_radius = blend(log_radius, fit.log_radius, of_one_layer)
         converged = fit.converged | (weight == 0)
     depth = cloud_optics.depth_at(cloud_optics.depth_node(log_depth))
     first, step = cloud_optics.radius_scale(ice)
@@ -71,7 +75,7 @@ def cloud_optical_properties(scene: CloudScene, posterior: Posterior, height: Fi
         spread.deviation,
         depth * np.exp(saturation * (spread.low - spread.median)),
         (saturation > 0) | (log_depth >= np.log(cloud_optics.thickest_depth())),
-        spread.deviation < limits["informative"] * limits["depth_deviation"],
+        (spread.deviation < limits["informative"] * limits["depth_deviation"]) | _stands_out(scene),
         radius,
         radius_deviation,
         radius_deviation < limits["informative"] * limits["radius_deviation"].take(ice),
@@ -86,6 +90,16 @@ def has_any(scene: CloudScene, roles: tuple[str, ...]) -> Flags:
     for role in filter(scene.has, roles):
         found |= ~np.isnan(scene.observed(role))
     return found
+
+
+def _stands_out(scene: CloudScene) -> Flags:
+    """Tell where a cloud is so cold or so bright that it has a depth, however uncertain."""
+    pixels = scene.pixels
+    shows = pixels["bt_11"] < pixels["clear_bt_11"] - SIGNAL_Z * pixels["clear_bt_11_uncertainty"]
+    for role in filter(scene.has, VISIBLE_ROLES if scene.geometry else ()):
+        margin = SIGNAL_Z * pixels[f"clear_{role}_uncertainty"]
+        shows |= pixels[role] > pixels[f"clear_{role}"] + margin
+    return shows
 
 
 def _log_thickest(scene: CloudScene, daylight: Field) -> Field:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ceres_pge.physics.arrays import Field, ramp
+from ceres_pge.physics.arrays import Field, at_least, ramp
 from ceres_pge.physics.quantised_network import QuantisedNetwork
 from ceres_pge.stages.properties.network_inputs import network_inputs
 from ceres_pge.stages.properties.scene import CloudScene
@@ -17,11 +17,11 @@ from ceres_pge.toolkit.tables import TABLES
 
 PATH = TABLES / "cloud_posterior.npz"
 QUANTILES = (0.16, 0.5, 0.84)
-# The network's outputs, in order, with their kinds.
+# The network's outputs, in order. Each is some quantiles of a quantity, or else its log odds.
 OUTPUTS = {
-    "chill": "quantiles", "log_depth": "quantiles", "log_droplet_radius": "quantiles",
-    "log_crystal_radius": "quantiles", "ice": "log_odds", "multilayer": "log_odds",
-    "log_absorption": "median", "lower_chill": "median",
+    "chill": QUANTILES, "log_depth": QUANTILES, "log_droplet_radius": QUANTILES,
+    "log_crystal_radius": QUANTILES, "ice": None, "multilayer": None, "log_absorption": (0.5,),
+    "lower_chill": (0.5,), "log_profile_error": (0.68,),
 }  # fmt: skip
 CHILL_SCALE = 5.0  # K. A chill c is given as asinh(c / this), which keeps small ones precise.
 MELTING, HOMOGENEOUS_FREEZING = 273.15, 233.15  # K
@@ -29,6 +29,7 @@ MELTING, HOMOGENEOUS_FREEZING = 273.15, 233.15  # K
 FREEZING_MARGIN = 3.0  # K inside those two, over which a phase becomes impossible.
 WARMEST_EXCESS = 4.0  # K above 11 um or the surface air, whichever is the warmer.
 COLDEST_CLOUD = 170.0  # K
+NARROWEST = 0.05  # A deviation, of a logarithm or in K; the network resolves nothing finer.
 
 
 class Quantiles(NamedTuple):
@@ -51,7 +52,7 @@ class Quantiles(NamedTuple):
     @property
     def deviation(self) -> Field:
         """Return half of their range, which for a Gaussian is its standard deviation."""
-        return (self.high - self.low) / 2
+        return at_least((self.high - self.low) / 2, NARROWEST)
 
 
 class Posterior(NamedTuple):
@@ -65,6 +66,7 @@ class Posterior(NamedTuple):
     multilayer_probability: Field  # Of a lower cloud that shows through the top layer.
     absorption: Field  # -ln(1 - emissivity) of the top layer, at 11 um along the view.
     lower_temperature: Field  # K, of the lower cloud, if there is one.
+    profile_error: Field  # m, by which the profile would misplace even a known temperature.
 
 
 @cache
@@ -78,10 +80,10 @@ def cloud_posterior(scene: CloudScene) -> Posterior:
     outputs, pixels = iter(network().evaluate(network_inputs(scene))), scene.pixels
     chill, *optics = (
         Quantiles.in_order(*(next(outputs) for _ in QUANTILES))
-        for kind in OUTPUTS.values()
-        if kind == "quantiles"
+        for levels in OUTPUTS.values()
+        if levels == QUANTILES
     )
-    ice_odds, multilayer_odds, log_absorption, lower_chill = outputs
+    ice_odds, multilayer_odds, log_absorption, lower_chill, log_profile_error = outputs
     warmest = np.maximum(pixels["bt_11"], pixels["air_temperature"]) + WARMEST_EXCESS
 
     def chilled(reference: Field, output: Field) -> Field:
@@ -101,6 +103,7 @@ def cloud_posterior(scene: CloudScene) -> Posterior:
         _probability(multilayer_odds),
         np.exp(log_absorption),
         chilled(pixels["air_temperature"], lower_chill),
+        1000 * np.exp(log_profile_error),
     )
 
 

@@ -40,7 +40,7 @@ def _preload(instrument: Instrument) -> None:
         "sensor_zenith", "azimuth", "glint", "water_fraction", "snow_fraction", "shore",
         "roughness", "elevation", "air_temperature", "surface_pressure", "precipitable_water",
         "column_humidity", "skin_source", "moa_absent", "clear_skin_temperature",
-        "clear_bt_11_uncertainty", "coherent_layer_temperature", "texture_bt_11",
+        "clear_bt_11", "clear_bt_11_uncertainty", "coherent_layer_temperature", "texture_bt_11",
         "texture_refl_0p63",
     ],
     uses=[
