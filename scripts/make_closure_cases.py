@@ -1,4 +1,4 @@
-"""Compute the clouds of tests/data, solved directly and off every node of the tables (five minutes).
+"""Compute the clouds of tests/data, solved directly, off every node of the tables (five minutes).
 
 closure.csv: at 0.64 um the solver is given the whole scene: air, cloud, air and matt ground. In the
 infrared it gives the cloud's own reflectance, albedo and transmittance; the test adds the gases.
@@ -6,8 +6,8 @@ infrared it gives the cloud's own reflectance, albedo and transmittance; the tes
 closure_near_infrared.csv: thick clouds over the sea, at 0.64, 1.64 and 2.13 um. The solver is given
 the whole scene with its absorbing gases, so these are the reflectances that an imager would see.
 
-closure_solar.csv: thin and thick clouds over dark and bright ground, in every band of sunlight, with
-the same scene's clear reflectance. It tests the forward model alone.
+closure_solar.csv: thin and thick clouds over dark and bright ground, in every band of sunlight,
+with the same scene's clear reflectance. It tests the forward model alone.
 """
 
 import csv
@@ -35,7 +35,7 @@ SEA_ALBEDO = 0.06  # For diffuse light; our own rounding.
 # The wavelength (um), and the vertical optical depths of ozone, which lies above all else, and of
 # the gases that are mixed with the air. They are the round figures of physics/scattering.py.
 SOLAR = {"refl_0p63": (0.64, 0.028, 0), "refl_1p6": (1.64, 0, 0.015), "refl_2p1": (2.13, 0, 0.035)}
-# For each wavelength (um) the same two, and that of water vapour, a tenth of which is above the cloud.
+# For each wavelength (um) the same two, and that of vapour, a tenth of which is above the cloud.
 BANDS = {
     0.64: (0.028, 0, 0), 0.865: (0, 0.005, 0), 0.94: (0, 0.005, 0.3), 1.38: (0, 0.015, 2.0),
     1.61: (0, 0.015, 0), 1.64: (0, 0.015, 0), 2.13: (0, 0.035, 0), 2.25: (0, 0.035, 0),

@@ -80,10 +80,8 @@ def test_ice_reflects_like_baums_crystals(shared, radius):
         )
     similarity = np.sqrt((1 - albedo) / (1 - albedo * asymmetry))
     theirs = (1 - 0.139 * similarity) * (1 - similarity) / (1 + 1.17 * similarity)  # van de Hulst
-    first, step = cloud_optics.radius_scale(np.array(True))
-    node = round(float((np.log(radius) - first) / step))
-    deep = cloud_optics.cloud_index(np.array(True), node, cloud_optics.DEPTHS - 1)
-    ours = cloud_optics.fluxes(3.75).spherical_albedo[deep]
+    deep = cloud_optics.TableCloud.nearest(np.array(True), np.float32(radius), np.float32(128))
+    ours = cloud_optics.fluxes(3.75).spherical_albedo[deep.cloud]
     assert ours == approx(theirs, rel=0.1)
 
 

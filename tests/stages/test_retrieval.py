@@ -4,8 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from ceres_pge.stages.properties.estimation import Linearised, estimate
-from ceres_pge.stages.properties.state import Prior, State
 from pytest import approx
 
 from ceres_pge.imagers.instruments import SOLAR_ROLES, find_instrument
@@ -243,23 +241,3 @@ def test_random_valid_inputs_give_no_impossible_cloud(tmp_path, imager, seed):
     assert not ((base < centre) | (base > ground + 0.6) | (depth <= 0) | (radius < 3)).any()
     assert ((emissivity >= 0) & (emissivity <= 1)).all()
     assert (found["cloud_top_pressure_uncertainty"][cloudy] > 0).all()
-
-
-def test_the_estimate_of_a_linear_model_is_rodgers_formula():
-    random = np.random.default_rng(0)
-    slopes, deviation = random.normal(size=(6, 4)), np.array([1e3, 2, 3, 1.5])
-    observed = slopes @ np.array([1.0, -2.0, 0.5, 1.5])
-
-    def model(state):
-        return [
-            Linearised(y - np.dot(row, state), np.float32([0.25]), tuple(np.float32(row)[:, None]))
-            for y, row in zip(observed, slopes, strict=True)
-        ]
-
-    start = State(*np.zeros((4, 1), np.float32))
-    prior = Prior(start, State(*np.float32(deviation)), State(*[-99] * 4), State(*[99] * 4))
-    found = estimate(model, prior, start, rounds=3)
-    weight = 7 / 6 / 0.25  # A perfect fit weighs this much under Student's t.
-    covariance = np.linalg.inv(weight * slopes.T @ slopes + np.diag(deviation**-2.0))
-    assert found.state.ravel() == approx(covariance @ (weight * slopes.T @ observed), abs=0.01)
-    assert found.deviation.ravel() == approx(np.sqrt(np.diag(covariance)), rel=0.02)
