@@ -14,7 +14,7 @@ from solver import albedo_and_transmittance, reflectance, single_scattering
 
 TARGET = Path(__file__).parents[1] / "ceres_pge/tables/cloud_optics.npz"
 VISIBLE = 0.64
-SOLAR = (VISIBLE, 1.38, 1.62, 2.13, 2.25, 3.75, 3.9)  # um
+SOLAR = (VISIBLE, 1.38, 1.62, 1.64, 2.13, 2.25, 3.75, 3.9)  # um
 THERMAL = (7.0, 8.55, 10.8, 11.2, 12.0, 12.3, 13.5)
 RADII = {"water": np.geomspace(3, 32, 8), "ice": np.geomspace(5, 70, 7)}  # um
 DEPTHS = np.geomspace(1 / 16, 128, 23)  # Beyond 128, reflectance hardly changes.

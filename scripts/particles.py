@@ -17,9 +17,6 @@ EFFECTIVE_VARIANCE = 0.1  # Of the gamma distribution of radii; our own choice.
 RADII = np.geomspace(0.3, 400, 2400)  # um
 LARGEST_DROPLET = 100  # um
 ICE_MOMENTS = 600
-# With the true index of 1.39, solid columns scatter more widely at 3.7 um than Baum et al. 2014's
-# mixture of habits does. The visible index brings them close; our own choice.
-LARGEST_TRACED_INDEX = 1.31
 DIFFRACTION_WIDTH = 2.0  # 1 - asymmetry of the peak, times the size parameter.
 LONGEST_RAY_OPTICS = 5.0  # um; beyond it crystals are too small for rays, and scatter as spheres.
 
@@ -54,8 +51,7 @@ def optics(phase: str, wavelength: float, radius: float) -> Optics:
         moments = (area * scattering)[: len(each)] @ each
         moments /= moments[0]
     else:
-        index = min(_refractive_index(phase, wavelength).real, LARGEST_TRACED_INDEX)
-        rays = ray_moments(index, surviving_rays(albedo))
+        rays = ray_moments(_refractive_index(phase, wavelength).real, surviving_rays(albedo))
         moments = with_diffraction(rays, albedo, wavelength, radius)
     moments[0] = 1
     return Optics(float(area @ extinction), float(albedo), moments)

@@ -16,7 +16,7 @@ LOST_SKIN = (5.0, 9.0)  # K, of sea and land, when the first guess is grossly wr
 FREEZING_SEA, MELTING_SNOW = 271.3, 273.5  # K
 # The share of first guesses that are grossly wrong, on plains and in mountains. A pixel there may
 # lie a kilometre from its cell's mean height, in a pool of cold air or on a slope in the Sun.
-LOST_SHARES, MOUNTAINOUS = (0.04, 0.35), (100, 500)  # The second is m of roughness.
+LOST_SHARES, MOUNTAINOUS = (0.04, 0.2), (100, 500)  # The second is m of roughness.
 VAPOUR_ERROR = (0.14, 0.33)  # Of its logarithm: with an analysis of it, and without.
 GAS_MODEL_ERROR = 0.1  # Of the path, for errors in the strength of absorption.
 

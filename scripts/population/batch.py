@@ -27,6 +27,7 @@ OPAQUE_DEPTH = 4.0  # From this optical depth a layer can be the uniform foot of
 HAZE_SHARE, THICKEST_HAZE = 0.2, 1.5
 # Of the ground is as smooth as a cloud deck: ice sheets and sand seas above all.
 SMOOTH_SHARES, SMOOTH_ELSEWHERE = {PERMANENT_ICE: 0.8, BARREN: 0.15}, 0.03
+STEEPEST_SHARE = 0.3  # Of a mountain pixel's error in 11 um may show as texture.
 WIND_ERROR = 0.5  # Of its logarithm.
 SUN_ERROR = 0.006  # Of the cosine: the line's time, refraction and the cloud's height.
 
@@ -171,6 +172,9 @@ def _ground_texture(
     usual = 0.5 + 0.7 * rugged + 0.6 * land * believed["cos_sun"].clip(0) ** 2
     window = clear_texture(believed) * blend(usual, 0.9, learned)
     window *= np.exp(draw.error(unsure).clip(-4, 2.5))
+    # In mountains, a pixel that is far from its cell's mean lies on a steep part of the ground.
+    departure = np.abs(clear["bt_11"] - believed["clear_bt_11"])
+    window = quadrature(window, rugged * departure * draw.uniform(0, STEEPEST_SHARE))
     kind = believed["surface_type"]
     share = np.select(
         [kind == each for each in SMOOTH_SHARES], [*SMOOTH_SHARES.values()], SMOOTH_ELSEWHERE

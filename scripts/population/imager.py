@@ -11,8 +11,8 @@ from population.draws import Draws
 CALIBRATION = {"bt_3p7": 0.35, "bt_4": 0.3, "bt_8p5": 0.25, "bt_11": 0.1, "bt_12": 0.25}  # K
 ABSORBING_CALIBRATION = 0.8  # K
 BAND_ERROR = 0.06  # Of the air's effect on a window channel.
-# K, of a wide band at 13.3 um: clear scenes of real imagers lie about this far from the model.
-WIDE_CO2_CALIBRATION, WIDE_BAND = 1.5, 0.4  # The second is um of width.
+# K, of a narrow CO2 band and of a wide one: real clear scenes lie about this far from the model.
+CO2_CALIBRATION, WIDE_BAND = (0.5, 1.5), 0.4  # The second is um of width.
 # In pixels: bands are not quite aligned, nor equally sharp. It shows at every edge.
 INFRARED_MISALIGNMENT, SOLAR_MISALIGNMENT = 0.12, 0.25
 # The chance of a uniform layer among the neighbours: the pixel's own, if it is uniform itself; that
@@ -48,8 +48,8 @@ def measure(draw: Draws, true: MasterPixels, seen: Fields, air_effect: Fields) -
             noisy = seen[role] + draw.normal(noise_radiance(band)) * draw.uniform(0.3, 1.3)
             values = brightness_temperature(noisy, band)
             error = CALIBRATION.get(role, ABSORBING_CALIBRATION)
-            if role in CO2_ROLES and band.width > WIDE_BAND:
-                error = WIDE_CO2_CALIBRATION
+            if role in CO2_ROLES:
+                error = CO2_CALIBRATION[band.width > WIDE_BAND]
             error = np.hypot(error, BAND_ERROR * air_effect[role] * (role in CALIBRATION))
             values = np.minimum(values + draw.error(scale * error), band.saturation)
         if role == "bt_3p7":

@@ -17,6 +17,7 @@ from ceres_pge.physics.arrays import Field, Fields, at_least, filled, ramp, zero
 from ceres_pge.physics.cloud_radiance import SunAndView
 from ceres_pge.physics.planck import brightness_temperature, radiance
 from ceres_pge.physics.quantised_network import compress, quantise
+from ceres_pge.stages.clear_sky.surface import EMISSIVITY_OF
 from ceres_pge.stages.clear_sky.thermal import clear_radiance
 from ceres_pge.stages.properties.profile import Level
 from ceres_pge.stages.properties.scene import CloudScene
@@ -171,6 +172,10 @@ def _infrared(clouds: _ReferenceClouds, role: str) -> Inputs:
     yield "less_grey", compress((observed - grey) / scale)
     yield "less_window", compress((observed - pixels["bt_11"]) / (2 * scale))
     yield "clear_absorption", compress((clouds.clear_bt_11 - clear) / (4 * scale))
+    if role not in EMISSIVITY_OF:
+        # The ratio of CO2 slicing: 1 for a high cloud and 0 for a low one, whatever its amount.
+        forcing = grey - clear
+        yield "forcing_ratio", 3 * (observed - clear) * forcing / (forcing * forcing + scale**2)
     if role in ("bt_8p5", "bt_12"):
         yield "wavelength", _wavelength(clouds.scene, role)
 
@@ -213,7 +218,7 @@ def _reflectance(scene: CloudScene, role: str, standard: list[Field]) -> Inputs:
     yield "clear", np.log((clear + dark) / (4 * dark))
     if role != "refl_1p38":
         yield "less_clear", compress((observed - clear) / (2 * dark))
-        yield "over_standard", 2 * observed / at_least(standard[0] + standard[1], dark) * 2 - 2
+        yield "over_standard", 4 * observed / at_least(standard[0] + standard[1], dark) - 2
     if role == "refl_2p1":  # Ice absorbs far less at 2.25 um than at 2.13.
         yield "wavelength", _wavelength(scene, role)
     if role == "refl_0p63":

@@ -6,6 +6,7 @@ import numpy as np
 
 from ceres_pge.physics import cloud_optics
 from ceres_pge.physics.arrays import Field, Flags, blend, quadrature, ramp
+from ceres_pge.stages.properties.network_inputs import DAYLIGHT_COSINES
 from ceres_pge.stages.properties.posterior import Posterior, Quantiles
 from ceres_pge.stages.properties.scene import CloudScene
 from ceres_pge.stages.properties.solar_fit import (
@@ -22,6 +23,7 @@ SIGNAL_Z = 2.0  # Uncertainties of the clear sky, by which a cloud must show to 
 # The optical depth beyond which a band no longer tells clouds apart.
 THICKEST_NEAR_INFRARED, THICKEST_VISIBLE = 20.0, 200.0
 HIDING_GROUND = (0.5, 0.9)  # Visible reflectances, over which snow comes to look like thick cloud.
+SUNLIT_CAUTION = 0.5
 SATURATION_WIDTH = 0.7  # Of ln(optical depth), over which a value gives way to a bound.
 
 
@@ -73,7 +75,7 @@ def cloud_optical_properties(scene: CloudScene, posterior: Posterior, height: Fi
         ice,
         depth,
         spread.deviation,
-        depth * np.exp(saturation * (spread.low - spread.median)),
+        depth * np.exp(saturation * _caution(scene) * (spread.low - spread.median)),
         (saturation > 0) | (log_depth >= np.log(cloud_optics.thickest_depth())),
         (spread.deviation < limits["informative"] * limits["depth_deviation"]) | _stands_out(scene),
         radius,
@@ -90,6 +92,15 @@ def has_any(scene: CloudScene, roles: tuple[str, ...]) -> Flags:
     for role in filter(scene.has, roles):
         found |= ~np.isnan(scene.observed(role))
     return found
+
+
+def _caution(scene: CloudScene) -> Field:
+    """Return how far a bound lies from the estimate towards its 16 % quantile, as a share.
+
+    It is less while the visible channel still has a say, so that dusk leaves no seam.
+    """
+    visible = has_any(scene, VISIBLE_ROLES) * ramp(scene.pixels["cos_sun"], *DAYLIGHT_COSINES)
+    return blend(1, SUNLIT_CAUTION, visible)
 
 
 def _stands_out(scene: CloudScene) -> Flags:

@@ -29,8 +29,8 @@ from ceres_pge.stages.properties.scene import CloudScene
 
 VISIBLE_ROLES, NEAR_INFRARED_ROLES = ("refl_0p63", "refl_0p86"), ("refl_1p6", "refl_2p1")
 # Our own choices.
-ROUNDS, LONGEST_STEP, SETTLED_STEP = 2, 8.0, 4.0  # The steps are in nodes, of about 9 % each.
-PRIOR_WIDENING, NARROWEST_PRIOR = 3.0, 0.15  # The second is of a logarithm, before the widening.
+ROUNDS, LONGEST_STEP, SETTLED_STEP = 2, 16.0, 4.0  # The steps are in nodes, of about 9 % each.
+PRIOR_WIDENING, NARROWEST_PRIOR = 2.0, 0.15  # The second is of a logarithm, before the widening.
 NOISE = 0.003  # Of a reflectance.
 LOWEST_TILTED_SUN = 0.05  # Cosine, beyond which the error from the slopes of tops grows no more.
 LOWER_CLOUD_SHARE = 0.5  # Of an absorbing band's reflectance may be that of a lower cloud.
