@@ -24,6 +24,10 @@ LAYER_PROPERTIES = (
     "top_pressure", "effective_pressure", "effective_temperature", "effective_height",
     "base_pressure", "water_radius", "ice_radius",
 )  # fmt: skip
+LAYER_BOUNDS = (
+    "optical_depth_bound", "log_optical_depth_bound", "liquid_water_path_bound",
+    "ice_water_path_bound",
+)  # fmt: skip
 # The axes of each parameter after that of the footprints.
 AXES = {
     "surface_type_index": ("surface_type",),
@@ -50,7 +54,8 @@ def ssf_parameters(sums: "FootprintSums", columns: Columns, channels: list[str])
 
     Means are sum(w x) / sum(w) over the pixels that have x, with w the point spread function;
     deviations are the root of mean(x^2) - mean(x)^2. Shares are in percent of the footprint's whole
-    weight. `tables/variables/footprints.toml` gives each parameter's units.
+    weight, and fractions are of a layer's. A lower bound is not a value of x: bounds have their own
+    means. `tables/variables/footprints.toml` gives each parameter's units.
     """
     totals = sums.totals
     all_sky, clear, layers = totals.sum(axis=1), totals[:, 0], totals[:, 1:]
@@ -65,6 +70,10 @@ def ssf_parameters(sums: "FootprintSums", columns: Columns, channels: list[str])
 
     def percent(weight: Field) -> Field:
         return 100 * weight / all_sky[0]
+
+    def fraction_with(name: str) -> Field:
+        _, _, presence = columns[name]
+        return layers[presence] / layers[0]
 
     over_lower_cloud, ice_fraction = layers[columns["multilayer"][0]], mean(layers, "ice_fraction")
     parameters = {
@@ -81,6 +90,9 @@ def ssf_parameters(sums: "FootprintSums", columns: Columns, channels: list[str])
         "layer_category": np.where(sums.category > 0, sums.category, -1),
         "layer_percent": percent(layers[0]),
         "layer_overcast_percent": percent(layers[columns["overcast"][0]]),
+        "layer_depth_measured_fraction": fraction_with("optical_depth"),
+        "layer_depth_bounded_fraction": fraction_with("optical_depth_bound"),
+        **{f"layer_{name}_mean": mean(layers, name) for name in LAYER_BOUNDS},
         "layer_ice_fraction_mean": ice_fraction,
         "layer_ice_fraction_deviation": np.sqrt(np.maximum(ice_fraction * (1 - ice_fraction), 0)),
         "overlap_percent": percent(

@@ -15,6 +15,7 @@ from ceres_pge.physics.geometry import sun_distance
 from ceres_pge.physics.planck import radiance, surface_temperature
 from ceres_pge.stages.mask.classes import SceneClass
 from ceres_pge.stages.stage import MasterPixels
+from ceres_pge.toolkit.variables import bit
 
 KEPT_SURFACE_TYPES, KEPT_CHANNELS = 8, 5
 OVERCAST_EMISSIVITY = 0.95  # At 11 um, for a pixel to count as filled; our own choice.
@@ -132,7 +133,8 @@ def _pixel_classes(pixels: MasterPixels) -> tuple[Array, Array]:
     kind = pixels["height_category"].clip(0, CATEGORIES) * np.int8(SURFACES) + surface
     of_cloud = np.zeros((*pixels.shape, 4), np.int8)
     of_cloud[..., 0] = lower_category(pixels)
-    values = np.log(pixels["cloud_optical_depth"]), pixels["cloud_emissivity"]
+    measured, _ = _values_and_bounds(pixels, "cloud_optical_depth")
+    values = np.log(measured), pixels["cloud_emissivity"]
     for place, (each, (low, step, count)) in enumerate(
         zip(values, HISTOGRAM_BINS.values(), strict=True)
     ):
@@ -141,13 +143,22 @@ def _pixel_classes(pixels: MasterPixels) -> tuple[Array, Array]:
     return kind.ravel(), of_cloud.reshape(-1, 4)
 
 
+def _values_and_bounds(pixels: MasterPixels, name: str) -> tuple[Field, Field]:
+    """Split an optical depth or a water path into its measured values and its lower bounds."""
+    is_bound = pixels["retrieval_flags"] & bit("retrieval_flags", "depth_is_lower_bound") > 0
+    return nan_unless(pixels[name], ~is_bound), nan_unless(pixels[name], is_bound)
+
+
 def _summands(pixels: MasterPixels, radiances: Fields) -> tuple[list[Array], Columns]:
     """Return an image for each column of the matrix, and which columns each quantity has.
 
     The first is all ones, so that its sum is the footprint's weight.
     """
     cloudy, ice = pixels["cloud_mask"] == 1, pixels["cloud_phase"] == 2
-    depth, radius = pixels["cloud_optical_depth"], pixels["particle_radius"]
+    radius = pixels["particle_radius"]
+    depth, depth_bound = _values_and_bounds(pixels, "cloud_optical_depth")
+    liquid, liquid_bound = _values_and_bounds(pixels, "liquid_water_path")
+    frozen, frozen_bound = _values_and_bounds(pixels, "ice_water_path")
     all_sky = [
         Summand(name, pixels[field], presence_group=field if field in MAY_BE_MISSING else "")
         for name, field in ALL_SKY_MEANS.items()
@@ -176,13 +187,17 @@ def _summands(pixels: MasterPixels, radiances: Fields) -> tuple[list[Array], Col
         for name, values, group in (
             ("optical_depth", depth, "depth"),
             ("log_optical_depth", np.log(depth), "depth"),
-            ("liquid_water_path", pixels["liquid_water_path"], "liquid"),
-            ("ice_water_path", pixels["ice_water_path"], "frozen"),
+            ("liquid_water_path", liquid, "liquid"),
+            ("ice_water_path", frozen, "frozen"),
             ("water_radius", nan_unless(radius, ~ice), "droplets"),
             ("ice_radius", nan_unless(radius, ice), "crystals"),
         )
     ]
     cloud += [
+        Summand("optical_depth_bound", depth_bound, presence_group="depth_bound"),
+        Summand("log_optical_depth_bound", np.log(depth_bound), presence_group="depth_bound"),
+        Summand("liquid_water_path_bound", liquid_bound, presence_group="liquid_bound"),
+        Summand("ice_water_path_bound", frozen_bound, presence_group="frozen_bound"),
         Summand("ice_fraction", ice),
         Summand("overcast", pixels["cloud_emissivity"] > OVERCAST_EMISSIVITY),
         Summand("multilayer", pixels["multilayer"] == 1),

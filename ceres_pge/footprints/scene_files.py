@@ -11,10 +11,10 @@ from ceres_pge.footprints.parameters import parameter_axes
 from ceres_pge.footprints.pixel_quantities import KEPT_SURFACE_TYPES
 from ceres_pge.footprints.scenes import (
     FROM_OUR_SSF,
-    MAPPED_SNOW,
+    OPTIONAL_IN_OUR_SSF,
     SSF_VERSION,
     Scenes,
-    mean_over_layers,
+    mean_by_area,
     scenes_from_ssf,
     surface_shares,
 )
@@ -72,8 +72,9 @@ class SceneFile:
             if self._is_ours:
                 require_version(self._dataset, path, "ssf_version", SSF_VERSION, "SSF")
                 self._remedy = "Run its job again"
-                required = {name: name for name in FROM_OUR_SSF if name != MAPPED_SNOW}
-                self._sources = self._find_variables(required, {MAPPED_SNOW: MAPPED_SNOW})
+                optional = {name: name for name in OPTIONAL_IN_OUR_SSF}
+                required = {name: name for name in FROM_OUR_SSF if name not in optional}
+                self._sources = self._find_variables(required, optional)
             else:
                 self._remedy = "Name an SSF of ours, or order the subset with them"
                 self._sources = self._find_variables(FROM_SUBSET, OPTIONAL_IN_SUBSET)
@@ -88,7 +89,8 @@ class SceneFile:
             given = {name: self._read(source, block) for name, source in self._sources.items()}
             given["time"] = self._time[block]
             if self._is_ours:
-                given.setdefault(MAPPED_SNOW, np.full_like(given["clear_percent"], np.nan))
+                for name in set(OPTIONAL_IN_OUR_SSF) - set(given):
+                    given[name] = np.full(_shape(name, given["time"].size), np.nan, np.float32)
             yield block, scenes_from_ssf(given) if self._is_ours else _scenes_from_subset(given)
 
     def _find_variables(
@@ -117,7 +119,7 @@ class SceneFile:
 
     def _check_shapes(self) -> None:
         for name, source in self._sources.items():
-            shape = (*(AXIS_SIZES[axis] for axis in parameter_axes(name)), self.size)
+            shape = _shape(name, self.size)
             wanted, found = shape if self._is_ours else shape[::-1], self._dataset[source].shape
             if found != wanted:
                 cause = f"{source} has the shape {found}, where {wanted} is needed"
@@ -128,6 +130,11 @@ class SceneFile:
             if self._is_ours:
                 return read_floats(self._dataset[source], (..., block))
             return read_floats(self._dataset[source], block).T
+
+
+def _shape(name: str, footprints: int) -> tuple[int, ...]:
+    """Return the shape that a parameter has in our SSF."""
+    return (*(AXIS_SIZES[axis] for axis in parameter_axes(name)), footprints)
 
 
 def _scenes_from_subset(given: Fields) -> Scenes:
@@ -151,5 +158,5 @@ def _scenes_from_subset(given: Fields) -> Scenes:
         **dict.fromkeys(NOT_IN_SUBSET, unknown),
         "surface_emissivity": filled(given.get("surface_emissivity", unknown), USUAL_EMISSIVITY),
         "cloud_fraction": ramp(clear, 1, 0),
-        "log_optical_depth": mean_over_layers(log_depth, np.array([lower, upper + both])),
+        "log_optical_depth": mean_by_area(log_depth, np.array([lower, upper + both])),
     }, surface_shares(given["surface_type_index"], given["surface_type_percent"]))  # fmt: skip

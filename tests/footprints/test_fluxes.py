@@ -28,7 +28,8 @@ CLEAR_SEA = {
     "surface_type_percent": 100, "layer_percent": 0, "layer_log_optical_depth_mean": np.log(20),
     "layer_emissivity_mean": 1, "layer_ice_fraction_mean": 0,
     "layer_effective_temperature_mean": 275, "layer_base_pressure_mean": 850,
-    "layer_effective_pressure_mean": 800,
+    "layer_effective_pressure_mean": 800, "layer_depth_measured_fraction": 1,
+    "layer_depth_bounded_fraction": 0, "layer_log_optical_depth_bound_mean": np.nan,
 }  # fmt: skip
 OVERCAST = {"clear_percent": 0, "layer_percent": 100}
 FIRST_OF = {"layer_": ("layer", 2), "surface_type_": ("surface_type", 8)}
@@ -92,6 +93,42 @@ def test_what_stands_in_for_a_missing_base_or_air_temperature(fluxes):
     clear, cloudy, by_skin = found["surface_down_lw_flux"]
     assert cloudy - clear == approx(26.2, abs=0.3)
     assert by_skin == approx(304.7 * (287.85 / 285.85) ** 3.7, abs=0.3)
+
+
+def test_the_scene_is_of_the_whole_layer_and_not_of_its_thin_part(fluxes):
+    """Each footprint must have the fluxes of a measured cloud with the mean depth and base."""
+    low_sun = OVERCAST | {"solar_zenith": 80, "layer_effective_pressure_mean": 350}
+    thin = low_sun | {
+        "layer_log_optical_depth_mean": np.log(0.5), "layer_base_pressure_mean": 600,
+        "layer_emissivity_mean": 0.5, "precipitable_water": 4,
+    }  # fmt: skip
+    shares = [(0.3, 0.7, 0), (0.2, 0.3, 0.5), (0, 1, 0), (0, 0, 1)]  # Measured, bounded, neither.
+    parted, whole = [], []
+    for share in shares:
+        parted.append(thin | {
+            "layer_depth_measured_fraction": share[0], "layer_depth_bounded_fraction": share[1],
+            "layer_log_optical_depth_mean": np.log(0.5) if share[0] else np.nan,
+            "layer_base_pressure_mean": 600 if share[0] else np.nan,
+            "layer_log_optical_depth_bound_mean": np.log(30) if share[1] else np.nan,
+        })  # fmt: skip
+        whole.append(thin | {
+            "layer_log_optical_depth_mean": np.log([0.5, 30, 1.396]) @ share,
+            "layer_base_pressure_mean": np.dot([600, 400, 400], share),
+        })  # fmt: skip
+    found, expected, of_thin_part = fluxes(*parted), fluxes(*whole), fluxes(thin)
+    for name in ("toa_sw_flux", "toa_lw_flux", "surface_down_lw_flux"):
+        assert found[name] == approx(expected[name], abs=0.06)
+        assert abs(found[name][0] - of_thin_part[name]) > 1
+
+
+def test_an_ssf_without_bounds_has_its_means_taken_for_whole_layers(fluxes):
+    by_night = {"layer_log_optical_depth_mean": np.nan, "layer_base_pressure_mean": np.nan}
+    footprints = OVERCAST | {"layer_log_optical_depth_mean": 0}, OVERCAST | by_night
+    absent = [name for name in CLEAR_SEA if "_bound" in name or "_measured" in name]
+    opaque = OVERCAST | {"layer_log_optical_depth_mean": np.log(10.01)}
+    found, expected = fluxes(*footprints, without=absent), fluxes(footprints[0], opaque)
+    for name, values in expected.items():
+        assert found[name] == approx(values), name
 
 
 def test_the_night_has_no_shortwave(fluxes):

@@ -9,13 +9,27 @@ from ceres_pge.footprints.overlap import lower_category
 from ceres_pge.footprints.percentiles import radiance_percentiles
 from ceres_pge.stages.stage import Stage
 from ceres_pge.toolkit.logical_ids import Id
+from ceres_pge.toolkit.variables import bit
 from tests.support.footprints import brute_force_weights
 from tests.support.jobs import read, run
 from tests.support.radiometry import planck
 
+BOUND = bit("retrieval_flags", "depth_is_lower_bound")
+
+
+def measured(pixels, name):
+    return np.where(pixels["retrieval_flags"].astype(int) & BOUND, np.nan, pixels[name])
+
+
+def bounds(pixels, name):
+    return np.where(pixels["retrieval_flags"].astype(int) & BOUND, pixels[name], np.nan)
+
 
 def stacking_clouds(run_stage):
-    """The sample has few pixels of two layers, so a third of its cloud is given a lower one."""
+    """The sample has few pixels of two layers, so a third of its cloud is given a lower one.
+
+    It is sunlit, so two columns in five are given lower bounds, which differ from their depths.
+    """
 
     def run_and_stack(stage, pixels):
         run_stage(stage, pixels)
@@ -25,6 +39,11 @@ def stacking_clouds(run_stage):
             stacked = (lower < 1000) & (column % 3 == 0)
             pixels["multilayer"][stacked] = 1
             pixels["lower_cloud_pressure"][stacked] = lower[stacked]
+            bounded = np.isfinite(pixels["cloud_optical_depth"]) & (column % 5 < 2)
+            pixels["retrieval_flags"][bounded] |= BOUND
+            pixels["cloud_base_pressure"][bounded] = np.nan
+            for name in ("cloud_optical_depth", "liquid_water_path", "ice_water_path"):
+                pixels[name][bounded] *= 2
 
     return run_and_stack
 
@@ -88,7 +107,10 @@ def test_the_two_largest_categories_are_kept(footprints):
     [
         ("effective_temperature", lambda p: p["cloud_effective_temperature"], 0.3),
         ("effective_pressure", lambda p: p["cloud_effective_pressure"], 3),
-        ("log_optical_depth", lambda p: np.log(p["cloud_optical_depth"]), 0.03),
+        ("log_optical_depth", lambda p: np.log(measured(p, "cloud_optical_depth")), 0.03),
+        ("optical_depth", lambda p: measured(p, "cloud_optical_depth"), 0.3),
+        ("liquid_water_path", lambda p: measured(p, "liquid_water_path"), 3),
+        ("ice_water_path", lambda p: measured(p, "ice_water_path"), 3),
         ("emissivity", lambda p: p["cloud_emissivity"], 0.015),
         ("ice_fraction", lambda p: p["cloud_phase"] - 1, 0.02),
         (
@@ -112,13 +134,42 @@ def test_means_and_deviations_of_a_layer(footprints, name, values, within):
         assert_close(pairs, within)
 
 
+@pytest.mark.parametrize(
+    ("name", "values", "within"),
+    [
+        ("optical_depth", lambda p: bounds(p, "cloud_optical_depth"), 0.6),
+        ("log_optical_depth", lambda p: np.log(bounds(p, "cloud_optical_depth")), 0.03),
+        ("liquid_water_path", lambda p: bounds(p, "liquid_water_path"), 6),
+        ("ice_water_path", lambda p: bounds(p, "ice_water_path"), 6),
+    ],
+)
+def test_lower_bounds_have_their_own_means(footprints, name, values, within):
+    pairs = [
+        (own[f"layer_{name}_bound_mean"][layer], moments(values(pixels), weights)[0])
+        for own, layer, pixels, weights in layers(footprints)
+    ]
+    assert_close(pairs, within)
+
+
+@pytest.mark.parametrize(("name", "part"), [("measured", measured), ("bounded", bounds)])
+def test_the_shares_of_a_layer_with_a_depth_and_with_a_bound(footprints, name, part):
+    pairs = [
+        (
+            own[f"layer_depth_{name}_fraction"][layer],
+            moments(np.isfinite(part(pixels, "cloud_optical_depth")), weights)[0],
+        )
+        for own, layer, pixels, weights in layers(footprints)
+    ]
+    assert_close(pairs, 0.02)
+
+
 def test_areas_and_percentiles_of_a_layer(footprints):
     areas, overcast, medians = [], [], []
     for own, layer, pixels, weights in layers(footprints):
         areas.append((own["layer_percent"][layer], 100 * weights.sum()))
         opaque = weights[pixels["cloud_emissivity"] > 0.95].sum()
         overcast.append((own["layer_overcast_percent"][layer], 100 * opaque))
-        depth = pixels["cloud_optical_depth"]
+        depth = measured(pixels, "cloud_optical_depth")
         if weights[known := np.isfinite(depth)].sum() > 0.3:
             median = np.quantile(depth[known], 0.5, weights=weights[known], method="inverted_cdf")
             medians.append(np.log([own["layer_optical_depth_percentiles"][layer, 6], median]))
