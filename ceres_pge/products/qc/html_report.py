@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ceres_pge.physics.arrays import Fields, ramp
+from ceres_pge.physics.arrays import Field, Fields, Flags, ramp
 from ceres_pge.products.product import Product, Run
 from ceres_pge.products.qc import pictures
 from ceres_pge.products.qc.map_overlay import draw_overlay
@@ -15,6 +15,7 @@ from ceres_pge.stages.mask.classes import SceneClass
 from ceres_pge.stages.stage import MasterPixels
 from ceres_pge.toolkit.logical_ids import Id
 from ceres_pge.toolkit.publish import write_text
+from ceres_pge.toolkit.variables import bit
 
 LONG_SIDE, SHORT_SIDE = 1500, 520  # Most pixels of a picture, whatever the size of the hour.
 MAX_ASPECT = 7  # Most length over width at which a picture is shown.
@@ -23,7 +24,7 @@ OVERLAY_WIDTHS = (600, 1200)  # Pixels, of pictures side by side and of long one
 IMAGE_FIELDS = (
     "latitude", "longitude", "solar_zenith", "refl_0p63", "refl_0p86", "bt_3p7", "bt_11",
     "scene_class", "cloud_phase", "cloud_top_pressure", "cloud_optical_depth", "particle_radius",
-    "water_fraction", "cloud_probability",
+    "water_fraction", "cloud_probability", "cloud_mask", "retrieval_flags",
 )  # fmt: skip
 # Title, the ticks along the colour scale, and whether they are even in the logarithm.
 PROPERTY_SCALES = {
@@ -73,7 +74,7 @@ class HtmlReport(Product):
             _mask_view(fields),
         ]
         if "cloud_probability" in fields:
-            views.append(_scale_view(fields["cloud_probability"], *PROBABILITY_SCALE))
+            views.append(_scale_view(fields["cloud_probability"], {}, *PROBABILITY_SCALE))
         aspect = float(np.clip(width / height, 1 / 2, MAX_ASPECT))
         across = OVERLAY_WIDTHS[aspect > STACKING_ASPECT]
         with np.errstate(invalid="ignore"):
@@ -113,17 +114,43 @@ def _class_view(title: str, values: Any, colours: dict[str, str]) -> dict[str, A
 def _property_views(fields: Fields) -> list[dict[str, Any]]:
     if "cloud_phase" not in fields:
         return []
+    phase = np.where(fields["cloud_mask"] == 0, 0, fields["cloud_phase"])
+    colours = {"clear": pictures.BLANK_COLOURS["clear"], **pictures.PHASE_COLOURS}
     return [
-        _class_view("Phase", fields["cloud_phase"] - 1, pictures.PHASE_COLOURS),
-        *(_scale_view(fields[name], *scale) for name, scale in PROPERTY_SCALES.items()),
+        _class_view("Phase", phase, colours),
+        *(
+            _scale_view(fields[name], _blanks(fields, name), *scale)
+            for name, scale in PROPERTY_SCALES.items()
+        ),
     ]
 
 
+def _blanks(fields: Fields, name: str) -> dict[str, Flags]:
+    """Flag the pixels at which a cloud property has no measured value, by the reason."""
+    blanks = {
+        "clear": fields["cloud_mask"] == 0,
+        "cloudy_without_a_value": (fields["cloud_mask"] == 1) & np.isnan(fields[name]),
+    }
+    if name == "cloud_optical_depth":
+        mask = bit("retrieval_flags", "depth_is_lower_bound")
+        blanks["lower_bound"] = fields["retrieval_flags"] & mask > 0
+    return blanks
+
+
 def _scale_view(
-    values: Any, title: str, ticks: tuple[float, ...], is_logarithmic: bool
+    values: Field,
+    blanks: dict[str, Flags],
+    title: str,
+    ticks: tuple[float, ...],
+    is_logarithmic: bool,
 ) -> dict[str, Any]:
     ends = np.array([ticks[0], ticks[-1]], float)
     if is_logarithmic:
         values, ends = np.log(values), np.log(ends)
-    image = pictures.colour_scale_image(ramp(values, *ends))
-    return {"title": title, "image": image, "ticks": ticks, "colours": pictures.SCALE_COLOURS}
+    return {
+        "title": title,
+        "image": pictures.colour_scale_image(ramp(values, *ends), blanks),
+        "ticks": ticks,
+        "colours": pictures.SCALE_COLOURS,
+        "legend": {name: pictures.BLANK_COLOURS[name] for name in blanks},
+    }

@@ -2,14 +2,14 @@
 
 import base64
 import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from PIL import Image, ImageColor
 
 from ceres_pge.ancillary import surfmap
 from ceres_pge.ancillary.grid import CELLS_PER_DEGREE
-from ceres_pge.physics.arrays import Array, Field, Fields, blend, filled, ramp
+from ceres_pge.physics.arrays import Array, Field, Fields, Flags, blend, filled, ramp
 from ceres_pge.physics.neighbours import sum_3x3
 
 # After Okabe and Ito's palette, whose colours stay apart in every common colour blindness.
@@ -21,6 +21,9 @@ CLASS_COLOURS = {
 CLEAR_LAND = "#7d7040"
 PHASE_COLOURS = {"water": "#e69f00", "ice": "#56b4e9"}
 SCALE_COLOURS = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")  # Stops of viridis.
+# Where a picture of a cloud property has no value to show. None is like a colour of the scale.
+BLANK_COLOURS = {"clear": "#f1efe8", "cloudy_without_a_value": "#8a929c", "lower_bound": "#d55e00"}
+SCALE_STEPS = 64
 NO_DATA = "#3a3f47"
 GLOBE_STEP = 3  # Map cells to a pixel.
 SEA, LAND, SWATH = "#dce9f2", "#b4bcae", "#d55e00"
@@ -63,16 +66,21 @@ def class_image(values: Array, colours: Sequence[str]) -> str:
     )
 
 
-def colour_scale_image(fraction: Field) -> str:
-    """Draw `fraction`, which runs from 0 to 1 along `SCALE_COLOURS`. NaN is missing."""
+def colour_scale_image(fraction: Field, blanks: Mapping[str, Flags]) -> str:
+    """Draw `fraction`, which runs from 0 to 1 along `SCALE_COLOURS`. NaN is missing.
+
+    `blanks` flags, under names of `BLANK_COLOURS`, the pixels that take those colours instead.
+    """
     stops = np.array([ImageColor.getrgb(colour) for colour in SCALE_COLOURS])
-    steps = np.linspace(0, len(stops) - 1, 64)
+    steps = np.linspace(0, len(stops) - 1, SCALE_STEPS)
     palette = np.transpose(
         [np.interp(steps, np.arange(len(stops)), channel) for channel in stops.T]
     )
-    return _indexed_image(
-        filled(1 + 63 * np.clip(fraction, 0, 1), 0), [ImageColor.getrgb(NO_DATA), *palette]
-    )
+    index = filled(1 + (SCALE_STEPS - 1) * np.clip(fraction, 0, 1), 0)
+    for place, flagged in enumerate(blanks.values(), 1 + SCALE_STEPS):
+        index[flagged] = place
+    off_scale = (ImageColor.getrgb(BLANK_COLOURS[name]) for name in blanks)
+    return _indexed_image(index, [ImageColor.getrgb(NO_DATA), *palette, *off_scale])
 
 
 def coverage_map(latitude: Field, longitude: Field) -> str:

@@ -88,13 +88,20 @@ def summarise(total: tally.Tally, run: Run) -> dict[str, Any]:
                 _flag_meanings(name), counts[name][definition(name).attributes["flag_values"]]
             )
             for name in tally.CLASS_FIELDS
-        }
+        } | {"optical_depth": _depth_counts(counts)}
     if skipped := [name for name in names if not ran[name]]:
         run.notices.add(
             Message.TEST_SKIPPED, f"tests that lacked a channel or a pixel: {', '.join(skipped)}"
         )
     _report_missing_inputs(counts, flags, usable, run)
     return sections
+
+
+def _depth_counts(counts: Fields) -> dict[str, int]:
+    """Count the clouds whose optical depth is measured, is only a lower bound, or is missing."""
+    flags = _counts_by_name(_flag_meanings("retrieval_flags"), counts["retrieval_flags"])
+    unmeasured = {"lower_bound": flags["depth_is_lower_bound"], "missing": flags["no_depth_signal"]}
+    return {"measured": int(counts["cloud_phase"].sum()) - sum(unmeasured.values()), **unmeasured}
 
 
 def _report_missing_inputs(counts: Fields, flags: dict[str, int], usable: int, run: Run) -> None:

@@ -26,7 +26,7 @@ NEEDS = (*MASK_FIELDS, "quality_flags")
 USES = (
     *ROLES, *GEOMETRY, *BIT_SETS, *CLASS_FIELDS, "usable", "cos_sun_by_day",
     "toa_solar_radiance_3p7", "surface_type", "water_fraction", "snow_fraction", "clear_bt_11",
-    "forecast_bt_11", "clear_refl_0p63", "microwave_view",
+    "forecast_bt_11", "clear_refl_0p63", "microwave_view", "retrieval_flags",
 )  # fmt: skip
 READS = frozenset((*NEEDS, *USES))
 DEPARTURE_BINS = 400  # On each side of zero.
@@ -97,6 +97,8 @@ def count(pixels: MasterPixels) -> Tally:
     }
     if "microwave_view" in pixels:
         counts["with_microwave"] = np.count_nonzero(pixels["microwave_view"] != UNMATCHED)
+    if "retrieval_flags" in pixels:
+        counts["retrieval_flags"] = _count_bits(pixels["retrieval_flags"])
     for name in (name for name in CLASS_FIELDS if name in pixels):
         counts[name] = np.bincount(pixels[name].ravel() + 1, minlength=16)[1:]
     is_clear = (pixels["scene_class"] == SceneClass.CLEAR.value) & (pixels["cloud_confidence"] == 0)
