@@ -1,18 +1,19 @@
 """Prints the tables of docs/validation.md and sounders.md. A figure in bold misses its target."""
 
 import argparse
+import inspect
 import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
-from validation import closure, clouds, fluxes, masks, robustness, sounders
+from validation import closure, clouds, fluxes, ground, masks, robustness, sounders, steadiness
 from validation.jobs import SEVIRI, SITES, Cases
 
 
-def _case(name: str) -> list[str]:
-    return [f"{name}/cid.nc", f"{name}/reference.nc"]
+def _case(*names: str) -> list[str]:
+    return [f"{name}/{file}" for name in names for file in ("cid.nc", "reference.nc")]
 
 
 # Each group, and the files that it needs in the folder of cases.
@@ -20,10 +21,15 @@ NEEDS = {
     masks.release2: _case(SITES),
     masks.mask: _case(SITES) + _case(SEVIRI),
     masks.world: _case("world/*"),
+    ground.ground: [*_case(SITES, *ground.GRAND_MESA, ground.FIRES), ground.SURFRAD],
     robustness.stress: _case(SITES),
     robustness.history: _case(SITES),
     clouds.properties: _case(SITES) + _case(SEVIRI) + _case(clouds.ATLANTIC),
     clouds.physical: [f"{folder}/*L1b*" for folder in clouds.SCENES.values()],
+    steadiness.steadiness: [
+        *_case(steadiness.UK, steadiness.SENEGAL),
+        f"{steadiness.UK_LATER}/cid.nc",
+    ],
     closure.closure: [],
     fluxes.flux: [f"{fluxes.CASE}/footprints.nc", f"{fluxes.CASE}/reference.nc"],
     sounders.sounders: sounders.FILES,
@@ -32,8 +38,9 @@ GROUPS = {group.__name__: group for group in NEEDS}
 WHAT_A_CASE_IS = """\
 The observations belong to others and are not in this repository; docs/validation.md names their
 sources. A cid.nc is imager data as in docs/inputs.md. Its reference.nc holds the reference on the
-same pixels, under the names of the products' variables. footprints.nc is one of NASA's SSF subsets,
-with NASA's fluxes in its reference.nc. Name the folder with: make validate CASES=FOLDER"""
+same pixels, under the names of the products' variables, and a ground.nc does so for instruments on
+the ground. footprints.nc is one of NASA's SSF subsets, with NASA's fluxes in its reference.nc.
+Name the folder with: make validate CASES=FOLDER"""
 
 
 def main(arguments: list[str]) -> int:
@@ -53,7 +60,7 @@ def main(arguments: list[str]) -> int:
             continue
         with tempfile.TemporaryDirectory() as scratch, np.errstate(all="ignore"):
             table = group(Cases(folder, Path(scratch)))
-        print(f"## {name}\n\n{group.__doc__}\n\n{table}\n", flush=True)
+        print(f"## {name}\n\n{inspect.getdoc(group)}\n\n{table}\n", flush=True)
     if lacking:
         heading = f"Not measured, for lack of these files in {folder}:"
         print(heading, *lacking, WHAT_A_CASE_IS, sep="\n", file=sys.stderr)

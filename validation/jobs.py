@@ -14,6 +14,7 @@ import numpy as np
 from ceres_pge.framework.pcf_commands import FILE_NAMES, new_pcf
 from ceres_pge.physics.arrays import Array, Fields
 from ceres_pge.toolkit.logical_ids import Id
+from ceres_pge.toolkit.variables import bit
 
 SITES, SEVIRI = "abi-sites", "seviri-germany"
 BEYOND_AVHRR = (
@@ -91,6 +92,11 @@ def fraction_correct(ours: Array, reference: Array, where: Array | bool = True) 
     """Of what the reference has. A pixel that we leave empty is wrong."""
     judged = ~np.isnan(reference) & where
     return np.count_nonzero((ours == reference) & judged) / np.sum(judged)
+
+
+def flagged(ours: Fields, meaning: str) -> Array:
+    """Tell where a bit of `retrieval_flags` is set."""
+    return ours["retrieval_flags"].astype(int) & bit("retrieval_flags", meaning) > 0
 
 
 def median_size(errors: Array) -> float:

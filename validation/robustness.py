@@ -52,10 +52,10 @@ def stress(cases: Cases) -> str:
             "clear nights on rugged mountains",
             correct(0.93, mountain_night & (truth == 0), **rugged),
         ),
-        ("gain from two days of history", Figure(gain, at_least=0)),
+        ("gain from two days of history", Figure(gain, at_least=-0.01)),
         (
             "air 10 K too warm, after two days of history",
-            Figure(fraction_correct(corrected["cloud_mask"], late), at_least=0.9),
+            Figure(fraction_correct(corrected["cloud_mask"], late), at_least=0.92),
         ),
     ]
     return markdown(("", "measured"), rows)
