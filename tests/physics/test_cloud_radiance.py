@@ -30,7 +30,11 @@ def between_nodes(model, cases):
     depth = cloud_optics.depth_node(np.log(cases["depth"]))
     cloud = TableCloud.at_nodes(ice, np.floor(radius), np.floor(depth))
     here = model(cloud)
-    return here + radius % 1 * (model(cloud.larger()) - here) + depth % 1 * (model(cloud.thicker()) - here)
+    return (
+        here
+        + radius % 1 * (model(cloud.larger()) - here)
+        + depth % 1 * (model(cloud.thicker()) - here)
+    )
 
 
 def geometry_of(cases):
@@ -56,10 +60,13 @@ def reflectance_errors(wavelength):
     return between_nodes(model, cases) / cases["cloudy"] - 1
 
 
-@pytest.mark.parametrize("wavelength", np.unique(SOLAR["wavelength"]).astype(float).round(3).tolist())
+@pytest.mark.parametrize(
+    "wavelength", np.unique(SOLAR["wavelength"]).astype(float).round(3).tolist()
+)
 def test_every_solar_band_is_as_the_solver_has_it(wavelength):
-    errors = reflectance_errors(wavelength)
-    assert errors.size == 16 and abs(errors.mean()) < 0.02 and np.abs(errors).max() < 0.06
+    """0.86 and 0.94 um borrow the table of 0.64 um, whose rainbow lies a little elsewhere."""
+    errors, worst = reflectance_errors(wavelength), 0.1 if 0.8 < wavelength < 1 else 0.03
+    assert errors.size == 16 and abs(errors.mean()) < 0.015 and np.abs(errors).max() < worst
 
 
 @pytest.mark.parametrize(("role", "wavelength"), [("bt_3p7", 3.75), ("bt_11", 10.8), ("bt_12", 12)])

@@ -129,7 +129,9 @@ def test_partly_cloudy_neighbours_give_the_clear_temperature():
         band = scene.instrument.bands[role]
         clear, cloud = radiance(truth.fields[role], band), radiance(np.float32(265), band)
         scene.fields[role] = brightness_temperature(clear + amount * (cloud - clear), band)
-    assert np.nanmedian(scene.run("n_star_skin_temperature")["n_star_skin_temperature"]) == approx(295.5, abs=0.3)
+    assert np.nanmedian(scene.run("n_star_skin_temperature")["n_star_skin_temperature"]) == approx(
+        295.5, abs=0.3
+    )
 
 
 def test_aerosol_only_over_clear_sea_away_from_glint():

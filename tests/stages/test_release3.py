@@ -196,3 +196,24 @@ def test_a_shadow_needs_a_cloud_towards_the_sun(side, expected):
     scene.change(cloud, refl_0p63=0.6, refl_0p86=0.5, bt_11=-30, bt_12=-30)
     scene.fields["refl_0p63"][MIDDLE] /= 2
     assert scene.run()["scene_class"][MIDDLE] == expected
+
+
+@pytest.mark.parametrize(
+    ("sun", "excess", "burns"), [(120, 18, True), (120, 12, False), (40, 18, False)]
+)
+def test_a_fire_without_neighbours_needs_less_excess_in_the_dark(sun, excess, burns):
+    scene = Scene((1, 1), layout="points", **GRASS, solar_zenith=sun).change(bt_3p7=excess)
+    assert (scene.run()["scene_class"] == SceneClass.FIRE).item() == burns
+
+
+@pytest.mark.parametrize("source", [{"skin_temperature": 308}, {"skin_temperature": np.nan}])
+def test_cirrus_over_a_hot_night_is_no_fire(source):
+    """It too is warmer at 3.7 um than at 11, but by so much only where it is far too cold."""
+    count, random = 400, np.random.default_rng(0)
+    place = {"latitude": [[24]], "longitude": [[-7]], "sensor_zenith": 50, "solar_zenith": 120}
+    scene = Scene((count, 1), layout="points", **place, **source)
+    radius, depth = np.float32(random.uniform([8, 0.1], [40, 4], (count, 2))).T
+    cirrus = Layer(np.arange(count), np.full(count, True), radius, depth, np.full(count, 150.0))
+    scene.show(observe(scene.clear, np.full((count, 1), 308, np.float32), [cirrus]))
+    assert (scene.fields["bt_3p7"] - scene.fields["bt_11"]).max() > 20
+    assert not (scene.run()["scene_class"] == SceneClass.FIRE).any()

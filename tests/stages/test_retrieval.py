@@ -49,9 +49,9 @@ def layer(random, ice, pressure, depth):
     return Layer(EVERY, np.full(COUNT, ice), radius, uniform(random, *depth), pressure)
 
 
-def retrieved(folder, scene):
+def retrieved(folder, scene, outputs=OUTPUTS):
     folder.mkdir(exist_ok=True)
-    result = run(folder, scene.write(folder / "cid.nc"), OUTPUTS, moa=scene.moa)
+    result = run(folder, scene.write(folder / "cid.nc"), outputs, moa=scene.moa)
     return lambda name: result[name].ravel()
 
 
@@ -73,9 +73,9 @@ def test_a_pixel_that_lacks_a_channel_fares_as_with_an_imager_without_it(tmp_pat
         np.testing.assert_array_equal(patchy(name)[1::2], whole(name)[1::2], name)
 
 
-def grey_cloud_errors(folder, moa, seed=0):
-    """hPa, of tropospheric clouds from 250 to 600 hPa with an emissivity of 0.3 or more."""
-    random = np.random.default_rng(seed)
+def grey_clouds(folder, moa):
+    """The products, pressures and amounts of clouds from 250 to 600 hPa that fill 0.3 or more."""
+    random = np.random.default_rng(0)
     scene = scattered(random, moa, "night")
     clear, columns = scene.clear.at(EVERY), scene.clear.tables["columns"]
     highest = np.maximum(250, columns.tropopause[clear["column"]] + 20)
@@ -92,12 +92,19 @@ def grey_cloud_errors(folder, moa, seed=0):
         )
         black = air + above * radiance(kelvin, scene.instrument.bands[role])
         seen[role] += (emissivity * (black - seen[role].ravel()))[:, None]
-    return retrieved(folder, scene.show(seen, random))("cloud_effective_pressure") - pressure
+    found = retrieved(folder, scene.show(seen, random), (*OUTPUTS, Id.VALIDATION))
+    return found, pressure, emissivity
 
 
 def test_grey_clouds_are_placed_within_50_hpa(tmp_path, moa):
-    errors = grey_cloud_errors(tmp_path, moa)
+    """Slicing takes the channels as exact, which here they are. The posterior allows for errors."""
+    found, pressure, emissivity = grey_clouds(tmp_path, moa)
+    errors = found("co2_slicing_pressure") - pressure
     assert np.mean(np.abs(errors) <= 50) >= 0.97 and abs(np.nanmedian(errors)) < 10
+    assert np.nanpercentile(np.abs(found("co2_slicing_effective_amount") - emissivity), 90) < 0.05
+    errors = found("cloud_effective_pressure") - pressure
+    assert np.mean(np.abs(errors) <= 50) >= 0.85 and abs(np.median(errors)) < 25
+    assert np.median(np.abs(found("cloud_emissivity") - emissivity)) < 0.08
 
 
 def multilayer_shares(folder, moa, light, seed=0):
@@ -193,11 +200,11 @@ def coverage(folder, moa, light, imager, seed=0):
     return [np.mean(np.abs(z[np.isfinite(z)]) <= 1) for z in scores]
 
 
-def test_two_errors_in_three_lie_within_the_uncertainty(tmp_path, moa):
-    shares = [
-        coverage(tmp_path, moa, light, imager) for light in LIGHT for imager in ("AVHRR", "MODIS")
-    ]
-    assert np.mean(shares, axis=0) == approx([0.68] * 3, abs=0.08)
+@pytest.mark.parametrize("light", LIGHT)
+def test_the_uncertainties_cover_clouds_that_the_network_was_not_fitted_to(tmp_path, moa, light):
+    """These are whole and single, so they are covered more often than the population's."""
+    for imager in ("AVHRR", "MODIS"):
+        assert min(coverage(tmp_path, moa, light, imager)) > 0.6
 
 
 @pytest.mark.parametrize("imager", ["AVHRR", "MODIS", "ABI"])

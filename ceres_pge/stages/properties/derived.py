@@ -5,7 +5,7 @@ from enum import IntEnum
 import numpy as np
 
 from ceres_pge.physics import cloud_optics
-from ceres_pge.physics.arrays import Field, Fields, Flags, first_match, nan_unless, pack_bits
+from ceres_pge.physics.arrays import Array, Field, Fields, Flags, first_match, nan_unless, pack_bits
 from ceres_pge.physics.cloud_geometry import height_category
 from ceres_pge.stages.properties.co2_slicing import has_co2_signal
 from ceres_pge.stages.properties.heights import centre_heights, cloud_heights, lower_cloud_pressure
@@ -89,7 +89,7 @@ def _optical_variables(optics: Optics) -> Fields:
     }
 
 
-def _flags(scene: CloudScene, posterior: Posterior, optics: Optics) -> Field:
+def _flags(scene: CloudScene, posterior: Posterior, optics: Optics) -> Array:
     def at_edge(node: Field, count: int) -> Flags:
         return (node < EDGE) | (node > count - 1 - EDGE)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ceres_pge.physics import cloud_optics
-from ceres_pge.physics.arrays import Field, Flags, blend, quadrature, ramp
+from ceres_pge.physics.arrays import Field, Flags, blend, quadrature, ramp, zero_unless
 from ceres_pge.stages.properties.network_inputs import DAYLIGHT_COSINES
 from ceres_pge.stages.properties.posterior import Posterior, Quantiles
 from ceres_pge.stages.properties.scene import CloudScene
@@ -99,8 +99,8 @@ def _caution(scene: CloudScene) -> Field:
 
     It is less while the visible channel still has a say, so that dusk leaves no seam.
     """
-    visible = has_any(scene, VISIBLE_ROLES) * ramp(scene.pixels["cos_sun"], *DAYLIGHT_COSINES)
-    return blend(1, SUNLIT_CAUTION, visible)
+    daylight = ramp(scene.pixels["cos_sun"], *DAYLIGHT_COSINES)
+    return blend(1, SUNLIT_CAUTION, zero_unless(daylight, has_any(scene, VISIBLE_ROLES)))
 
 
 def _stands_out(scene: CloudScene) -> Flags:

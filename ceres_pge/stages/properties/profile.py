@@ -1,7 +1,7 @@
 """Placing clouds in their atmospheric columns, and what the air above them does."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,7 @@ class CloudProfiles:
     under an inversion, not above it.
     """
 
-    def __init__(self, columns: Columns, limits: Mapping[str, Array]) -> None:
+    def __init__(self, columns: Columns, limits: Mapping[str, Any]) -> None:
         """Take the thresholds of `properties.height` as `limits`."""
         temperature = columns.temperature
         self.columns, self.count = columns, temperature.shape[1]
