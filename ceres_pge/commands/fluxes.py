@@ -12,11 +12,17 @@ from ceres_pge.toolkit.terminal import print_info
 @click.argument("file", type=PATH)
 @out_option("FILE", "The fluxes to write.")
 @click.option("--models", type=PATH, metavar="FILE", help="Angular models.  [default: built in]")
-def invert(file: Path, out: Path, models: Path | None) -> None:
-    """Turn the radiances of an SSF, ours or NASA's subset, into fluxes."""
+@click.option(
+    "--orbit-altitude",
+    type=click.FloatRange(200, 2000),
+    metavar="KM",
+    help="For a file without view angles.  [default: from the file, or its platform]",
+)
+def invert(file: Path, out: Path, models: Path | None, orbit_altitude: float | None) -> None:
+    """Turn the radiances of an SSF, ours or NASA's, into fluxes."""
     from ceres_pge.footprints.invert_command import invert_file
 
-    invert_file(file, out, models)
+    invert_file(file, out, models, orbit_altitude)
 
 
 @click.command()

@@ -55,7 +55,7 @@ def convert(files: tuple[Path, ...], reader: str, out: Path) -> None:
 @FILES
 @out_option("DIR", "Where to write one MOA file for each valid time.")
 def moa(files: tuple[Path, ...], out: Path) -> None:
-    """Convert ERA5, MERRA-2, NCEP or GFS files, or zip archives of them, to MOA."""
+    """Convert ERA5, MERRA-2, NCEP, GFS or ICON files, or archives of them, to MOA."""
     from ceres_pge.ancillary.importing.moa import import_moa
 
     for path in import_moa(files, out, Notices(print_notice)):
@@ -64,8 +64,8 @@ def moa(files: tuple[Path, ...], out: Path) -> None:
 
 @click.command()
 @out_option("FILE", "The SURFMAP to write.")
-@files_option("--snow", "An analysis with snow; repeatable.")
-@files_option("--ice", "An analysis, OISST or polar-grid file with sea ice; repeatable.")
+@files_option("--snow", "An analysis or IMS map with snow; repeatable.")
+@files_option("--ice", "An analysis, OISST, IMS or polar-grid file with sea ice; repeatable.")
 def surfmap(out: Path, snow: tuple[Path, ...], ice: tuple[Path, ...]) -> None:
     """Write the built-in surface map with current snow and ice."""
     from ceres_pge.ancillary.importing.surfmap import make_surfmap

@@ -17,14 +17,15 @@ COORDINATES = ("time", "latitude", "longitude")
 DISCLAIMER = "From an independent implementation with its own angular models: not NASA's fluxes."
 
 
-def invert_file(path: Path, out: Path, models: Path | None) -> None:
+def invert_file(path: Path, out: Path, models: Path | None, altitude: float | None = None) -> None:
     """Invert the footprints of an SSF, or of a NASA subset, and write the fluxes to `out`.
 
-    Without a file of angular `models`, the built-in ones are used.
+    Without a file of angular `models`, the built-in ones are used. The orbit's `altitude` is
+    in km.
     """
     refuse_overwriting(out, [path, models])
     with ExitStack() as resources, np.errstate(all="ignore"):
-        source = SceneFile(path, resources)
+        source = SceneFile(path, resources, altitude)
         angular_models = AngularModels.read(models or BUILT_IN)
         draft = resources.enter_context(publish(out))
         dataset = resources.enter_context(create_netcdf(draft, "Fluxes of CERES footprints"))
@@ -35,6 +36,7 @@ def invert_file(path: Path, out: Path, models: Path | None) -> None:
                 "input_files": path.name,
                 "angular_models": models.name if models else "built in",
                 "comment": DISCLAIMER,
+                **({"orbit_altitude": source.orbit} if source.orbit else {}),
             })  # fmt: skip
         for block, scenes in source.blocks():
             variables = {name: scenes[name] for name in COORDINATES} | invert(

@@ -1,12 +1,14 @@
-"""Reading the scenes of footprints from our SSF or from NASA's subset files, a block at a time."""
+"""Reading the scenes of footprints from our SSF or from NASA's files, a block at a time."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ceres_pge.footprints.ies import unix_time
+from ceres_pge.footprints.orbit_altitude import altitude_from_radius, platform_altitude
 from ceres_pge.footprints.parameters import parameter_axes
 from ceres_pge.footprints.pixel_quantities import KEPT_SURFACE_TYPES
 from ceres_pge.footprints.scenes import (
@@ -18,19 +20,18 @@ from ceres_pge.footprints.scenes import (
     scenes_from_ssf,
     surface_shares,
 )
-from ceres_pge.imagers.granule import geometry_from_satellite
+from ceres_pge.footprints.ssf_sources import ORDER_SUBSET, NetcdfSource, open_source
+from ceres_pge.imagers.angle_checks import sun_conflict
+from ceres_pge.imagers.granule import GEOMETRY, geometry_from_satellite
 from ceres_pge.physics.arrays import Array, Fields, filled, ramp
 from ceres_pge.toolkit.errors import InputError
-from ceres_pge.toolkit.netcdf import (
-    open_netcdf,
-    read_floats,
-    read_times,
-    reading,
-    require_version,
-)
+from ceres_pge.toolkit.messages import Message, Notices
+from ceres_pge.toolkit.netcdf import open_netcdf, require_version
+from ceres_pge.toolkit.terminal import print_notice
 
 BLOCK = 2**17  # Footprints
-ORBIT_ALTITUDE = 705.0  # km, of Terra and Aqua; the subset files do not give it.
+CHECKED_FOOTPRINTS = 2000
+SATELLITE_RADIUS = "Radius_of_satellite_from_center_of_Earth_at_observation"  # km; unverified.
 USUAL_EMISSIVITY = 0.98  # Of the ground; our own choice.
 FROM_SUBSET = {
     "sw_radiance": "CERES_SW_radiance___upwards",
@@ -60,26 +61,32 @@ AXIS_SIZES = {"surface_type": KEPT_SURFACE_TYPES, "overlap_condition": 4, "layer
 
 
 class SceneFile:
-    """An open file of footprints: an SSF of ours, or a subset of NASA's.
+    """An open file of footprints: an SSF of ours, or one of NASA's or a subset of it.
 
     Ours has the footprints along the last axis of a variable, and NASA's along the first.
+    `orbit` says where the orbit's height came from, if view angles had to be worked out.
     """
 
-    def __init__(self, path: Path, resources: ExitStack) -> None:
-        self._path, self._dataset = path, resources.enter_context(open_netcdf(path))
-        with reading(path):
-            self._is_ours = "ssf_version" in self._dataset.ncattrs()
-            if self._is_ours:
-                require_version(self._dataset, path, "ssf_version", SSF_VERSION, "SSF")
-                self._remedy = "Run its job again"
-                required = {name: name for name in FROM_OUR_SSF if name != MAPPED_SNOW}
-                self._sources = self._find_variables(required, {MAPPED_SNOW: MAPPED_SNOW})
-            else:
-                self._remedy = "Name an SSF of ours, or order the subset with them"
-                self._sources = self._find_variables(FROM_SUBSET, OPTIONAL_IN_SUBSET)
-            self._time = self._read_times()
-            self.size = self._time.size
-            self._check_shapes()
+    def __init__(self, path: Path, resources: ExitStack, altitude: float | None = None) -> None:
+        """Open the file. An `altitude` (km) goes before what the file says of its orbit."""
+        self._path, self._file = path, open_source(path, resources)
+        self._notices = Notices(print_notice)
+        self._is_ours = "ssf_version" in self._file.header
+        if self._is_ours:
+            with open_netcdf(path) as dataset:
+                require_version(dataset, path, "ssf_version", SSF_VERSION, "SSF")
+            self._remedy = "Run its job again"
+            required = {name: name for name in FROM_OUR_SSF if name != MAPPED_SNOW}
+            self._sources = self._find_variables(required, {MAPPED_SNOW: MAPPED_SNOW})
+        else:
+            self._remedy = "Name an SSF of ours, or order the subset with them"
+            if not isinstance(self._file, NetcdfSource):
+                self._remedy = ORDER_SUBSET
+            self._sources = self._find_variables(FROM_SUBSET, OPTIONAL_IN_SUBSET)
+        self._time = self._read_times()
+        self.size = self._time.size
+        self._check_shapes()
+        self._altitude, self.orbit = self._find_orbit(altitude)
 
     def blocks(self) -> Iterator[tuple[slice, Scenes]]:
         """Yield each block's place in the file and its scenes; an empty file has one block."""
@@ -89,51 +96,76 @@ class SceneFile:
             given["time"] = self._time[block]
             if self._is_ours:
                 given.setdefault(MAPPED_SNOW, np.full_like(given["clear_percent"], np.nan))
-            yield block, scenes_from_ssf(given) if self._is_ours else _scenes_from_subset(given)
+                yield block, scenes_from_ssf(given)
+                continue
+            scenes = _scenes_from_subset(given, np.broadcast_to(self._altitude, self.size)[block])
+            if not start:
+                self._check_sun(scenes)
+            yield block, scenes
+
+    def _find_orbit(self, given: float | None) -> tuple[float | Array, str]:
+        """Return the altitude in km, one value or one a footprint, and its origin in words."""
+        if {"sensor_zenith", "relative_azimuth"} <= self._sources.keys():
+            return np.nan, ""
+        if given:
+            return given, f"{given:g} km, as given"
+        if self._file.shapes.get(SATELLITE_RADIUS) == (self.size,):
+            names = SATELLITE_RADIUS, FROM_SUBSET["satellite_colatitude"]
+            altitudes = altitude_from_radius(*map(self._file.read, names))
+            if np.isfinite(altitudes).any():
+                usual = float(np.nanmedian(altitudes))
+                return filled(altitudes, usual), f"about {usual:.0f} km, from the file"
+        altitude, origin = platform_altitude(self._path, self._file.header, self._notices)
+        return altitude, f"{altitude:g} km, {origin}"
+
+    def _check_sun(self, scenes: Scenes) -> None:
+        some = slice(None, None, scenes["time"].size // CHECKED_FOOTPRINTS + 1)
+        geometry = {name: scenes[name][some] for name in GEOMETRY}
+        if conflict := sun_conflict(scenes["time"][some], geometry):
+            self._notices.add(Message.ANGLES_CONTRADICTED, f"{self._path.name}: {conflict}")
 
     def _find_variables(
         self, required: Mapping[str, str], optional: Mapping[str, str]
     ) -> dict[str, str]:
         """Return the file's variable for each of our names, refusing a lack of `required` ones."""
         self._require(required.values())
-        present = self._dataset.variables
+        present = self._file.shapes
         return {n: source for n, source in {**required, **optional}.items() if source in present}
 
     def _require(self, names: Iterable[str]) -> None:
-        if missing := [name for name in names if name not in self._dataset.variables]:
+        if missing := [name for name in names if name not in self._file.shapes]:
             cause = f"lacks {', '.join(missing[:6])}{', ...' * (len(missing) > 6)}"
             raise InputError(self._path, cause, self._remedy)
 
     def _read_times(self) -> Array:
-        name = (
-            "time" if self._is_ours or "time" in self._dataset.variables else "Time_of_observation"
-        )
+        file = self._file
+        has_clock = isinstance(file, NetcdfSource) and (self._is_ours or "time" in file.shapes)
+        name = "time" if has_clock else "Time_of_observation"
         self._require([name])
-        if self._dataset[name].ndim != 1:
+        if len(file.shapes[name]) != 1:
             raise InputError(self._path, f"{name} is not one value a footprint", self._remedy)
-        if name == "time":
-            return read_times(self._dataset[name], self._path)
-        return unix_time(read_floats(self._dataset[name], dtype=np.float64))
+        if isinstance(file, NetcdfSource) and has_clock:
+            return file.read_times(name)
+        return unix_time(file.read(name, dtype=np.float64))
 
     def _check_shapes(self) -> None:
         for name, source in self._sources.items():
             shape = (*(AXIS_SIZES[axis] for axis in parameter_axes(name)), self.size)
-            wanted, found = shape if self._is_ours else shape[::-1], self._dataset[source].shape
+            wanted, found = shape if self._is_ours else shape[::-1], self._file.shapes[source]
             if found != wanted:
                 cause = f"{source} has the shape {found}, where {wanted} is needed"
                 raise InputError(self._path, cause, "Fetch or make it again")
 
     def _read(self, source: str, block: slice) -> Array:
-        with reading(self._path):
-            if self._is_ours:
-                return read_floats(self._dataset[source], (..., block))
-            return read_floats(self._dataset[source], block).T
+        index: Any = (..., block) if self._is_ours else block
+        values = self._file.read(source, index)
+        return values if self._is_ours else values.T
 
 
-def _scenes_from_subset(given: Fields) -> Scenes:
-    """Make scenes from a NASA subset, working out the angles that it lacks from the orbit."""
+def _scenes_from_subset(given: Fields, altitude: Array) -> Scenes:
+    """Make scenes from a NASA subset, working out the angles that it lacks from the orbit (km)."""
     place = (90 - given["colatitude"][:, None], (given["longitude"][:, None] + 180) % 360 - 180)
-    satellite = (90 - given["satellite_colatitude"], given["satellite_longitude"], ORBIT_ALTITUDE)
+    satellite = (90 - given["satellite_colatitude"], given["satellite_longitude"], altitude)
     geometry = {
         name: given.get(name, values[:, 0])
         for name, values in geometry_from_satellite(given["time"], *place, satellite).items()

@@ -14,6 +14,7 @@ from ceres_pge.framework.job import Job
 from ceres_pge.framework.microwave import MicrowaveViews
 from ceres_pge.imagers.formats import open_swath
 from ceres_pge.imagers.granule import GEOMETRY
+from ceres_pge.imagers.self_check import SelfCheck
 from ceres_pge.imagers.swath import Swath
 from ceres_pge.physics.arrays import Array, Fields
 from ceres_pge.stages.registry import DEFAULT_EDITION, EDITIONS
@@ -32,6 +33,7 @@ class Inputs:
         resources.callback(self.swath.close)
         self.times = self.swath.times[self.swath.selected]
         _describe(self.swath, notices)
+        self.self_check = SelfCheck(self.swath, notices)
         for reason in EDITIONS[job.edition].caveats(self.swath.instrument):
             text = f"{job.edition} does not suit this imager: {reason}; use {DEFAULT_EDITION}"
             notices.add(Message.EDITION_UNSUITED, text)
@@ -69,6 +71,7 @@ class Inputs:
     def read(self, start: int, stop: int) -> Lines:
         """Read the fields and times of these lines, and their bounding rectangle of each map."""
         fields, times = self.swath.read(start, stop), self.swath.times[start:stop]
+        self.self_check.observe(start, fields)
         rectangle = bounding_rectangle(fields["latitude"], fields["longitude"])
         tables: dict[str, Any] = {
             "surfmap": self._surfmap.read(rectangle),

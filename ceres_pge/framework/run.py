@@ -96,6 +96,7 @@ def run_job(
         with publish_together(names) as drafts, ExitStack() as files:
             products = [writer(drafts[path], run, files) for path, writer in writers.items()]
             total, seconds = process_chunks(inputs, run, products, threads, advance)
+            inputs.self_check.report()
             if not total.bounds:
                 raise _no_usable_pixel_error(job, total, notices)
             run.report.update(summarise(total, run))

@@ -44,9 +44,13 @@ CHANNEL_KEYS = {
     "intercept_": "bandwidthCorrectionCoefficient1ForAtovs",
     "slope_": "bandwidthCorrectionCoefficient2ForAtovs",
 }
-# WMO flag tables 0 33 030 and 0 33 032, whose bit 1 is the highest of 24.
+# WMO flag tables 0 33 030 to 0 33 033, whose bit 1 is the highest of 24.
 FLAG_BITS = 24
 BAD_LINE = (1, 4, 5)  # Not for products; not calibrated; not located.
+# A time past repair; calibration absent or of a misplaced view; a place that is absent or doubted;
+# a view of a calibration target. Marginal calibration and marginal places are used.
+BAD_LINE_QUALITY = (2, 5, 7, 10, 11, 12, 13, 14, 16, 17, 18, 19, 20)
+BAD_VIEW = (22, 23)  # Every channel is missing; suspect. Bit n + 1 is for channel n alone.
 BAD_CHANNEL = (1, 2, 3)  # No good count of the blackbody; of space; of the thermometers.
 
 
@@ -70,8 +74,8 @@ def read_fields_of_view(
     """Read every field of view of one sensor, with brightness temperatures in K.
 
     There is one value a view of `time`, of `VIEW_KEYS`, and of `CHANNEL_KEYS` before each name in
-    `channels`. What the file flags as bad is NaN. The messages of other instruments are passed
-    over.
+    `channels`. What the file flags as bad is NaN, and true in `flagged_<name>`. The messages of
+    other instruments are passed over.
     """
     with closing(_messages(path, notices)) as messages:
         parts = [message.views(channels) for message in messages if message.sensor == sensor]
@@ -82,6 +86,13 @@ def read_fields_of_view(
             "Name HIRS files under ID 1000, and AMSU-A files under ID 1050",
         )
     views = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    if counts := [
+        f"{count} of channel {number}"
+        for name, number in channels.items()
+        if (count := views[f"flagged_{name}"].sum())
+    ]:
+        text = f"{path.name}: views that it flags as bad are not used: {', '.join(counts)}"
+        notices.add(Message.VIEWS_FLAGGED, text)
     return {name: values[np.isfinite(views["time"])] for name, values in views.items()}
 
 
@@ -119,10 +130,14 @@ class BufrMessage:
             "time": self._times()
         }
         bad_line = _has_any(self.values("scanLineStatusFlagsForAtovs"), BAD_LINE)
+        bad_line |= _has_any(self.values("scanLineQualityFlagsForAtovs"), BAD_LINE_QUALITY)
+        view_flags = self.values("fieldOfViewQualityFlagsForAtovs")
         for name, number in channels.items():
             views |= {part + name: self.values(key, number) for part, key in CHANNEL_KEYS.items()}
             bad = _has_any(self.values("channelQualityFlagsForAtovs", number), BAD_CHANNEL)
-            views[name][bad | bad_line] = np.nan
+            bad |= bad_line | _has_any(view_flags, (*BAD_VIEW, number + 1))
+            views[f"flagged_{name}"] = bad & np.isfinite(views[name])
+            views[name][bad] = np.nan
         return views
 
     def _times(self) -> Array:

@@ -48,6 +48,8 @@ class AvhrrGranule(Granule):
     pygac calibrates a few counts of each line once; `read` applies that to a chunk.
     """
 
+    derives_angles = True
+
     def __init__(self, path: Path, notices: Notices) -> None:
         super().__init__(path)
         with warnings.catch_warnings(action="ignore"):

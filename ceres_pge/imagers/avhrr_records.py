@@ -11,7 +11,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from ceres_pge.imagers.granule import OTHER_FORMATS, refuse_archive
+from ceres_pge.imagers.foreign_files import OTHER_FORMATS, name_foreign_file
+from ceres_pge.imagers.granule import refuse_archive
 from ceres_pge.physics.arrays import Array
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.netcdf import is_netcdf, reading
@@ -118,7 +119,8 @@ def _reader_of(head: bytes, path: Path) -> Any:
             reader = get_reader_class(name, io.BytesIO(head))(correct_scanlines=False)
             reader.read(name, io.BytesIO(head))
     except (ValueError, IndexError, KeyError, OverflowError, EOFError) as error:
-        raise InputError(path, "is not an imager file in a known format", OTHER_FORMATS) from error
+        unknown = InputError(path, "is not an imager file in a known format", OTHER_FORMATS)
+        raise name_foreign_file(path, head[:1024]) or unknown from error
     return reader
 
 

@@ -72,6 +72,7 @@ class BandNesting:
 class BandScene(Granule):
     """A scene on the grid of its 11 um band. `source` holds the datasets by role."""
 
+    derives_angles = True
     cached_rows = CACHED_ROWS  # Of each file's storage blocks.
 
     def __init__(self, path: Path, files: dict[str, BandFile]) -> None:

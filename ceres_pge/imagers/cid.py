@@ -7,6 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ceres_pge.imagers.channel_conventions import (
+    ReflectanceConvention,
+    reflectance_convention,
+    require_observation,
+)
 from ceres_pge.imagers.granule import GEOMETRY, Granule, attempt
 from ceres_pge.imagers.images import NetcdfSwath
 from ceres_pge.imagers.instruments import (
@@ -44,6 +49,7 @@ QUANTITIES = {
 }
 DAYLIGHT = 80  # Degrees of solar zenith, within which reflectance can vouch for its units.
 DARKEST_SCENE = 0.015  # Rayleigh scattering alone makes a sunlit scene brighter at 0.63 um.
+BRIGHTEST_SCENE, GLINT_SHARE = 1.4, 0.1  # Few pixels are brighter than that; our own choices.
 _FORMAT = "See the CID format in docs/inputs.md"
 
 
@@ -76,6 +82,8 @@ class CidGranule(NetcdfSwath):
                 self.times, self.repaired = repair_times(self.times)
             self._check_coverage(notices)
             roles = [name for name in self._names if name in ROLES]
+            for role in roles:
+                require_observation(dataset[role], path)
             self.instrument = find_instrument(
                 header.get("instrument", "unknown"),
                 header.get("platform", "unknown"),
@@ -87,6 +95,7 @@ class CidGranule(NetcdfSwath):
             self._sunlit: dict[int, Flags] = {}  # Of each sample, by its first line.
             for name in self._names:
                 self._conversions[name] = self._find_conversion(name, notices)
+            self._conventions = self._find_conventions(notices)
             self._sunlit.clear()
             if unknown := self._unknown_channels():
                 notices.add(Message.INPUT_ODDITY, f"{path.name}: unknown and ignored: {unknown}")
@@ -94,10 +103,15 @@ class CidGranule(NetcdfSwath):
     def read(self, start: int, stop: int) -> Fields:
         """Read the geometry, channels and ancillaries of the lines from `start` to `stop`."""
         with reading(self.path):
-            return {
+            fields = {
                 name: convert(self._image(name, slice(start, stop)))
                 for name, convert in self._conversions.items()
             }
+        for role, convention in self._conventions.items():
+            fields[f"raw_{role}"] = convention.to_raw(
+                fields.pop(role), fields["solar_zenith"], self.times[start:stop, None]
+            )
+        return fields
 
     def _check_structure(self, dataset: Dataset) -> None:
         if missing := {"time", *GEOMETRY, "bt_11"} - set(dataset.variables):
@@ -163,6 +177,31 @@ class CidGranule(NetcdfSwath):
             text = f"{self.path.name}: {name} is converted from '{stated}' to '{quantity.unit}'"
             notices.add(Message.UNITS_CONVERTED, text)
         return convert
+
+    def _find_conventions(self, notices: Notices) -> dict[str, ReflectanceConvention]:
+        """Return the convention of each reflectance whose attributes show that it is not CID's."""
+        found = {r: reflectance_convention(self.source[r]) for r in self._names if r in SOLAR_ROLES}
+        found = {role: convention for role, convention in found.items() if any(convention)}
+        for convention in dict.fromkeys(found.values()):
+            roles = [role for role in found if found[role] == convention]
+            shown = f"the attributes of {', '.join(roles)} show it {convention.describe()}"
+            remedy = "delete modifiers and any other attribute that says so"
+            if convention.lacks_cosine and self._is_too_bright_to_divide(roles[0]):
+                cause = f"{shown}, but its values are too bright for that"
+                raise InputError(self.path, cause, f"If it is divided already, {remedy}")
+            text = f"{self.path.name}: {shown}, so it is converted; if that is not true, {remedy}"
+            notices.add(Message.REFLECTANCE_CONVERTED, text)
+        return found
+
+    def _is_too_bright_to_divide(self, role: str) -> bool:
+        for lines in (lines for lines in self._sample_lines() if self._is_sunlit(lines).any()):
+            values, zenith = (
+                self._conversions[name](self._image(name, lines))[self._is_sunlit(lines)]
+                for name in (role, "solar_zenith")
+            )
+            if np.mean(values > BRIGHTEST_SCENE * np.cos(np.radians(zenith))) > GLINT_SHARE:
+                return True
+        return False
 
     def _is_sunlit(self, lines: slice) -> Flags:
         if lines.start not in self._sunlit:

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ceres_pge.imagers.atovs import is_bufr
-from ceres_pge.imagers.granule import OTHER_FORMATS, Granule, refuse_archive
+from ceres_pge.imagers.foreign_files import OTHER_FORMATS, name_foreign_file
+from ceres_pge.imagers.granule import Granule, refuse_archive
 from ceres_pge.imagers.swath import Swath
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.messages import Message, Notices
-from ceres_pge.toolkit.netcdf import first_bytes, is_netcdf, open_netcdf, reading
+from ceres_pge.toolkit.netcdf import attributes, first_bytes, is_netcdf, open_netcdf, reading
 
 HDF4_SIGNATURE = b"\x0e\x03\x13\x01"
 # A reader's module, and variables that only its files hold. Each module has `open_granules`.
@@ -22,8 +23,12 @@ NETCDF_FORMATS = {
 HDF4_FORMATS = [
     ("modis", {"EV_1KM_Emissive"}),
     ("modis", {"SensorZenith", "Latitude"}),
+    ("modis", {"EV_500_RefSB"}),
+    ("modis", {"EV_250_RefSB"}),
     ("virs", {"channels"}),
 ]
+# Archives send these descriptions, checksums and browse pictures with the data.
+COMPANION_SUFFIXES = (".met", ".xml", ".md5", ".sha256", ".json", ".jpg", ".png")
 
 
 def open_swath(paths: Sequence[Path], window: tuple[float, float], notices: Notices) -> Swath:
@@ -48,7 +53,8 @@ def open_granules(
     """
     failures: list[InputError] = []
     by_reader: dict[str, list[Path]] = {}
-    for path in dict.fromkeys(paths):
+    companions = [path for path in dict.fromkeys(paths) if _is_companion(path)]
+    for path in (path for path in dict.fromkeys(paths) if path not in companions):
         try:
             by_reader.setdefault(_reader_of(path), []).append(path)
         except InputError as error:
@@ -63,7 +69,25 @@ def open_granules(
             if granules:
                 granules[-1].release()
             granules.append(opened)
+    if companions and granules:
+        names = ", ".join(path.name for path in companions)
+        notices.add(Message.COMPANION_IGNORED, f"not imager data, and not used: {names}")
+    elif companions and not failures:
+        cause = "only describes an imager file"
+        failures.append(InputError(companions[0], cause, "Name the file that it came with"))
     return granules, failures
+
+
+def _is_companion(path: Path) -> bool:
+    """Tell whether a file is named as a companion, and holds text or a picture."""
+    if path.suffix.lower() not in COMPANION_SUFFIXES or not path.is_file():
+        return False
+    try:
+        with path.open("rb") as file:
+            head = file.read(256)
+    except OSError:
+        return False
+    return b"\0" not in head or head.startswith((b"\xff\xd8", b"\x89PNG"))
 
 
 def _reader_of(path: Path) -> str:
@@ -74,12 +98,14 @@ def _reader_of(path: Path) -> str:
             names = {*dataset.variables, *dataset.groups}
             if "cid_version" in dataset.ncattrs() or "bt_11" in names:
                 return "cid"
+            notes = [value for value in attributes(dataset).values() if isinstance(value, str)]
         formats = list(NETCDF_FORMATS.items())
     elif head.startswith(HDF4_SIGNATURE):
         from ceres_pge.imagers.hdf4 import Hdf4File
 
         with Hdf4File(path) as file:
             names, formats = set(file.names), HDF4_FORMATS
+            notes = [file.text("StructMetadata.0")]
     else:
         refuse_archive(head, path)
         # Level 1b has no signature; its reader says so if this is something else.
@@ -88,8 +114,6 @@ def _reader_of(path: Path) -> str:
         if marks <= names:
             return reader
     held = ", ".join(sorted(names)[:4]) or "no data"
-    raise InputError(
-        path,
-        f"holds no imager swath in a known format (it has {held})",
-        OTHER_FORMATS,
+    raise name_foreign_file(path, head[:4], [*sorted(names), *notes]) or InputError(
+        path, f"holds no imager swath in a known format (it has {held})", OTHER_FORMATS
     )

@@ -18,6 +18,7 @@ from ceres_pge.imagers.band_files import (
 from ceres_pge.imagers.granule import Granule, block_mean, geometry_from_satellite
 from ceres_pge.imagers.images import image_axes
 from ceres_pge.imagers.instruments import find_instrument, role_bit
+from ceres_pge.imagers.platforms import platform_conflict
 from ceres_pge.physics.arrays import Array, Field, Fields
 from ceres_pge.physics.geometry import EARTH_RADIUS, sun_distance, unit_vectors
 from ceres_pge.toolkit.cf import (
@@ -32,7 +33,7 @@ from ceres_pge.toolkit.cf import (
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.messages import Notices
 from ceres_pge.toolkit.netcdf import Dataset, read_times, reading
-from ceres_pge.toolkit.times import DAY, parse_time
+from ceres_pge.toolkit.times import DAY, format_time, parse_time
 
 ROLE_OF_BAND = {1: "refl_0p63", 2: "bt_3p7", 3: "bt_6p7", 4: "bt_11", 5: "bt_12"}
 # value = (count - offset) / scale, from NOAA's GVAR conversions; the visible one is pre-launch.
@@ -44,6 +45,12 @@ SCALE_AND_OFFSET = {
     "bt_12": (5.0273, 15.3332),
 }
 SATELLITE = (0.0, -75.0, 35786.0)  # The GOES-East station; the files do not say. Degrees and km.
+# McIDAS's numbers of the imagers; each sounder has the next. 182 and 184 are unverified.
+SATELLITE_OF_SENSOR = {70: 8, 72: 9, 74: 10, 76: 11, 78: 12, 180: 13, 182: 14, 184: 15}
+OTHER_GOES = (
+    "Make CID of its scene with 'ceres-pge convert --reader goes-imager_nc "
+    "--satellite-longitude DEGREES FILE... --out scene.nc'"
+)
 TOP_COUNT = 1023
 STORED_PER_COUNT = 32
 # The visible gain fell at launch, and then each year (Knapp and Vonder Haar 2000; unverified).
@@ -107,23 +114,67 @@ class Goes8Scene(BandScene):
 
 
 def _read_band_header(path: Path, dataset: Dataset) -> BandFile:
-    sensor = (
-        text_attribute(dataset, "Satellite Sensor")
-        or text_attribute(dataset, "Satellite_Sensor")
-        or "G-8"
-    )
-    if not re.match(r"G-0?8\b", sensor):
-        cause = f"is from '{sensor}', and only GOES-8's calibration is known"
-        raise InputError(path, cause, "Convert it to CID, as with 'ceres-pge convert'")
-    require_names(dataset, path, ("time", "lat", "lon"))
+    require_names(dataset, path, _position_names(dataset))
+    start = _start_time(path, dataset)
+    _require_goes8_imager(path, dataset, start)
+    _require_counts(path, dataset)
     number = round(read_number(dataset, path, "bands"))
     axes = image_axes(dataset["data"], path, ("yc", "xc"))
-    for name in ("data", "lat", "lon"):
+    for name in ("data", *_position_names(dataset)):
         require_axes(dataset[name], path, axes)
     shape = (len(dataset.dimensions[axes[0]]), len(dataset.dimensions[axes[1]]))
     require_band_size(path, shape)
-    start = float(np.ravel(read_times(dataset["time"], path))[0])
     return BandFile(path, start, number, axes, _scan_angles(dataset, path, axes, shape))
+
+
+def _position_names(dataset: Dataset) -> tuple[str, str]:
+    """Return the names of the latitude and longitude, which CLASS's older layout spells out."""
+    return ("latitude", "longitude") if "latitude" in dataset.variables else ("lat", "lon")
+
+
+def _start_time(path: Path, dataset: Dataset) -> float:
+    """Return the scan's start in seconds since 1970. The older layout has only McIDAS's digits."""
+    if "time" in dataset.variables or "imageDate" not in dataset.variables:
+        require_names(dataset, path, ["time"])
+        return float(np.ravel(read_times(dataset["time"], path))[0])
+    day, clock = (round(read_number(dataset, path, name)) for name in ("imageDate", "imageTime"))
+    # McIDAS may count the years from 1900.
+    return parse_time(f"{day if day > 1_000_000 else day + 1_900_000}T{clock:06d}")
+
+
+def _require_goes8_imager(path: Path, dataset: Dataset, start: float) -> None:
+    """Refuse the file of a sounder or of another satellite, whichever of its parts shows it."""
+    label = text_attribute(dataset, "Satellite Sensor") or text_attribute(
+        dataset, "Satellite_Sensor"
+    )
+    code = round(read_number(dataset, path, "sensorID")) if "sensorID" in dataset.variables else 0
+    satellite = SATELLITE_OF_SENSOR.get(code - code % 2)
+    if (satellite and code % 2) or re.search("SND|SOUNDER", label.upper()):
+        raise InputError(path, "is from a GOES sounder", "Order the imager's files of that time")
+    if label and not re.match(r"G(OES)?-?0?8\b", label):
+        origin = f"is from '{label}'"
+    elif code and satellite != 8:
+        origin = (
+            f"is from {f'GOES-{satellite}' if satellite else 'another imager'} (sensorID {code})"
+        )
+    elif not (label or code) and not re.match(r"(?!goes\d)|goes0?8\b", path.name.lower()):
+        origin = "is named as another satellite's"
+    elif not (label or code) and platform_conflict("GOES-8", "", np.array([start])):
+        origin = (
+            f"names no satellite and is of {format_time(start)[:10]}, when GOES-8 was not flying"
+        )
+    else:
+        return
+    raise InputError(path, f"{origin}, and only GOES-8's calibration is known", OTHER_GOES)
+
+
+def _require_counts(path: Path, dataset: Dataset) -> None:
+    kind = text_attribute(dataset["data"], "type").upper()
+    is_one_byte = "dataWidth" in dataset.variables and read_number(dataset, path, "dataWidth") == 1
+    if is_one_byte or kind not in ("", "GVAR", "RAW"):
+        held = "one-byte brightness" if is_one_byte or kind == "VISR" else "calibrated values"
+        cause = f"holds {held}{f' (type {kind})' * bool(kind)}, and not the imager's counts"
+        raise InputError(path, cause, "Order it again with 16 bits a pixel")
 
 
 def _snapped(band: BandFile, band_11um: BandFile) -> BandFile:
@@ -143,7 +194,7 @@ def _read(dataset: Dataset, name: str, axes: tuple[str, str], rows: slice) -> Fi
 
 
 def _position(dataset: Dataset, axes: tuple[str, str], rows: slice) -> tuple[Field, Field]:
-    latitude, longitude = (_read(dataset, name, axes, rows) for name in ("lat", "lon"))
+    latitude, longitude = (_read(dataset, name, axes, rows) for name in _position_names(dataset))
     on_earth = np.abs(latitude) <= 90
     return np.where(on_earth, latitude, np.nan), np.where(on_earth, longitude, np.nan)
 

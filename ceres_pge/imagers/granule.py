@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from ceres_pge.imagers.foreign_files import name_foreign_file
 from ceres_pge.imagers.instruments import Instrument
 from ceres_pge.physics.arrays import Array, Field, Fields, Flags, nan_unless, zero_unless
 from ceres_pge.physics.geometry import look_angles, relative_azimuth, solar_angles
@@ -18,7 +19,6 @@ from ceres_pge.toolkit.errors import InputError
 MAX_LINES = 2_000_000  # A MODIS hour has 24,400.
 MAX_PIXELS = 50_000  # To a line; ABI has 5,424.
 GEOMETRY = ("latitude", "longitude", "solar_zenith", "sensor_zenith", "relative_azimuth")
-OTHER_FORMATS = "Name a file of a format in docs/inputs.md, or try 'ceres-pge convert'"
 WRAPPINGS = {
     b"PK\x03\x04": "a zip archive",
     b"BZh": "compressed with bzip2",
@@ -42,6 +42,7 @@ class Granule(ABC):
     layout = "image"
     ancillaries: tuple[str, ...] = ()
     simulated = False
+    derives_angles = False  # From its times and places, which they then cannot contradict.
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -119,7 +120,10 @@ def refuse_archive(head: bytes, path: Path) -> None:
     found = [kind for signature, kind in WRAPPINGS.items() if head.startswith(signature)]
     found += ["a tar archive"] if head[257:262] == b"ustar" else []
     if found:
-        raise InputError(path, f"is {found[0]}", "Unpack it, and name the imager files in it")
+        remedy = "Unpack it, and name the imager files in it"
+        # satpy reads these as they are.
+        known = head.startswith(b"BZh") and path.name.startswith("HS_")
+        raise (known and name_foreign_file(path, b"")) or InputError(path, f"is {found[0]}", remedy)
 
 
 def block_mean(values: Field, factor: int, usable: Flags | None = None) -> Field:

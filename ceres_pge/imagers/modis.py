@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ceres_pge.imagers.foreign_files import MODIS_1KM
 from ceres_pge.imagers.granule import GEOMETRY, Granule, attempt
 from ceres_pge.imagers.hdf4 import Hdf4File
 from ceres_pge.imagers.instruments import SOLAR_ROLES, find_instrument, role_bit
@@ -36,6 +37,9 @@ TOO_BRIGHT = (65533, 65529)  # Saturated, and above the scale.
 # No finer pixel was valid. Bright cloud does that to bands 1 and 2; elsewhere a dead detector does.
 AGGREGATION_FAILED = 65528
 UNUSABLE_UNCERTAINTY = 15
+# LAADS's subsetter leaves out the number. It drops the platform too, which the short name gives.
+CORE_METADATA = ("CoreMetadata.0", "CoreMetadata", "coremetadata.0")
+PLATFORM_OF_PREFIX = {"MOD": "Terra", "MYD": "Aqua"}
 _WHOLE_GRANULE = "Fetch the whole granule"
 # The first days after the leap seconds since the epoch of TAI93 (IERS Bulletin C).
 LEAP_DAYS = (
@@ -52,6 +56,7 @@ class GranuleHeader:
     platform: str
     start: float
     has_images: bool
+    is_finer: bool  # MOD02HKM or MOD02QKM, which hold nothing that the 1 km file lacks.
 
 
 @dataclass(frozen=True)
@@ -69,7 +74,15 @@ def open_granules(paths: list[Path], notices: Notices) -> Iterator[Granule | Inp
     attempts = [attempt(_read_header, path) for path in paths]
     headers = [header for header in attempts if isinstance(header, GranuleHeader)]
     yield from (error for error in attempts if isinstance(error, InputError))
-    locations = {(h.platform, h.start): h.path for h in headers if not h.has_images}
+    imaged = {(h.platform, h.start) for h in headers if h.has_images}
+    for finer in (h for h in headers if h.is_finer):
+        if (finer.platform, finer.start) in imaged:
+            text = f"{finer.path.name} is not used: the 1 km file has its bands"
+            notices.add(Message.COMPANION_IGNORED, text)
+        else:
+            cause = "is MODIS at 500 or 250 m, which has no thermal band"
+            yield InputError(finer.path, cause, MODIS_1KM)
+    locations = {(h.platform, h.start): h.path for h in headers if not (h.has_images or h.is_finer)}
     for header in (h for h in headers if h.has_images):
         location = locations.pop((header.platform, header.start), None)
         yield attempt(ModisGranule, header.path, header, location, notices)
@@ -219,14 +232,23 @@ def _find_channels(file: Hdf4File, shape: tuple[int, int]) -> Iterator[tuple[str
 
 def _read_header(path: Path) -> GranuleHeader:
     with Hdf4File(path) as file:
-        metadata = file.text("CoreMetadata.0")
-        has_images = "EV_1KM_Emissive" in file.names
+        metadata = next(filter(None, map(file.text, CORE_METADATA)), "")
+        shapes = file.names
 
-    def value(name: str) -> str:
+    def value(name: str, default: str | None = None) -> str:
         found = re.search(rf'OBJECT\s*=\s*{name}\s.*?VALUE\s*=\s*"([^"]*)"', metadata, re.DOTALL)
-        if not found:
+        if (text := found[1] if found else default) is None:
             raise InputError(path, f"has no {name} in CoreMetadata.0", "Fetch the original granule")
-        return found[1]
+        return text
 
+    product, images = value("SHORTNAME", ""), shapes.get("EV_1KM_Emissive")
+    if product.endswith("02SSH"):
+        raise InputError(path, f"is {product}, which keeps every fifth line and pixel", MODIS_1KM)
+    if images and len(images) != 3:
+        raise InputError(
+            path, "is MODIS Level 1B cut to one band, or resampled to a map", MODIS_1KM
+        )
     start = parse_time(f"{value('RANGEBEGINNINGDATE')}T{value('RANGEBEGINNINGTIME')}")
-    return GranuleHeader(path, value("ASSOCIATEDPLATFORMSHORTNAME"), start, has_images)
+    platform = value("ASSOCIATEDPLATFORMSHORTNAME", PLATFORM_OF_PREFIX.get(product[:3]))
+    is_finer = not images and bool({"EV_500_RefSB", "EV_250_RefSB"} & shapes.keys())
+    return GranuleHeader(path, platform, start, bool(images), is_finer)

@@ -12,7 +12,9 @@ ABSORPTION_53P6 = (3.0983, 0.4843, 0.8781)
 # K. The regressions of Grody et al. 2001 take the logarithm of the first less a channel's
 # temperature, and hold below the second.
 RADIATING_TEMPERATURE, WARMEST_VALID = 285, 284
-ICE_LATITUDE, ICE_INDEX = 50, 0.55
+# Degrees, and the highest ice index at which NOAA's operational code (MSPPS, tpwclw.c) retrieves
+# water. Ice is surely there only from about 0.5, but less of it already passes for cloud.
+ICE_LATITUDE, ICE_INDEX = 50, 0.2
 
 
 def transmittance_53p6(

@@ -36,6 +36,7 @@ class Message(Enum):
     HOUR_REPEATED = ("N", 16)
     OCEAN_FIT = ("N", 17)
     CHANNEL_IGNORED = ("N", 18)
+    COMPANION_IGNORED = ("N", 37)
     CLIMATOLOGY_USED = ("W", 20)
     FIELD_SUBSTITUTED = ("W", 21)
     UNKNOWN_INSTRUMENT = ("W", 22)
@@ -59,6 +60,12 @@ class Message(Enum):
     PRODUCT_SKIPPED = ("W", 51)
     EDITION_UNSUITED = ("W", 52)
     MICROWAVE_UNMATCHED = ("W", 53)
+    ANGLES_CONTRADICTED = ("W", 70)
+    PLATFORM_CONTRADICTED = ("W", 71)
+    REFLECTANCE_CONVERTED = ("W", 72)
+    VIEWS_FLAGGED = ("W", 73)
+    VARIABLES_NOT_UNDERSTOOD = ("W", 74)
+    ORBIT_ASSUMED = ("W", 75)
     INTERRUPTED = ("F", 200)
     BAD_CONFIGURATION = ("F", 201)
     BAD_INPUT = ("F", 202)
@@ -98,6 +105,7 @@ ALARMS = frozenset({
     Message.MOA_NOT_COVERING, Message.SURFMAP_STALE, Message.FIELD_MOSTLY_BAD,
     Message.FOOTPRINTS_UNCOVERED, Message.HISTORY_SET_ASIDE, Message.INPUT_IMPLAUSIBLE,
     Message.MICROWAVE_UNMATCHED,
+    Message.ANGLES_CONTRADICTED, Message.PLATFORM_CONTRADICTED,
 })  # fmt: skip
 
 # A PCF or its overrides say something that has no effect.

@@ -12,11 +12,12 @@ from pytest import approx
 
 from ceres_pge.ancillary.grid import map_cell
 from ceres_pge.ancillary.importing import archives, moa
+from ceres_pge.ancillary.importing.meanings import Level
 from ceres_pge.ancillary.importing.moa import import_moa
 from ceres_pge.ancillary.importing.polar_grids import NSIDC_GRIDS, unproject
 from ceres_pge.ancillary.importing.sources import scan
 from ceres_pge.ancillary.importing.surfmap import _read_covers
-from ceres_pge.ancillary.importing.variable_aliases import Level, identify
+from ceres_pge.ancillary.importing.variable_aliases import identify
 from ceres_pge.ancillary.moa import MoaFile
 from ceres_pge.ancillary.surfmap import built_in_map
 from ceres_pge.toolkit.errors import InputError

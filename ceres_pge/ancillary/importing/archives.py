@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import re
 import tempfile
 import zipfile
 import zlib
@@ -46,6 +47,15 @@ def unpacked(path: Path) -> Iterator[list[Path]]:
             raise
 
 
+def refuse_other_formats(path: Path, head: bytes) -> None:
+    """Refuse, by name, the forms of weather and snow that are known and are not read."""
+    if re.match(r"(NIC\.)?ims_?(v\d_)?\d{7}.*\.(asc|tif)", path.name, re.IGNORECASE):
+        remedy = "Fetch that day's IMS map in netCDF, at 4 km or 1 km"
+        raise InputError(path, "is an IMS map as text or GeoTIFF", remedy)
+    if head.startswith(b"\x0e\x03\x13\x01"):
+        raise InputError(path, "is HDF4", "Fetch it as netCDF or GRIB")
+
+
 def _extract(path: Path, head: bytes, folder: Path) -> list[Path]:
     files: list[Path] = []
     others = []
@@ -71,6 +81,7 @@ def _extract(path: Path, head: bytes, folder: Path) -> list[Path]:
         cause = "is an archive that is truncated, damaged or encrypted"
         raise InputError(path, cause, "Fetch it again, or unpack it yourself") from error
     if not files:
+        refuse_other_formats(path, head)
         cause = (
             f"is an archive of no netCDF or GRIB file (it has {', '.join(others[:4]) or 'none'})"
         )

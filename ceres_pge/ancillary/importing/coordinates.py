@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ceres_pge.ancillary.importing.variable_aliases import Level, level_at_height, parse_level
+from ceres_pge.ancillary.importing.meanings import Level, level_at_height, parse_level
 from ceres_pge.physics.arrays import Array
 from ceres_pge.toolkit import units
 from ceres_pge.toolkit.cf import WHOLE, is_numeric, read_on_axes, text_attribute
@@ -17,8 +17,11 @@ from ceres_pge.toolkit.times import is_time_units, seconds_in
 
 MAX_STEPS = 2**20  # Times by levels of a variable; a year of ERA5 has a third of that.
 HIGHEST_PRESSURE = 1150  # hPa
+MOST_HEIGHTS = 200
+ABOVE_MODEL_NUMBERS = 200  # No model has so many levels, so this is a pressure in hPa.
+LEVEL_NAMES = ("level", "lev", "plev", "pressure", "pressure_level")
 POSITION_NAMES = {"latitude": ("lat", "north"), "longitude": ("lon", "east")}
-LEAD_NAMES = ("step", "forecast_period", "leadtime", "lead_time")
+LEAD_NAMES = ("step", "forecast_period", "leadtime", "lead_time", "forecast_hour")
 MEMBER_NAMES = ("number", "realization", "member", "ens", "ensemble")
 LEVEL_ATTRIBUTES = ("GRIB_typeOfLevel", "level_desc", "level_type", "Grib2_Level_Desc", "level")
 # Scalar coordinates that cfgrib names after a type of level.
@@ -69,7 +72,8 @@ def valid_times(variable: Variable, path: Path) -> CoordinateValues:
         return NO_COORDINATE
     clock = min(fitting or clocks, key=lambda each: (_is_start(each), *_preference(each, variable)))
     require_size(path, clock.name, clock.shape, MAX_STEPS)
-    times = CoordinateValues(clock.dimensions, read_times(clock, path))
+    # Days with a fraction fall a little short of their hour.
+    times = CoordinateValues(clock.dimensions, np.round(read_times(clock, path)))
     if not fitting:  # A field that stays the same, among others that change.
         return CoordinateValues((), np.array([*times.values.flat, np.nan][0]))
     is_valid = clock.name == "valid_time" or text_attribute(clock, "standard_name") == "time"
@@ -100,6 +104,13 @@ def find_level(variable: Variable, path: Path) -> tuple[Level, CoordinateValues]
     if heights:
         return level_at_height(metres), NO_COORDINATE
     for each in coordinates:
+        names = (
+            each.name,
+            text_attribute(each, "long_name"),
+            text_attribute(each, "standard_name"),
+        )
+        if parse_level(" ".join(names)) is Level.MODEL:
+            return Level.MODEL, NO_COORDINATE
         if _NAMED_LEVEL.fullmatch(each.name):
             return parse_level(each.name), NO_COORDINATE
         if text_attribute(each, "axis") == "Z" or text_attribute(each, "positive"):
@@ -107,6 +118,14 @@ def find_level(variable: Variable, path: Path) -> tuple[Level, CoordinateValues]
     # cdo gives every level of GRIB an axis or a level_type, but for the surface.
     is_from_grib = text_attribute(variable, "param") or text_attribute(variable, "table")
     return Level.SURFACE if is_from_grib else Level.UNSTATED, NO_COORDINATE
+
+
+def find_heights(variable: Variable) -> CoordinateValues:
+    """Return the metres above the ground of a variable that is given at several heights."""
+    for each in _coordinates(variable):
+        if _is_height(each) and each.ndim == 1 and 1 < each.size <= MOST_HEIGHTS:
+            return CoordinateValues(each.dimensions, read_floats(each))
+    return NO_COORDINATE
 
 
 def find_members(variable: Variable, path: Path) -> CoordinateValues:
@@ -153,7 +172,8 @@ def _preference(clock: Variable, variable: Variable) -> tuple[bool, ...]:
 
 
 def _is_height(coordinate: Variable) -> bool:
-    is_height = "height" in f"{coordinate.name} {text_attribute(coordinate, 'standard_name')}"
+    names = f"{coordinate.name} {text_attribute(coordinate, 'standard_name')}"
+    is_height = "height" in names and not re.search("(?i)msl|sea|layer", names)
     return is_height and text_attribute(coordinate, "units") in ("m", "meters", "metres", "")
 
 
@@ -171,15 +191,30 @@ def _with_lead(starts: CoordinateValues, lead: Variable, path: Path) -> Coordina
     )
 
 
+def _units_of_bare_levels(coordinate: Variable) -> str:
+    """Return the units of an axis of levels that states none, if its values are the usual ones."""
+    if coordinate.name == "isobaricInhPa":
+        return "hPa"
+    if coordinate.name in LEVEL_NAMES and coordinate.size <= MOST_HEIGHTS:
+        values = read_floats(coordinate)
+        for name, scale in (("hPa", 1), ("Pa", 100)):
+            low = values[values >= scale * ABOVE_MODEL_NUMBERS]
+            if (
+                low.size
+                and low.max() <= scale * HIGHEST_PRESSURE
+                and not (low % (25 * scale)).any()
+            ):
+                return name
+    return ""
+
+
 def _pressures(coordinate: Variable, path: Path) -> CoordinateValues | None:
     """Return a coordinate's values in hPa, or None if it is not one of pressure.
 
     A few hPa are a level like any other, so only too high a pressure belies the units.
     """
-    stated = text_attribute(coordinate, "units") or (
-        "hPa" if coordinate.name == "isobaricInhPa" else ""
-    )
-    convert = units.find_conversion(units.PRESSURE, stated)
+    stated = text_attribute(coordinate, "units") or _units_of_bare_levels(coordinate)
+    convert = units.find_conversion(units.PRESSURE, stated.partition("(")[0])  # "Hectopascal(hPa)"
     if convert is None or coordinate.ndim > 1:
         return None
     require_size(path, coordinate.name, coordinate.shape, MAX_STEPS)

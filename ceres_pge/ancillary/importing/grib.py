@@ -1,7 +1,7 @@
-"""Records of GFS and ERA5 GRIB files, through ecCodes (the extra `grib`)."""
+"""Records of GRIB files, through ecCodes (the extra `grib`)."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -9,15 +9,34 @@ from typing import Any
 
 import numpy as np
 
-from ceres_pge.ancillary.importing.records import GridLayout, Record, find_layout, require_grid_size
-from ceres_pge.ancillary.importing.variable_aliases import Level, identify, parse_level
+from ceres_pge.ancillary.importing.meanings import (
+    GRIB_CODES,
+    HUMIDITY_OVER_WATER,
+    GribCode,
+    Level,
+    parse_level,
+)
+from ceres_pge.ancillary.importing.records import (
+    GridLayout,
+    PassedOver,
+    Record,
+    find_layout,
+    require_grid_size,
+)
+from ceres_pge.ancillary.importing.variable_aliases import identify, is_understood
 from ceres_pge.physics.arrays import Field
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.times import parse_time
 
 HECTOPASCALS = {"isobaricInhPa": 1, "isobaricInPa": 0.01}
-NOT_INSTANT = 4  # Added to the rank of a mean or an extreme over a period.
+NOT_INSTANT = 4  # Added to the rank of a mean over a period.
+NOT_A_STATE = ("max", "min", "accum", "diff", "sd", "rms")  # Kinds of step.
+GROUND = 1  # In WMO code table 4.5.
 MISSING = 1e30
+REGRIDDING = {
+    "reduced_gg": ", or convert it with 'cdo setgridtype,regular'",
+    "unstructured_grid": ", or regrid ICON's triangles with 'cdo remap' and DWD's weights",
+}
 
 
 def is_grib(head: bytes) -> bool:
@@ -28,31 +47,54 @@ def is_grib(head: bytes) -> bool:
     return bool(re.search(rb"GRIB...[\x01\x02]", head, re.DOTALL))
 
 
-def scan_grib(path: Path) -> list[Record]:
+def scan_grib(path: Path, passed_over: PassedOver) -> list[Record]:
     """Return a record for each message that holds one of our fields, without its values."""
     records = []
     layouts: dict[str, GridLayout] = {}
     with _messages(path) as (codes, messages):
         for message in messages:
             get = partial(codes.codes_get, message)
-            short, kind = get("shortName"), get("typeOfLevel")
-            level = parse_level(kind, get("level"))
-            if level is Level.PRESSURE and kind not in HECTOPASCALS:  # A layer.
-                level = Level.OTHER
-            if not (identity := identify(short, level)):
+            short, kind, code = get("shortName"), get("typeOfLevel"), _code(get)
+            level = _level(get)
+            if get("stepType") in NOT_A_STATE:
                 continue
+            if not (identity := identify(short, level, "", get("name"), code=code)):
+                label = "-".join(map(str, code)) if short == "unknown" and code else short
+                passed_over.add(label, level, is_understood(short, get("name"), code=code))
+                continue
+            name, units = identity.name, GRIB_CODES.get(code, ("", get("units")))[1]
+            if name == "relative_humidity" and get("centre") in HUMIDITY_OVER_WATER:
+                name = "humidity_over_water"
             if (key := get("md5GridSection")) not in layouts:
                 layouts[key] = _layout(codes, message, path)
             time = parse_time(f"{get('validityDate')}T{get('validityTime'):04d}")
             pressure = get("level") * HECTOPASCALS[kind] if level is Level.PRESSURE else None
-            fetch = partial(_fetch, path, int(get("offset")), (short, kind, get("level")))
+            fetch = partial(_fetch, path, int(get("offset")), _key(get))
             rank = identity.rank + NOT_INSTANT * (get("stepType") != "instant")
             member = get("number") if codes.codes_is_defined(message, "number") else 0
             records.append(
-                Record(path, identity.name, time, pressure, get("units"), layouts[key], fetch,
-                       short, rank, member)
-            )  # fmt: skip
+                Record(path, name, time, pressure, units, layouts[key], fetch, short, rank, member)
+            )
     return records
+
+
+def _code(get: Callable[..., Any]) -> GribCode:
+    keys = ("discipline", "parameterCategory", "parameterNumber")
+    return tuple(get(key, int) for key in keys) if get("edition") == 2 else ()
+
+
+def _key(get: Callable[..., Any]) -> tuple[Any, ...]:
+    return get("shortName"), get("typeOfLevel"), get("level"), _code(get)
+
+
+def _level(get: Callable[..., Any]) -> Level:
+    kind = get("typeOfLevel")
+    if kind == "unknown" and get("edition") == 2:
+        # DWD gives the ground's height as a layer from the ground to sea level.
+        return Level.SURFACE if get("typeOfFirstFixedSurface", int) == GROUND else Level.OTHER
+    level = parse_level(kind, get("level"))
+    is_layer = level is Level.PRESSURE and kind not in HECTOPASCALS
+    return Level.OTHER if is_layer else level
 
 
 def _layout(codes: Any, message: Any, path: Path) -> GridLayout:
@@ -63,7 +105,8 @@ def _layout(codes: Any, message: Any, path: Path) -> GridLayout:
     get = partial(codes.codes_get, message)
     if (grid_type := get("gridType")) not in ("regular_ll", "regular_gg"):
         cause = f"is on a grid of type {grid_type}"
-        raise InputError(path, cause, "Order it on a regular latitude-longitude grid")
+        remedy = "Order it on a regular latitude-longitude grid"
+        raise InputError(path, cause, remedy + REGRIDDING.get(grid_type, ""))
     rows, columns = get("Nj"), get("Ni")
     require_grid_size(path, rows, columns)
     if get("numberOfDataPoints") != rows * columns:
@@ -87,8 +130,7 @@ def _layout(codes: Any, message: Any, path: Path) -> GridLayout:
 def _fetch(path: Path, offset: int, wanted: tuple[Any, ...], rows: slice) -> Field:
     with _messages(path, offset) as (codes, messages):
         # NCEP packs both wind components into one message.
-        keys = ("shortName", "typeOfLevel", "level")
-        message = next(m for m in messages if tuple(codes.codes_get(m, k) for k in keys) == wanted)
+        message = next(m for m in messages if _key(partial(codes.codes_get, m)) == wanted)
         get = partial(codes.codes_get, message)
         codes.codes_set(message, "missingValue", MISSING)
         by_column = get("jPointsAreConsecutive")

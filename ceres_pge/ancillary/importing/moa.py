@@ -9,7 +9,7 @@ import numpy as np
 
 from ceres_pge.ancillary.grid import CELLS_PER_DEGREE, MAP_GRID, Grid
 from ceres_pge.ancillary.importing.moa_fields import MoaFieldBuilder
-from ceres_pge.ancillary.importing.records import Record
+from ceres_pge.ancillary.importing.records import PassedOver, Record, list_names
 from ceres_pge.ancillary.importing.sources import data_files, scan
 from ceres_pge.ancillary.moa import TILE, create_moa, store_rows
 from ceres_pge.ancillary.surfmap import PERMANENT_ICE, built_in_map
@@ -21,16 +21,22 @@ from ceres_pge.toolkit.times import to_datetime
 from ceres_pge.toolkit.variables import definition
 
 NEAR_SURFACE = 850  # hPa; a profile that stops above this cannot stand in for the surface.
+FROM_MODEL_LEVELS = "Order pressure levels, or interpolate to them, as with 'cdo ml2pl'"
+NAME_IT = "If one of them is a field that is lacking, give it its CF standard_name"
 BAND_POINTS = 2**18  # Worked on at once, so that memory does not follow the grid.
 
 
 def import_moa(paths: Sequence[Path], folder: Path, notices: Notices) -> list[Path]:
     """Write a MOA file in `folder` for each valid time of the files, and return their paths."""
-    written = []
+    written, is_lacking = [], False
     with ExitStack() as resources:
         files = data_files(paths, resources)
-        records = scan(files, resources, notices)
-        anchors = _anchors(records, paths[0])
+        passed_over = PassedOver()
+        records = scan(files, resources, notices, passed_over)
+        anchors = _anchors(records, paths[0], passed_over)
+        if on_levels := list_names(passed_over.on_model_levels):
+            text = f"{on_levels}: on model levels, which are not read. {FROM_MODEL_LEVELS}"
+            notices.add(Message.INPUT_ODDITY, text)
         used = {record.path for record in records}
         for file in (file for file in files if file not in used):
             notices.add(Message.INPUT_ODDITY, f"{file.name} adds no field that MOA uses")
@@ -62,10 +68,14 @@ def import_moa(paths: Sequence[Path], folder: Path, notices: Notices) -> list[Pa
             for message, lines in notes.items():
                 for text in (text for text in lines if text not in notices.texts(message)):
                     notices.add(message, text)
+            is_lacking = is_lacking or builder.lacks_a_field
+        if is_lacking and passed_over.unknown:
+            text = f"variables that were not understood: {list_names(passed_over.unknown)}"
+            notices.add(Message.VARIABLES_NOT_UNDERSTOOD, f"{text}. {NAME_IT}")
     return written
 
 
-def _anchors(records: list[Record], path: Path) -> list[Record]:
+def _anchors(records: list[Record], path: Path, passed_over: PassedOver) -> list[Record]:
     """Return the records of the best surface temperature, which set MOA's times and grid."""
     for name in ("skin_temperature", "air_temperature", "temperature"):
         found = [r for r in records if r.name == name and (r.level or np.inf) >= NEAR_SURFACE]
@@ -74,12 +84,16 @@ def _anchors(records: list[Record], path: Path) -> list[Record]:
         if found:
             cause = "gives no valid time (no real date in CF units), so it is no analysis"
             raise InputError(found[0].path, cause, "Name an analysis or forecast of the data's day")
+    if on_levels := list_names(passed_over.on_model_levels):
+        cause = f"has {on_levels} on model levels, which are not read"
+        raise InputError(path, cause, FROM_MODEL_LEVELS)
     held = ", ".join(sorted({record.name for record in records})) or "no field that MOA uses"
-    raise InputError(
-        path,
-        f"has no skin, 2 m or low-level temperature; the files named hold {held}",
-        f"Add a file with skin temperature, or with levels down to {NEAR_SURFACE} hPa",
-    )
+    cause = f"has no skin, 2 m or low-level temperature; the files named hold {held}"
+    remedy = f"Add a file with skin temperature, or with levels down to {NEAR_SURFACE} hPa"
+    if passed_over.unknown:
+        cause += f", and these were not understood: {list_names(passed_over.unknown)}"
+        remedy += f". {NAME_IT}"
+    raise InputError(path, cause, remedy)
 
 
 class _Ground:

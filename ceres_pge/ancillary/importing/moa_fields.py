@@ -9,18 +9,18 @@ from ceres_pge.ancillary import climatology
 from ceres_pge.ancillary.analysis import LEVELS, SkinSource, at_elevation
 from ceres_pge.ancillary.grid import Grid, Rectangle
 from ceres_pge.ancillary.importing import plausibility
-from ceres_pge.ancillary.importing.records import Record, regrid
+from ceres_pge.ancillary.importing.records import TIMELESS, Record, regrid
 from ceres_pge.ancillary.moa import FIELDS
 from ceres_pge.ancillary.weather import FRESH, time_weights
 from ceres_pge.physics import atmosphere
 from ceres_pge.physics.arrays import Field, Fields, blend, filled, ramp
 
-TIMELESS = ("elevation", "land_fraction", "land_ice_fraction")
 JUDGED = ("elevation", "land_fraction", "surface_pressure", "skin_temperature", "air_temperature")
 LIMITS = FIELDS | {
     "east_wind": (-150, 150), "north_wind": (-150, 150), "relative_humidity": (0, 2.5),
-    "land_ice_fraction": (0, 1),
+    "humidity_over_water": (0, 2.5), "land_ice_fraction": (0, 1),
 }  # fmt: skip
+HUMIDITIES = ("specific_humidity", "relative_humidity", "humidity_over_water")
 SAMPLE_POINTS = 20_000
 WEATHER_TOP = 200  # hPa; a standard atmosphere above it is no cause for a warning.
 UNDER_GROUND = 500  # hPa; no ground is higher.
@@ -94,7 +94,7 @@ class MoaFieldBuilder:
                 LEVELS, fields["temperature"], pressure, air
             )
         water = self._given("precipitable_water")
-        if self._levels("specific_humidity") or self._levels("relative_humidity"):
+        if any(map(self._levels, HUMIDITIES)):
             column = atmosphere.column_water(LEVELS, fields["specific_humidity"], pressure)
             water = self._fill("precipitable_water", water, column, "the humidity profile", True)
         wind = np.hypot(self._given("east_wind"), self._given("north_wind"))
@@ -118,6 +118,13 @@ class MoaFieldBuilder:
         missing = self._missing["skin_temperature", "the air temperature", False]
         is_mostly_air = missing > np.prod(self._grid.shape) / 2
         return SkinSource.AIR_TEMPERATURE if is_mostly_air else SkinSource.ANALYSIS
+
+    @property
+    def lacks_a_field(self) -> bool:
+        """Tell whether no file gave a field that analyses usually have."""
+        given = {name for name, _ in self._records}
+        usual = {*JUDGED, "temperature", "precipitable_water", "east_wind", "north_wind"}
+        return not (usual <= given and given.intersection(HUMIDITIES))
 
     def substituted(self) -> list[str]:
         """Describe each field for which something less certain stood in."""
@@ -172,6 +179,8 @@ class MoaFieldBuilder:
         temperature = self._fill_profile("temperature", temperature, usual["temperature"])
         saturated = atmosphere.saturation_humidity(temperature, levels)
         specific = self._on_levels("specific_humidity")
+        if self._levels("humidity_over_water"):
+            specific = filled(specific, self._on_levels("humidity_over_water") * saturated)
         if self._levels("relative_humidity"):
             stated = self._on_levels("relative_humidity")
             specific = filled(specific, stated * mixed_phase_saturation(temperature, levels))

@@ -1,12 +1,13 @@
 """One field at one time and level of a weather centre's file, whatever the file's format."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from ceres_pge.ancillary.grid import Grid
+from ceres_pge.ancillary.importing.meanings import Level
 from ceres_pge.ancillary.moa import MAX_GRID_POINTS
 from ceres_pge.physics.arrays import Array, Field
 from ceres_pge.physics.geometry import wrap_longitude
@@ -14,6 +15,9 @@ from ceres_pge.toolkit import units
 from ceres_pge.toolkit.errors import InputError
 
 MAX_AXIS_POINTS = 2**17
+MOST_LISTED = 30  # Names in one message.
+PROFILES = ("temperature", "specific_humidity", "relative_humidity", "humidity_over_water")
+TIMELESS = ("elevation", "land_fraction", "land_ice_fraction")
 QUANTITIES = {
     "skin_temperature": units.TEMPERATURE,
     "air_temperature": units.TEMPERATURE,
@@ -22,7 +26,8 @@ QUANTITIES = {
     "tropopause_pressure": units.PRESSURE,
     "precipitable_water": units.WATER_COLUMN,
     "specific_humidity": units.MIXING_RATIO,
-    "relative_humidity": units.FRACTION,
+    "relative_humidity": units.FRACTION,  # Over ice in cold air.
+    "humidity_over_water": units.FRACTION,  # Relative humidity, over water at any temperature.
     "elevation": units.HEIGHT,
     "land_fraction": units.FRACTION,
     "land_ice_fraction": units.FRACTION,
@@ -77,6 +82,28 @@ class Record:
         sample = values.ravel()[:: values.size // 5000 + 1]
         name = f"{self.variable} ({self.name})"
         return units.conversion(QUANTITIES[self.name], self.units, sample, self.path, name)(values)
+
+
+@dataclass
+class PassedOver:
+    """The names of the variables that gave no record, for the message when a field is lacking."""
+
+    unknown: list[str] = field(default_factory=list)
+    on_model_levels: list[str] = field(default_factory=list)
+
+    def add(self, name: str, level: Level, is_understood: bool) -> None:
+        """Note a variable, unless it is only at a level of no use."""
+        if not is_understood:
+            self.unknown.append(name)
+        elif level is Level.MODEL:
+            self.on_model_levels.append(name)
+
+
+def list_names(names: list[str]) -> str:
+    """Join the distinct names with commas, leaving out any beyond `MOST_LISTED`."""
+    distinct = list(dict.fromkeys(names))
+    more = len(distinct) - MOST_LISTED
+    return ", ".join(distinct[:MOST_LISTED]) + (f" and {more} more" if more > 0 else "")
 
 
 def regrid(values: Field, own: Grid, grid: Grid) -> Field:

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 
-from ceres_pge.ancillary.importing.archives import unpacked
+from ceres_pge.ancillary.importing.archives import refuse_other_formats, unpacked
 from ceres_pge.ancillary.importing.grib import is_grib, scan_grib
 from ceres_pge.ancillary.importing.netcdf import scan_netcdf
-from ceres_pge.ancillary.importing.records import Record
+from ceres_pge.ancillary.importing.records import PassedOver, Record
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.netcdf import first_bytes, is_netcdf
@@ -19,16 +19,23 @@ def data_files(paths: Iterable[Path], resources: ExitStack) -> list[Path]:
     return [file for path in paths for file in resources.enter_context(unpacked(path))]
 
 
-def scan(paths: Iterable[Path], resources: ExitStack, notices: Notices) -> list[Record]:
+def scan(
+    paths: Iterable[Path],
+    resources: ExitStack,
+    notices: Notices,
+    passed_over: PassedOver | None = None,
+) -> list[Record]:
     """Return the records that we have a use for. Their values are read only when loaded."""
     records: list[Record] = []
+    passed_over = passed_over or PassedOver()
     for path in paths:
         head = first_bytes(path)
         if is_netcdf(head):
-            records += scan_netcdf(path, resources, notices)
+            records += scan_netcdf(path, resources, notices, passed_over)
         elif is_grib(head):
-            records += scan_grib(path)
+            records += scan_grib(path, passed_over)
         else:
+            refuse_other_formats(path, head)
             raise InputError(
                 path, "is neither netCDF nor GRIB", "Check that the right file is named"
             )

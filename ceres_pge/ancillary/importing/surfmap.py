@@ -7,14 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from ceres_pge.ancillary.grid import MAP_GRID, MAP_SHAPE
+from ceres_pge.ancillary.importing.netcdf import fields_of_maps, grid_axes
 from ceres_pge.ancillary.importing.polar_ice import (
     FULL_COVER,
     cover_fraction,
     polar_ice_variables,
     read_polar_ice,
 )
-from ceres_pge.ancillary.importing.records import Record, regrid
+from ceres_pge.ancillary.importing.records import PassedOver, Record, list_names, regrid
 from ceres_pge.ancillary.importing.sources import data_files, scan
+from ceres_pge.ancillary.importing.surface_classes import class_variable, read_class_cover
 from ceres_pge.ancillary.surfmap import read_built_in, write_surfmap
 from ceres_pge.physics.arrays import Field, filled
 from ceres_pge.toolkit import units
@@ -27,6 +29,7 @@ from ceres_pge.toolkit.times import DAY, format_time
 
 FULL_SNOW_COVER = 15.0  # kg m-2 of snow that hides the ground; our own choice.
 FIELDS = {"snow": ("snow_cover", "snow_water"), "ice": ("ice_cover",)}
+STANDARD_NAMES = {"snow": "surface_snow_area_fraction", "ice": "sea_ice_area_fraction"}
 MONTH = (27 * DAY, 32 * DAY)
 PACK_ICE_LATITUDE = 85  # Degrees north; a grid that reaches it cannot be free of ice.
 
@@ -60,32 +63,59 @@ def _read_covers(
 ) -> list[tuple[Field, float]]:
     """Read the "snow" or "ice" of a file or archive as fractions on the map, with their times.
 
-    There is one for each polar grid, and one for all the regular grids.
+    There is one for each polar grid or map of classes, and one for all the regular grids.
     """
     with ExitStack() as resources:
-        covers, regular, datasets = [], [], {}
+        covers, regular, datasets, passed_over = [], [], {}, PassedOver()
         for file in data_files([path], resources):
             if is_netcdf(first_bytes(file)):
                 dataset = datasets[file] = resources.enter_context(open_netcdf(file))
-                if cover == "ice" and (variables := polar_ice_variables(dataset)):
-                    with reading(file):
-                        values, time = read_polar_ice(variables, file, water)
-                    if conflict := coverage_conflict(np.array([time]), dataset, file, DAY):
-                        notices.add(Message.INPUT_IMPLAUSIBLE, conflict)
-                    covers.append((values, _typical_time(time, dataset)))
-                    continue
+                with reading(file):
+                    if found := _read_on_own_grid(cover, dataset, file, water):
+                        if conflict := coverage_conflict(np.array(found[1:]), dataset, file, DAY):
+                            notices.add(Message.INPUT_IMPLAUSIBLE, conflict)
+                        covers.append((found[0], _typical_time(found[1], dataset)))
+                        continue
+                    if not (grid_axes(dataset) or _has_field(cover, dataset, file)):
+                        passed_over.unknown += [
+                            n for n, v in dataset.variables.items() if v.ndim > 1
+                        ]
+                        continue
             regular.append(file)
-        records = scan(regular, resources, notices)
+        records = scan(regular, resources, notices, passed_over)
         if record := _latest(records, *FIELDS[cover]):
             time = _typical_time(record.time, datasets.get(record.path))
             covers.append((_on_map(cover, record, records, notices), time))
         if not covers:
-            held = ", ".join(name for dataset in datasets.values() for name in dataset.variables)
-            cause = f"holds no {cover} field that is known" + (
-                f" (it has {held[:80]})" * bool(held)
+            held = list_names([*passed_over.unknown, *(record.variable for record in records)])
+            cause = f"holds no {cover} field that is known" + f" (it has {held})" * bool(held)
+            remedy = (
+                f"If one is its cover, give it the standard_name {STANDARD_NAMES[cover]}; "
+                "else name a file of a kind listed in docs/ancillaries.md"
             )
-            raise InputError(path, cause, "Name a file of a kind listed in docs/ancillaries.md")
+            raise InputError(path, cause, remedy)
     return covers
+
+
+def _read_on_own_grid(
+    cover: str, dataset: Dataset, path: Path, water: Field
+) -> tuple[Field, float] | None:
+    """Read ice on a polar grid, or else a map of classes; None if the file has neither."""
+    if cover == "ice" and (variables := polar_ice_variables(dataset)):
+        return read_polar_ice(variables, path, water)
+    classes = class_variable(dataset, cover)
+    if classes is None or _has_field(cover, dataset, path):
+        return None
+    return read_class_cover(classes, cover, path, water)
+
+
+def _has_field(cover: str, dataset: Dataset, path: Path) -> bool:
+    """Tell whether the file gives an amount of the cover, as opposed to classes."""
+    classes = class_variable(dataset, cover)
+    return any(
+        field in FIELDS[cover] and dataset[name] is not classes
+        for name, field in fields_of_maps(dataset, path).items()
+    )
 
 
 def _on_map(cover: str, record: Record, records: list[Record], notices: Notices) -> Field:
