@@ -171,6 +171,9 @@ def _scenes_from_subset(given: Fields, altitude: Array) -> Scenes:
         for name, values in geometry_from_satellite(given["time"], *place, satellite).items()
     }
     geometry["relative_azimuth"] = 180 - np.abs(180 - geometry["relative_azimuth"])
+    # A satellite below the horizon is misplaced, so the view is as unknown as if it had no place.
+    for name in ("relative_azimuth", "sensor_zenith"):
+        geometry[name] = np.where(geometry["sensor_zenith"] > 90, np.nan, geometry[name])
     clear, lower, upper, both = given["overlap_percent"] / 100
     # If depths are lognormal, the mean logarithm is ln(mean) - ln(1 + (deviation / mean)^2) / 2.
     depth = given["layer_optical_depth_mean"]

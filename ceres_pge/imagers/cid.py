@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
@@ -63,7 +64,8 @@ class CidGranule(NetcdfSwath):
 
     def __init__(self, path: Path, notices: Notices) -> None:
         super().__init__(path)
-        with reading(path):
+        with reading(path), ExitStack() as on_refusal:
+            on_refusal.callback(self.release)  # Or a notebook could not mend the file.
             dataset: Dataset = self.source
             if "cid_version" not in dataset.ncattrs():
                 cause = "has bt_11, but not the global attribute cid_version"
@@ -99,6 +101,7 @@ class CidGranule(NetcdfSwath):
             self._sunlit.clear()
             if unknown := self._unknown_channels():
                 notices.add(Message.INPUT_ODDITY, f"{path.name}: unknown and ignored: {unknown}")
+            on_refusal.pop_all()
 
     def read(self, start: int, stop: int) -> Fields:
         """Read the geometry, channels and ancillaries of the lines from `start` to `stop`."""

@@ -308,16 +308,18 @@ def test_every_grib_scanning_mode_and_the_control_member(tmp_path, mode):
     assert "member 0" in notices.texts(Message.INPUT_ODDITY)[0]
 
 
-def test_the_doubt_about_ncep_times_is_said(tmp_path, surface):
+@pytest.mark.parametrize(
+    ("title", "hour"), [("4x daily NMC reanalysis", "18"), ("mean daily NMC reanalysis", "12")]
+)
+def test_ncep_gaussian_fields_are_valid_six_hours_on(tmp_path, surface, title, hour):
     def as_ncep(dataset):
-        gaussian = dataset.latitude + 0.01 * np.sin(dataset.latitude)
-        return dataset.assign_coords(latitude=gaussian).assign_attrs(
-            title="4x daily NMC reanalysis"
-        )
+        gaussian = 0.9524 + 1.9047 * np.arange(dataset.latitude.size)
+        return dataset.assign_coords(latitude=gaussian).assign_attrs(title=title)
 
     notices = Notices()
-    imported(tmp_path, resave(surface, tmp_path, as_ncep), notices=notices)
-    assert "6 hours" in notices.texts(Message.INPUT_ODDITY)[0]
+    (path,) = import_moa([resave(surface, tmp_path, as_ncep)], tmp_path, notices)
+    assert path.name == f"MOA_20101001{hour}00.nc"
+    assert ("6 hours" in "".join(notices.texts(Message.INPUT_ODDITY))) == (hour == "18")
 
 
 def cover_at(path, *places, cover="ice"):

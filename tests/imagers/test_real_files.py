@@ -108,7 +108,17 @@ def test_the_kincade_fire_is_fire_and_the_desert_is_not(scene):
     assert not (fire & np.isin(result["igbp"], (7, 16))).any()
 
 
-@pytest.mark.parametrize("pattern", ["modis/*.hdf", "trmm/*", "abi-day/*FDCC*", "gfs/*"])
-def test_a_file_that_holds_no_swath_is_refused(shared, tmp_path, pattern):
-    with pytest.raises(InputError, match="known format"):
+@pytest.mark.parametrize(
+    ("pattern", "cause"),
+    [
+        ("modis/*.hdf", "resampled to a map"),
+        ("trmm/*", "known format"),
+        ("abi-day/*FDCC*", "Level 2 product of ABI"),
+        ("gfs/*", "weather analysis"),
+        ("seviri-hrit/*", "SEVIRI HRIT.*seviri_l1b_hrit"),
+        ("goes13/*", "G-13 IMG.*goes-imager_nc"),
+    ],
+)
+def test_a_file_that_no_reader_takes_is_named(shared, tmp_path, pattern, cause):
+    with pytest.raises(InputError, match=cause):
         run(tmp_path, sorted((shared / "samples").glob(pattern)))

@@ -54,6 +54,42 @@ def test_each_role_is_filled_by_the_channel_of_its_wavelength(tmp_path):
         assert result[f"bt_{name}"][0, 0] == approx(kelvins[nearest], abs=0.01), name
 
 
+def flag(*bits):
+    """WMO counts bits from the highest of 24."""
+    return sum(2 ** (24 - bit) for bit in bits)
+
+
+def test_the_flags_of_views_and_of_line_quality_are_honoured(tmp_path):
+    cases = [  # The view's flags, its line's, and whether channels 8 and 6 survive.
+        (flag(1), flag(6, 8, 21), True, True),  # Secondary and marginal calibration
+        (np.nan, np.nan, True, True),
+        (flag(7), 0, True, False),  # Channel 6
+        (flag(8, 10), 0, True, True),  # Channels 7 and 9
+        (flag(9), 0, False, False),  # Channel 8, without which a view is of no use
+        (flag(23), 0, False, False),  # Suspect
+        (0, flag(16), False, False),  # An unreasonable place
+    ]
+    of_view, of_line, *survive = map(list, zip(*cases, strict=True))
+    place = {"view": 1 + np.arange(len(cases)), "latitude": 0, "longitude": -10}
+    flags = {"fieldOfViewQualityFlagsForAtovs": of_view, "scanLineQualityFlagsForAtovs": of_line}
+    path = write_bufr(tmp_path / "a", 0, [NOON] * len(cases), {8: 280, 6: 250}, **place, **flags)
+    notices = Notices()
+    fields = open_swath([path], ALWAYS, notices).read(0, 1)
+    assert [np.isfinite(fields[r][0, :7]).tolist() for r in ("bt_11", "bt_13p6")] == survive
+    assert "3 of channel 8, 3 of channel 6" in notices.texts(Message.VIEWS_FLAGGED)[0]
+    assert not notices.texts(Message.FIELD_MOSTLY_BAD)
+
+
+def test_a_file_whose_window_channel_is_mostly_flagged_says_so(tmp_path):
+    notices = Notices()
+    most = three_lines(tmp_path / "a", fieldOfViewQualityFlagsForAtovs=[flag(9)] * 5 + [0])
+    open_swath([most], ALWAYS, notices)
+    assert "75% of its views" in notices.texts(Message.FIELD_MOSTLY_BAD)[0]
+    every = three_lines(tmp_path / "b", fieldOfViewQualityFlagsForAtovs=flag(9))
+    with pytest.raises(InputError, match=r"flags channel 8 .* 100%"):
+        open_swath([every], ALWAYS, notices)
+
+
 def test_only_flags_that_spoil_a_value_remove_it(tmp_path):
     path = three_lines(
         tmp_path / "hirs",

@@ -29,13 +29,14 @@ def test_water_is_given_for_open_sea_only_and_shows_a_layer_under_ice(tmp_path):
     cases = {  # The pixel's place, its view's, that view's delay, and its channels.
         "wet": ((-20, -10), (-20.2, -10), 300, WET),
         "dateline": ((-30, 179.9), (-30, -179.9), 0, WET),
-        "stormy": ((-52, -120), (-52, -120), 0, WET),
+        "stormy": ((-52, -120), (-52, -120), 0, WET | {3: 240}),  # An ice index of 0.13.
         "dry": ((-25, -10), (-25, -10), 0, WET | {1: 180, 2: 155}),
         "late": ((-30, -10), (-30, -10), 700, WET),
         "far": ((-35, -10), (-35.5, -10), 0, WET),
         "land": ((24, -7), (24, -7), 0, WET),
         "coast": ((-24, 14.15), (-24, 14.15), 0, WET),
         "ice": ((-52, -130), (-52, -130), 0, WET | {1: 240, 2: 235}),
+        "marginal ice": ((-52, -135), (-52, -135), 0, WET),  # 0.27
         "cannot tell": ((-52, -140), (-52, -140), 0, WET | {3: np.nan}),
     }
     pixel, view, delay, channels = (np.array(x) for x in zip(*cases.values(), strict=True))
@@ -47,10 +48,10 @@ def test_water_is_given_for_open_sea_only_and_shows_a_layer_under_ice(tmp_path):
     amsu = write_bufr(tmp_path / "amsu", 3, time + delay, seen, **place)
     found = run(tmp_path, cid, OUTPUTS, microwave=amsu)
     liquid = found["microwave_liquid_water_path"][:, 0]
-    assert liquid == approx([353] * 3 + [0] + [np.nan] * 6, abs=1, nan_ok=True)
+    assert liquid == approx([353] * 3 + [0] + [np.nan] * 7, abs=1, nan_ok=True)
     assert found["microwave_precipitable_water"][0, 0] == approx(3.96, abs=0.01)
     assert (found["cloud_phase"] == 2).all()
-    assert found["multilayer"][:, 0].tolist() == [1] * 3 + [0] * 7
+    assert found["multilayer"][:, 0].tolist() == [1] * 3 + [0] * 8
     assert "MICROWAVE_UNMATCHED" not in found.messages
     astray = write_bufr(tmp_path / "astray", 3, time, seen, **place | {"latitude": 60})
     assert "MICROWAVE_UNMATCHED" in run(tmp_path / "a", cid, OUTPUTS, microwave=astray).messages

@@ -21,7 +21,7 @@ from ceres_pge.toolkit.times import to_datetime
 from ceres_pge.toolkit.variables import definition
 
 NEAR_SURFACE = 850  # hPa; a profile that stops above this cannot stand in for the surface.
-FROM_MODEL_LEVELS = "Order pressure levels, or interpolate to them, as with 'cdo ml2pl'"
+FROM_MODEL_LEVELS = "Order pressure levels, or interpolate ECMWF's GRIB to them with 'cdo ml2pl'"
 NAME_IT = "If one of them is a field that is lacking, give it its CF standard_name"
 BAND_POINTS = 2**18  # Worked on at once, so that memory does not follow the grid.
 

@@ -99,7 +99,8 @@ def identify(
             level = next((said for _, said in described if said is not Level.UNSTATED), level)
         if standard_name == "air_temperature" and level is Level.SURFACE:
             # ecCodes gives this name to the temperature of the ground too.
-            is_air = "air" in meanings or _field(short_name, level) == "air_temperature"
+            is_air = any(parse_description(text)[0] == "air" for text in long_names)
+            is_air |= _field(short_name, level) == "air_temperature"
             meanings[0] = "air" if is_air else "t"
     by_name = _field(short_name, level)
     is_aloft = level in _ALOFT
