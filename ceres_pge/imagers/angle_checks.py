@@ -15,9 +15,11 @@ CLOCK_SLACK = 1200.0  # s; a disk that takes half an hour may bear one time.
 ZENITH_SLACK = 1.5  # Degrees; a Landsat scene may bear one angle.
 CONFLICTING_SHARE = 0.25  # Of the pixels.
 DUSK = 85  # Degrees of solar zenith, beyond which some writers store one value for the night.
-EXPLAINED = 1.0  # Degrees, the median error that an explanation may leave.
+EXPLAINED = 1.5  # Degrees, that an explanation may leave at nine pixels in ten.
+# Degrees. A smaller error counts only if a mistake explains it exactly, over a range of angles.
+LEAST_ERROR, EXACT, LEAST_SPREAD = 0.5, 0.03, 2
 EXPLAINING_POINTS = 500
-TIME_ZONES = np.arange(-28, 29) / 2  # h
+TIME_ZONES = [half / 2 for half in range(-28, 29) if abs(half) > 1]  # h
 # The azimuth's origin is judged where the two conventions differ well, and the view is oblique.
 TELLING_AZIMUTH, OBLIQUE, AZIMUTH_SLACK = 30, 5, 20  # Degrees
 REVERSED_SHARE, FEWEST_PIXELS = 0.8, 20
@@ -42,23 +44,25 @@ def sun_conflict(time: Array, geometry: Fields) -> str:
     lowest, highest = np.min([early, true, late], axis=0), np.max([early, true, late], axis=0)
     conflicts = (stated < lowest - ZENITH_SLACK) | (stated > highest + ZENITH_SLACK)
     conflicts &= ~((stated == stated.max()) & (stated >= DUSK) & (true >= DUSK))
-    if conflicts.mean() <= CONFLICTING_SHARE:
-        return ""
+    is_gross = conflicts.mean() > CONFLICTING_SHARE
+    if not is_gross:
+        # Near noon an hour hardly moves the Sun, but a mistake may still fit to the last digit.
+        conflicts = np.abs(stated - true) > LEAST_ERROR
+        if conflicts.mean() <= CONFLICTING_SHARE or np.ptp(stated[conflicts]) < LEAST_SPREAD:
+            return ""
     some = np.flatnonzero(conflicts)[:: conflicts.sum() // EXPLAINING_POINTS + 1]
-    errors = {
-        cause: float(np.median(np.abs(error)))
-        for cause, error in _explanations(
-            *(x[some] for x in (time, latitude, longitude, stated, view))
-        )
-    }
-    best = min(errors, key=lambda cause: np.nan_to_num(round(errors[cause], 2), nan=np.inf))
+    sample = (values[some] for values in (time, latitude, longitude, stated, view))
+    errors = {cause: np.quantile(np.abs(error), 0.9) for cause, error in _explanations(*sample)}
+    best = min(errors, key=lambda cause: round(float(errors[cause]), 2))
+    if not is_gross and not errors[best] < EXACT:
+        return ""
     advice = (
         f"they agree if {best}"
         if errors[best] < EXPLAINED
         else "check the angles' units, the date, that times are UTC, and that longitude is east"
     )
     return (
-        f"solar_zenith is {np.median(np.abs(stated - true)[conflicts]):.0f} degrees from what its "
+        f"solar_zenith is {np.median(np.abs(stated - true)[conflicts]):.1f} degrees from what its "
         f"times and places give, at {conflicts.mean():.0%} of the pixels; {advice}"
     )
 
@@ -125,5 +129,5 @@ def _explanations(
     yield "the sign of longitude is changed", stated - zenith(east=-longitude)
     yield "the sign of latitude is changed", stated - zenith(north=-latitude)
     yield "latitude and longitude are exchanged", stated - zenith(longitude, latitude)
-    for hours in sorted(TIME_ZONES[TIME_ZONES != 0], key=abs):
+    for hours in sorted(TIME_ZONES, key=abs):
         yield f"{hours:+g} h is added to the times: give them in UTC", stated - zenith(hours=hours)

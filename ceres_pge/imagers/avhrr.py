@@ -48,7 +48,7 @@ class AvhrrGranule(Granule):
     pygac calibrates a few counts of each line once; `read` applies that to a chunk.
     """
 
-    derives_angles = True
+    checks_angles = False  # They are worked out from the times and places.
 
     def __init__(self, path: Path, notices: Notices) -> None:
         super().__init__(path)

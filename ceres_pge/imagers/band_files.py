@@ -72,7 +72,7 @@ class BandNesting:
 class BandScene(Granule):
     """A scene on the grid of its 11 um band. `source` holds the datasets by role."""
 
-    derives_angles = True
+    checks_angles = False  # They are worked out from the times and places.
     cached_rows = CACHED_ROWS  # Of each file's storage blocks.
 
     def __init__(self, path: Path, files: dict[str, BandFile]) -> None:

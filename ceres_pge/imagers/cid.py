@@ -79,6 +79,7 @@ class CidGranule(NetcdfSwath):
             self.simulated = "simulated" in header
             self._names = [name for name in QUANTITIES if name in dataset.variables]
             self._check_structure(dataset)
+            self.checks_angles = header.get("geometry", "").lower() != "nominal"
             self.times = plausible(self._by_line("time", partial(read_times, path=path)))
             if self.layout == "image":
                 self.times, self.repaired = repair_times(self.times)

@@ -21,7 +21,7 @@ def _convert(reader: str) -> str:
 KINDS = (
     (r"^CMI(_C\d\d)?$", "ABI Level 2 imagery", _convert("abi_l2_nc")),
     (
-        r"^goes_imager_projection$",
+        r"^goes_imager_projection$.*(L2|Level 2)",
         "a Level 2 product of ABI, with no radiances",
         "Name the Level 1b files (ABI-L1b-Rad) of that scan",
     ),

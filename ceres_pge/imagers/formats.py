@@ -2,6 +2,7 @@
 
 import importlib
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from ceres_pge.imagers.atovs import is_bufr
@@ -92,13 +93,20 @@ def _is_companion(path: Path) -> bool:
 
 def _reader_of(path: Path) -> str:
     """Return the name of the module that reads this file, judged from its content."""
-    head = first_bytes(path)
+    head, notes = first_bytes(path), []
     if is_netcdf(head):
-        with reading(path), open_netcdf(path) as dataset:
-            names = {*dataset.variables, *dataset.groups}
-            if "cid_version" in dataset.ncattrs() or "bt_11" in names:
-                return "cid"
-            notes = [value for value in attributes(dataset).values() if isinstance(value, str)]
+        try:
+            with reading(path), open_netcdf(path) as dataset:
+                names = {*dataset.variables, *dataset.groups}
+                if "cid_version" in dataset.ncattrs() or "bt_11" in names:
+                    return "cid"
+                if not any(marks <= names for marks in NETCDF_FORMATS.values()):
+                    with suppress(AttributeError):  # netCDF cannot read every attribute of HDF5.
+                        notes = [x for x in attributes(dataset).values() if isinstance(x, str)]
+        except InputError as error:
+            if foreign := _name_plain_hdf5(path):
+                raise foreign from error
+            raise
         formats = list(NETCDF_FORMATS.items())
     elif head.startswith(HDF4_SIGNATURE):
         from ceres_pge.imagers.hdf4 import Hdf4File
@@ -117,3 +125,12 @@ def _reader_of(path: Path) -> str:
     raise name_foreign_file(path, head[:4], [*sorted(names), *notes]) or InputError(
         path, f"holds no imager swath in a known format (it has {held})", OTHER_FORMATS
     )
+
+
+def _name_plain_hdf5(path: Path) -> InputError | None:
+    """Name a sound HDF5 file that netCDF cannot open, such as VIIRS's data records."""
+    import h5py
+
+    with suppress(OSError, RuntimeError), h5py.File(path, "r") as file:
+        return name_foreign_file(path, b"", sorted(file))
+    return None

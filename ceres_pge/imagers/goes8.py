@@ -165,7 +165,11 @@ def _require_goes8_imager(path: Path, dataset: Dataset, start: float) -> None:
         )
     else:
         return
-    raise InputError(path, f"{origin}, and only GOES-8's calibration is known", OTHER_GOES)
+    remedy = OTHER_GOES
+    if "Satellite Sensor" not in dataset.ncattrs():  # satpy knows the satellite only by it.
+        example = f"'G-{satellite} IMG'" if satellite else "its satellite, as in 'G-13 IMG'"
+        remedy = f"Set its global attribute 'Satellite Sensor' to {example}. {remedy}"
+    raise InputError(path, f"{origin}, and only GOES-8's calibration is known", remedy)
 
 
 def _require_counts(path: Path, dataset: Dataset) -> None:

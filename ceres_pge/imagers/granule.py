@@ -42,7 +42,7 @@ class Granule(ABC):
     layout = "image"
     ancillaries: tuple[str, ...] = ()
     simulated = False
-    derives_angles = False  # From its times and places, which they then cannot contradict.
+    checks_angles = True  # Whether its angles are to be compared with its times and places.
 
     def __init__(self, path: Path) -> None:
         self.path = path

@@ -45,7 +45,7 @@ class SelfCheck:
     def report(self) -> None:
         """Raise an alarm for each file whose angles contradict its times and places."""
         for granule, lines in zip(self._swath.granules, self._lines_of, strict=True):
-            if granule.derives_angles:
+            if not granule.checks_angles:
                 continue
             rows, time = self._lines.searchsorted(lines), self._swath.times[lines, None]
             geometry = {name: values[rows] for name, values in self._sample.items()}

@@ -173,6 +173,11 @@ def test_meaning_goes_before_the_short_name(short_name, level, standard_name, lo
     assert (identify(short_name, level, standard_name, long_name) or [None])[0] == field
 
 
+def test_a_grib_code_overrules_the_short_name_but_survives_an_unknown_level():
+    assert not identify("sd", Level.SURFACE, code=(0, 1, 11))  # Snow's thickness, not its water.
+    assert identify("pwat", Level.OTHER, code=(0, 1, 3)).name == "precipitable_water"
+
+
 def write_grib(path, centre, messages):
     """Each message is a WMO code, a level's type and value, the field's value, and other keys."""
     with path.open("wb") as file:

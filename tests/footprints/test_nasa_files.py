@@ -90,7 +90,7 @@ def test_a_file_that_contradicts_itself(tmp_path, capsys):
     fields[UNDER][0] = 120  # Below the horizon.
     found = view_zenith(write_subset(tmp_path / "Terra.nc", fields))
     assert found == approx([np.nan, 40, 60], abs=0.02, nan_ok=True)
-    assert "solar_zenith is 56 degrees from" in capsys.readouterr().err
+    assert "solar_zenith is 55.7 degrees from" in capsys.readouterr().err
 
 
 def test_the_archive_s_hdf4_gives_the_fluxes_of_its_subset(tmp_path):

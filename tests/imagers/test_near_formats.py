@@ -4,6 +4,7 @@ import re
 from importlib.util import find_spec
 from pathlib import Path
 
+import h5py
 import netCDF4
 import numpy as np
 import pytest
@@ -103,7 +104,7 @@ def edited_goes8(folder, label=None, name=None, kind=None, **numbers):
     [
         ({"label": "G-8 SND"}, "sounder"),
         ({"sensorID": 71}, "sounder"),
-        ({"sensorID": 180}, "GOES-13.*goes-imager_nc"),
+        ({"sensorID": 180}, "GOES-13.*'G-13 IMG'.*goes-imager_nc"),
         ({"name": "goes10.1998.274.180000.BAND_04.nc"}, "another satellite"),
         ({"time": parse_time("2015-10-01")}, "not flying"),
         ({"kind": "VISR"}, "one-byte brightness.*16 bits"),
@@ -159,6 +160,14 @@ def test_the_reader_that_a_refusal_names_takes_the_file(tmp_path, name):
     text = configuration_of(reader_in(refusal(path).remedy)).read_text()
     kinds = yaml.load(text, yaml.CBaseLoader)["file_types"].values()
     assert any(validate(pattern, name) for kind in kinds for pattern in kind["file_patterns"])
+
+
+def test_hdf5_that_netcdf_cannot_open_is_not_called_damaged(tmp_path):
+    path = tmp_path / next(name for name in ISSUED if name.startswith("SVM15"))
+    with h5py.File(path, "w") as file:
+        file.create_group("All_Data")
+        file["All_Data/again"] = h5py.SoftLink("/nowhere")
+    assert reader_in(refusal(path).remedy) == "viirs_sdr"
 
 
 def test_every_reader_that_a_refusal_names_exists():

@@ -60,6 +60,16 @@ def test_time_and_place_show_what_is_wrong_with_the_sun(mistake, hours, cause):
     assert cause in sun_conflict(time + hours * HOUR, geometry | mistake(geometry))
 
 
+def test_near_noon_a_mistake_shows_by_fitting_exactly():
+    row, column = np.indices((20, 20)) * 0.3
+    time = np.full(20, parse_time("2023-12-20T12:00"))
+    geometry = geometry_from_satellite(time, 50 + row, column - 3, (0, 0, 35786))
+    assert "-1 h is added" in sun_conflict(time[:, None] + HOUR, geometry)
+    assert not sun_conflict(
+        time[:, None], geometry | {"solar_zenith": geometry["solar_zenith"] + 1}
+    )
+
+
 def test_the_short_cuts_of_good_files_are_no_conflict():
     time, geometry = sector()
     assert not sun_conflict(time - 900, geometry)  # The slot's time, for a disk.
@@ -88,10 +98,11 @@ def test_the_fall_of_the_sensor_zenith_shows_the_origin_of_azimuth(orbit):
 
 
 def test_one_wrong_file_makes_a_job_suspect_and_its_remedy_works(tmp_path):
-    def write(name, start, change=lambda _: {}, **options):
+    def write(name, start, change=lambda _: {}, header=(), **options):
         time, geometry = sector(start, step=0.01)
         fields = geometry | change(geometry)
-        return write_cid(tmp_path / name, (24, 20), time[:, 0], **options, **fields)
+        header = {"geometry": "observed", **dict(header)}
+        return write_cid(tmp_path / name, (24, 20), time[:, 0], header=header, **options, **fields)
 
     def reasons(*paths, **options):
         found = run(tmp_path / "out", list(paths), [Id.QC_JSON], **options).report["reasons"]
@@ -102,6 +113,7 @@ def test_one_wrong_file_makes_a_job_suspect_and_its_remedy_works(tmp_path):
     (reason,) = reasons(good, bad)
     assert reason.startswith("bad.nc") and "set their units to 'rad'" in reason
     assert reasons(good, bad, chunk_lines=17) == [reason]
+    assert not reasons(write("a.nc", MORNING, in_radians(*angles), {"geometry": "nominal"}))
     units, header = dict.fromkeys(angles, "rad"), {"platform": "NOAA-14"}
     bad = write("bad.nc", MORNING + 600, in_radians(*angles), units=units, header=header)
     (reason,) = reasons(bad)

@@ -43,6 +43,7 @@ def write_cid(path, shape=(12, 10), time=None, units=None, header=None, **fields
     with netCDF4.Dataset(path, "w") as dataset:
         dataset.setncatts(
             {"cid_version": 1, "platform": "Test", "instrument": "AVHRR", "layout": "image"}
+            | {"geometry": "nominal"}  # `ANGLES` are not those of the time and place.
             | (header or {})
         )
         dataset.createDimension("line", shape[0])

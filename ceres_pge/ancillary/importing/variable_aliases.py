@@ -111,7 +111,7 @@ def identify(
             field = None if is_aloft else _field(word, level)
         if field:
             return FieldIdentity(field, 0 if field == by_name else UNCONFIRMED)
-    if not by_name or code in GRIB_CODES:
+    if not by_name or (code in GRIB_CODES and by_name != _field(meanings[0], level)):
         return None
     is_guess = level is Level.UNSTATED if depends_on_level(short_name) else is_aloft
     return FieldIdentity(by_name, int(is_guess))
