@@ -14,6 +14,7 @@ from ceres_pge.toolkit.text import read_text
 
 MAX_BYTES = 2**28
 TITLE_ROWS = 30  # At most, above the header.
+MOST_LISTED, MOST_LETTERS = 12, 40  # Of the unknown headings in a message.
 HEADERS = {
     "latitude": r"lat(itude)?",
     "longitude": r"lon(g(itude)?)?|lng",
@@ -46,18 +47,40 @@ def read_table(path: Path) -> StationTable:
     """Find the separator and header of a CSV file. Its rows are parsed as they are asked for."""
     text = read_text(path, InputError, MAX_BYTES).replace("\xa0", " ")
     lines = io.BytesIO(text.encode(errors="replace"))  # A StringIO takes four bytes a character.
+    likeliest: list[str] = []  # Of the rows that are no whole header, the one that names most.
     for separator in ",;\t|":
         lines.seek(0)
         records, title = _records(path, map(bytes.decode, lines), separator), list[str]()
         for _, header in islice(records, TITLE_ROWS + 1):
-            if columns := _column_indices(header):
+            if not _lacking(columns := _column_indices(header)):
                 table = StationTable(
                     path, {name: header[at] for name, at in columns.items()}, title
                 )
                 table.rows = _rows(table, records, header, columns, separator)
                 return table
             title.append(separator.join(header))
-    raise InputError(path, "has no header row", "Begin it with time,latitude,longitude,cover")
+            likeliest = max(likeliest, header, key=lambda row: len(_column_indices(row)))
+    raise _header_error(path, likeliest)
+
+
+def _header_error(path: Path, header: list[str]) -> InputError:
+    """Return the error for a table whose likeliest `header` lacks some column."""
+    columns = _column_indices(header)
+    if len(columns) < 2:
+        return InputError(path, "has no header row", "Begin it with time,latitude,longitude,cover")
+    lacking = " and ".join(_lacking(columns))
+    unknown = [cell for at, cell in enumerate(header) if cell and at not in columns.values()]
+    if not unknown:
+        return InputError(path, f"has no column of {lacking}", f"Add {lacking} to it")
+    listed = ", ".join(repr(cell[:MOST_LETTERS]) for cell in unknown[:MOST_LISTED])
+    cause = f"has no column of {lacking}; the headings that are not understood are {listed}"
+    return InputError(path, cause, f"Give the right ones the heading {lacking}")
+
+
+def _lacking(columns: dict[str, int]) -> list[str]:
+    """Return the needed columns that are not among these. A date can stand for the time."""
+    present = {*columns, *(["time"] if "date" in columns else [])}
+    return [name for name in ("time", "latitude", "longitude", "cover") if name not in present]
 
 
 def _records(path: Path, lines: Iterator[str], separator: str) -> Iterator[tuple[int, list[str]]]:
@@ -72,7 +95,7 @@ def _records(path: Path, lines: Iterator[str], separator: str) -> Iterator[tuple
 
 
 def _column_indices(header: Sequence[str]) -> dict[str, int]:
-    """Return the column of each field, if this row names all that are needed; else nothing."""
+    """Return the column of each field that this row names."""
     columns: dict[str, int] = {}
     for index, cell in enumerate(header):
         name = re.sub(r"[\W_]+", " ", re.sub(r"[(\[].*", "", cell.lower())).strip()
@@ -81,8 +104,7 @@ def _column_indices(header: Sequence[str]) -> dict[str, int]:
         # Of a local time and one in UTC, the second.
         if column and (column not in columns or (column == "time" and "utc" in cell.lower())):
             columns[column] = index
-    is_dated = "time" in columns or "date" in columns
-    return columns if is_dated and {"latitude", "longitude", "cover"} <= set(columns) else {}
+    return columns
 
 
 def _rows(

@@ -97,3 +97,15 @@ def test_every_row_is_accounted_for(read):
 def test_what_is_doubtful_is_refused_with_its_line(read, lines, expected):
     with pytest.raises(InputError, match=expected):
         read(*lines)
+
+
+def test_a_heading_that_is_not_understood_is_named_and_the_remedy_works(read):
+    with pytest.raises(InputError, match=r"no column of cover.*'station', 'Bedeckung'") as refusal:
+        read("station,time,lat,lon,Bedeckung", *rows(8))
+    assert refusal.value.remedy.endswith("the heading cover")
+    assert read(HEADER, *rows(8)).fields["cover"].tolist() == [1]
+
+
+def test_a_column_that_is_absent_is_named(read):
+    with pytest.raises(InputError, match="no column of longitude"):
+        read("time,lat,cover", "2010-10-01 12:00,50.5,8")
