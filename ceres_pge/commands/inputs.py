@@ -1,6 +1,7 @@
 """The commands that prepare a job's inputs: imager data, MOA, SURFMAP and CRH."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -40,15 +41,51 @@ def sample(folder: Path, imager: str, hours: int, lines: int | None, seed: int) 
     write_sample(folder, imager, hours, lines, seed)
 
 
+def _parse_reader_options(_: click.Context, __: object, pairs: tuple[str, ...]) -> dict[str, Any]:
+    """Split each KEY=VALUE. A value is JSON, or True, False or None, or else plain text."""
+    import json
+
+    options = {}
+    for pair in pairs:
+        key, equals, text = pair.partition("=")
+        if not (equals and key.isidentifier()):
+            raise click.BadParameter(f"'{pair}' is not KEY=VALUE")
+        try:
+            options[key] = json.loads(text)
+        except ValueError:
+            options[key] = {"True": True, "False": False, "None": None}.get(text, text)
+    return options
+
+
 @click.command()
 @FILES
 @click.option("--reader", required=True, metavar="NAME", help="satpy's name, such as ahi_hsd.")
+@click.option(
+    "--reader-option",
+    "options",
+    multiple=True,
+    metavar="KEY=VALUE",
+    callback=_parse_reader_options,
+    help="An option of satpy's reader, such as calib_mode=GSICS; repeatable.",
+)
+@click.option(
+    "--satellite-longitude",
+    type=click.FloatRange(-180, 360),
+    metavar="DEG",
+    help="Of a geostationary satellite, in degrees east, where the files do not give it.",
+)
 @out_option("FILE", "The CID file to write.")
-def convert(files: tuple[Path, ...], reader: str, out: Path) -> None:
+def convert(
+    files: tuple[Path, ...],
+    reader: str,
+    options: dict[str, Any],
+    satellite_longitude: float | None,
+    out: Path,
+) -> None:
     """Convert one scene of any imager that satpy reads to CID."""
     from ceres_pge.imagers.converting.convert import convert_files
 
-    convert_files(reader, files, out, Notices(print_notice))
+    convert_files(reader, files, out, Notices(print_notice), options, satellite_longitude)
 
 
 @click.command()

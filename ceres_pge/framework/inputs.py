@@ -114,6 +114,9 @@ def _describe(swath: Swath, notices: Notices) -> None:
     if not instrument.known:
         text = f"'{instrument.name}' has bands not in the table; their wavelengths stand in"
         notices.add(Message.UNKNOWN_INSTRUMENT, text)
+    if lender := instrument.borrowed_from:
+        text = f"the {instrument.name} constants of {lender} stand in for '{instrument.platform}'"
+        notices.add(Message.CONSTANTS_BORROWED, text)
     if missing := [role for role in USUAL_CHANNELS if role not in instrument.bands]:
         notices.add(
             Message.CHANNEL_MISSING, f"no {', '.join(missing)}: the tests that need it are skipped"

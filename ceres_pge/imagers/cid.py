@@ -27,6 +27,8 @@ from ceres_pge.toolkit.netcdf import Dataset, attributes, read_times, reading, r
 CID_VERSION = 1
 AXES = ("line", "pixel")
 LAYOUTS = ("image", "points")
+# Global attributes that carry the warnings of `convert`, one a line, into the QC report.
+CAVEATS = {"alarms": Message.CONVERSION_DOUBTFUL, "assumptions": Message.CONVERSION_ASSUMED}
 ANCILLARIES = {
     "skin_temperature": units.TEMPERATURE,
     "air_temperature": units.TEMPERATURE,
@@ -69,6 +71,9 @@ class CidGranule(NetcdfSwath):
                 cause = f"has the unknown layout '{self.layout}'"
                 raise InputError(path, cause, suggest_nearest(self.layout, LAYOUTS))
             self.simulated = "simulated" in header
+            for attribute, message in CAVEATS.items():
+                for text in header.get(attribute, "").splitlines():
+                    notices.add(message, f"{path.name}: {text}")
             self._names = [name for name in QUANTITIES if name in dataset.variables]
             self._check_structure(dataset)
             self.times = plausible(self._by_line("time", partial(read_times, path=path)))

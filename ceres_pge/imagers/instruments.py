@@ -29,10 +29,18 @@ class Instrument:
     platform: str
     bands: Mapping[str, Band]  # By role; only those that the input holds.
     known: bool = True  # False if some band had to be guessed from its wavelength.
+    borrowed_from: str = ""  # The platform whose constants stand in for this one's, if any.
 
     def amended(self, role: str, **constants: float) -> "Instrument":
-        """Return a copy in which the band of `role` has these constants."""
-        return replace(self, bands={**self.bands, role: replace(self.bands[role], **constants)})
+        """Return a copy in which the band of `role` has these constants.
+
+        A file that gives its own wavenumbers borrows none.
+        """
+        return replace(
+            self,
+            bands={**self.bands, role: replace(self.bands[role], **constants)},
+            borrowed_from="" if "wavenumber" in constants else self.borrowed_from,
+        )
 
 
 def role_bit(role: str) -> int:
@@ -57,24 +65,41 @@ def find_instrument(
     its role's.
     """
     table = _entry_named(name, load_toml("instruments"))
-    amendments = _entry_named(platform, table.get("platforms", {}))
+    usual = _usual_bands(table, platform)
     bands, known = {}, True
     for role in table["bands"] if roles is None else roles:
-        usual = {**table.get("bands", {}).get(role, {}), **amendments.get(role, {})}
-        wavelength = (wavelengths or {}).get(role) or usual.get("wavelength")
-        for entry in (usual, table.get("stand_ins", {}).get(role)):
-            if entry and math.isclose(wavelength or 0, entry["wavelength"], rel_tol=SAME_BAND):
-                bands[role] = Band(**{"wavenumber": 1e4 / entry["wavelength"], **entry})
-                break
+        entries = [e for e in (usual.get(role), table.get("stand_ins", {}).get(role)) if e]
+        wavelength = (wavelengths or {}).get(role) or usual.get(role, {}).get("wavelength", 0)
+        entry = min(entries, key=lambda each: abs(each["wavelength"] - wavelength), default=None)
+        if entry and math.isclose(wavelength, entry["wavelength"], rel_tol=SAME_BAND):
+            bands[role] = Band(**{"wavenumber": 1e4 / entry["wavelength"], **entry})
         else:
             bands[role], known = _guess_band(role, wavelength or nominal_wavelength(role)), False
-    return Instrument(table.get("name", name), platform, bands, known)
+    return Instrument(table.get("name", name), platform, bands, known, _lender(table, platform))
 
 
-def usual_wavelengths(name: str) -> dict[str, float]:
+def usual_wavelengths(name: str, platform: str = "") -> dict[str, float]:
     """Return the table's wavelengths (um) by role; none for an instrument that is not in it."""
-    bands = _entry_named(name, load_toml("instruments")).get("bands", {})
+    bands = _usual_bands(_entry_named(name, load_toml("instruments")), platform)
     return {role: band["wavelength"] for role, band in bands.items()}
+
+
+def _usual_bands(table: Mapping[str, Any], platform: str) -> dict[str, dict[str, float]]:
+    """Return the constants of an instrument's bands by role, as amended for `platform`."""
+    common, own = table.get("bands", {}), _entry_named(platform, table.get("platforms", {}))
+    merged = {role: common.get(role, {}) | own.get(role, {}) for role in ROLES}
+    return {role: constants for role, constants in merged.items() if constants}
+
+
+def _lender(table: Mapping[str, Any], platform: str) -> str:
+    """Return the platform whose constants stand in for `platform`; none if it has its own."""
+    names = table.get("platform", [""])
+    listed = {"".join(_words(name)): {"name": name} for name in names}
+    return "" if _entry_named(platform, listed | table.get("platforms", {})) else str(names[0])
+
+
+def _words(name: str) -> list[str]:
+    return re.findall("[a-z]+|[1-9][0-9]*", name.lower())
 
 
 def _entry_named(name: str, entries: Mapping[str, Any]) -> dict[str, Any]:
@@ -82,7 +107,7 @@ def _entry_named(name: str, entries: Mapping[str, Any]) -> dict[str, Any]:
 
     "Meteosat-08" is meteosat8, and not meteosat1.
     """
-    words = re.findall("[a-z]+|[1-9][0-9]*", name.lower())
+    words = _words(name)
     spans = {"".join(words[i:j]) for j in range(len(words) + 1) for i in range(max(j - 4, 0), j)}
     found = (e for key, e in entries.items() if spans & {key, *e.get("aliases", ())})
     return next(found, {})

@@ -36,6 +36,7 @@ class Message(Enum):
     HOUR_REPEATED = ("N", 16)
     OCEAN_FIT = ("N", 17)
     CHANNEL_IGNORED = ("N", 18)
+    BAND_SUBSTITUTED = ("N", 35)
     CLIMATOLOGY_USED = ("W", 20)
     FIELD_SUBSTITUTED = ("W", 21)
     UNKNOWN_INSTRUMENT = ("W", 22)
@@ -59,6 +60,9 @@ class Message(Enum):
     PRODUCT_SKIPPED = ("W", 51)
     EDITION_UNSUITED = ("W", 52)
     MICROWAVE_UNMATCHED = ("W", 53)
+    CONVERSION_DOUBTFUL = ("W", 65)
+    CONVERSION_ASSUMED = ("W", 66)
+    CONSTANTS_BORROWED = ("W", 67)
     INTERRUPTED = ("F", 200)
     BAD_CONFIGURATION = ("F", 201)
     BAD_INPUT = ("F", 202)
@@ -89,7 +93,7 @@ FALL_BACKS = frozenset({
     Message.BUILT_IN_SURFMAP, Message.NO_HISTORY, Message.CLIMATOLOGY_USED,
     Message.FIELD_SUBSTITUTED, Message.UNKNOWN_INSTRUMENT, Message.MOA_STALE,
     Message.MOA_NOT_COVERING, Message.SURFMAP_STALE, Message.HISTORY_MISMATCH,
-    Message.HISTORY_SET_ASIDE,
+    Message.HISTORY_SET_ASIDE, Message.CONVERSION_ASSUMED, Message.CONSTANTS_BORROWED,
 })  # fmt: skip
 
 # The operator did not get what the PCF asked for; these make the QC verdict suspect.
@@ -97,7 +101,7 @@ ALARMS = frozenset({
     Message.GRANULE_UNREADABLE, Message.FILE_TRUNCATED, Message.MOA_STALE,
     Message.MOA_NOT_COVERING, Message.SURFMAP_STALE, Message.FIELD_MOSTLY_BAD,
     Message.FOOTPRINTS_UNCOVERED, Message.HISTORY_SET_ASIDE, Message.INPUT_IMPLAUSIBLE,
-    Message.MICROWAVE_UNMATCHED,
+    Message.MICROWAVE_UNMATCHED, Message.CONVERSION_DOUBTFUL,
 })  # fmt: skip
 
 # A PCF or its overrides say something that has no effect.
