@@ -12,13 +12,13 @@ from click.testing import CliRunner
 from pytest import approx
 
 from ceres_pge.cli import cli
-from ceres_pge.imagers.converting import convert
 from ceres_pge.imagers.converting.convert import convert_files
+from ceres_pge.imagers.converting.grouping import group_into_scenes
 from ceres_pge.imagers.formats import open_granules
 from ceres_pge.imagers.instruments import SOLAR_ROLES, find_instrument
 from ceres_pge.physics.planck import brightness_temperature
 from ceres_pge.toolkit.errors import InputError
-from ceres_pge.toolkit.messages import Message, Notices
+from ceres_pge.toolkit.messages import ALARMS, FALL_BACKS, Message, Notices
 from tests.support import native
 from tests.support.radiometry import SEASONS
 from tests.support.resaving import read_swath, resave
@@ -63,7 +63,7 @@ def assert_as_native(folder, reader, paths):
 
 
 def test_real_abi_is_as_the_native_reader_has_it(shared, tmp_path, monkeypatch):
-    monkeypatch.setattr(convert, "BLOCK_PIXELS", 150_000)
+    monkeypatch.setattr("ceres_pge.imagers.converting.scene.BLOCK_PIXELS", 150_000)
     paths = [next(shared.glob(f"samples/abi-day/*L1b*C{n:02d}_*")) for n in (3, 7, 14)]
     assert_as_native(tmp_path, "abi_l1b", paths)
 
@@ -81,8 +81,31 @@ def test_modis_is_as_the_native_reader_has_it(tmp_path):
     assert_as_native(tmp_path, "modis_l1b", paths)
 
 
-def write_scene(folder, sensor, wavelengths, is_south_up=False, **coordinates):
-    """A coarse full disk in satpy's own netCDF."""
+def test_the_rest_of_a_modis_order_is_passed_over(tmp_path):
+    images, places = native.write_unlike_modis(tmp_path, SEASONS["january"][0])[:2]
+    others = [images.with_name(images.name.replace("1KM", size)) for size in ("HKM", "QKM")]
+    others.append(images.with_suffix(".hdf.xml"))
+    for path in others:
+        path.write_text("<?xml" if path.suffix == ".xml" else "never opened")
+    notices = Notices()
+    (scene,) = group_into_scenes("modis_l1b", [images, places, *others], notices)
+    assert scene.paths == [images, places]
+    assert {notice.message for notice in notices.occurrences} == {Message.CHANNEL_IGNORED}
+
+
+def test_real_avhrr_takes_its_orbit_from_the_reader_options(shared, tmp_path):
+    path = next(shared.glob("samples/avhrr/NSS*"))
+    with pytest.raises(InputError, match="Add --reader-option tle_dir="):
+        converted(tmp_path, "avhrr_l1b_gaclac", [path])
+    options = {"tle_dir": str(path.parent), "tle_name": "TLE_%(satname)s.txt"}
+    convert_files("avhrr_l1b_gaclac", [path], tmp_path / "cid.nc", Notices(), options)
+    ours, theirs = read_swath([tmp_path / "cid.nc"]), read_swath([path])
+    kelvin = brightness_temperature(theirs["raw_bt_11"], instrument_of(path).bands["bt_11"])
+    assert np.nanmedian(ours["bt_11"]) == approx(np.nanmedian(kelvin), abs=0.05)
+
+
+def write_scene(folder, sensor, wavelengths, is_south_up=False, more=None, **coordinates):
+    """A coarse full disk in satpy's own netCDF. `more` has further attributes, by channel."""
     from pyresample.geometry import AreaDefinition
     from satpy import Scene
     from satpy.coords import add_crs_xy_coords
@@ -103,6 +126,7 @@ def write_scene(folder, sensor, wavelengths, is_south_up=False, **coordinates):
                 "projection_altitude": 35785831,
             },
         }  # fmt: skip
+        notes |= (more or {}).get(name, {})
         values = np.full((12, 12), 20 if microns < 3 else 270 + microns, np.float32)
         scene[name] = xr.DataArray(values, coordinates, ("y", "x"), attrs=notes).chunk()
         scene[name] = add_crs_xy_coords(scene[name], area)
@@ -132,13 +156,49 @@ def test_a_full_disk_gets_the_conventions_of_cid(tmp_path, sensor, is_south_up):
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
     ("sensor", "distance"),
-    [("ami", 0.9833), ("goes_imager", 0.9833), ("seviri", 1), ("avhrr-3", 1), ("viirs", 1)],
+    [("ami", 0.9833), ("goes_imager", 0.9833), ("seviri", 1), ("viirs", 1)],
 )
 def test_the_suns_distance_is_allowed_for_once(tmp_path, sensor, distance):
     """On 3 January. The distance is 1 where satpy's reflectance already allows for it."""
     cid = converted(tmp_path, "satpy_cf_nc", write_scene(tmp_path, sensor, {"a": 0.64, "b": 10.8}))
     overhead = cid["refl_0p63"] * np.cos(np.radians(cid["solar_zenith"]))
     assert overhead[6, 6] == approx(0.2 * distance**2, rel=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("sensor", "notes", "expected"),
+    [
+        ("abi", {"modifiers": ("sunz_corrected_iband",)}, lambda cos: 0.2),
+        ("abi", {"modifiers": ("effective_solar_pathlength_corrected",)}, lambda cos: 0.2),
+        ("mviri", {"wavelength": (0.5, 0.7, 0.9)}, lambda cos: 0.2),
+        ("avhrr-3", {"reader": "avhrr_l1b_aapp"}, lambda cos: 0.2 * 0.9833**2 / cos),
+        ("avhrr-3", {"reader": "avhrr_l1b_gaclac"}, lambda cos: 0.2 / cos),
+        ("seviri", {"sun_earth_distance_correction_applied": False}, lambda cos: 0.1934 / cos),
+    ],
+)
+def test_a_file_that_satpy_wrote_keeps_its_conventions(tmp_path, sensor, notes, expected):
+    from satpy.dataset import WavelengthRange
+
+    if "wavelength" in notes:
+        notes = {"wavelength": WavelengthRange(*notes["wavelength"])}
+    paths = write_scene(tmp_path, sensor, {"a": 0.64, "b": 10.8}, more={"a": notes})
+    notices = Notices()
+    cid = converted(tmp_path, "satpy_cf_nc", paths, notices)
+    cos_sun = np.cos(np.radians(cid["solar_zenith"][6, 6]))
+    assert cid["refl_0p63"][6, 6] == approx(expected(cos_sun), rel=2e-3)
+    assert not notices.texts(Message.CONVERSION_ASSUMED, Message.CONVERSION_DOUBTFUL)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_what_is_left_out_or_assumed_is_carried_to_the_run(tmp_path):
+    altered = {"a": {"modifiers": ("sunz_corrected", "rayleigh_corrected")}}
+    paths = write_scene(tmp_path, "novel", {"a": 0.64, "b": 0.86, "c": 10.8}, more=altered)
+    convert_files("satpy_cf_nc", paths, tmp_path / "cid.nc", Notices())
+    notices = Notices()
+    assert "refl_0p63" not in read_swath([tmp_path / "cid.nc"], notices)
+    (alarm,), (assumption,) = notices.texts(*ALARMS), notices.texts(*FALL_BACKS)
+    assert "altered by rayleigh_corrected" in alarm and "Sun's distance" in assumption
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -151,11 +211,15 @@ def test_stated_line_times_are_kept(tmp_path):
 
 def test_slstr_is_a_folder_of_which_the_nadir_view_is_used(tmp_path):
     product = native.write_slstr(tmp_path)
+    (product / "xfdumanifest.xml").write_text('<?xml version="1.0"?>')
+    with pytest.raises(InputError, match="Name the folder in which the product lies"):
+        converted(tmp_path, "slstr_l1b", [product / "xfdumanifest.xml"])
     arguments = [
         "convert",
         "--reader",
         "slstr_l1b",
         str(product),
+        str(product / "xfdumanifest.xml"),
         "--out",
         str(tmp_path / "cid.nc"),
     ]
@@ -184,7 +248,7 @@ def test_each_refusal_has_its_remedy(tmp_path, monkeypatch):
     images, *_ = native.write_modis(tmp_path, scans=1)
     with pytest.raises(InputError, match="nearest known name is 'modis_l1b'"):
         converted(tmp_path, "modis_l1", [images])
-    with pytest.raises(InputError, match="is not named as"):
+    with pytest.raises(InputError, match="Use --reader modis_l1b"):
         converted(tmp_path, "abi_l1b", [images])
     images.write_bytes(images.read_bytes()[:3000])
     with pytest.raises(InputError, match="cannot be read by satpy's reader"):

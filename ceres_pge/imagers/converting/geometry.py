@@ -73,12 +73,13 @@ class SatpyGeometry:
         angles = {angle: alongside(*names) for angle, names in wanted.items()}
         self._angles = {angle: values for angle, values in angles.items() if values is not None}
         self.satellite: tuple[float, float, float] | None = None
+        may_be_high = imager.geostationary or not imager.sensors
         has_azimuth = self._angles.keys() & {"sensor_azimuth", "azimuth_difference"}
         if has_azimuth and "sensor_zenith" in self._angles:
             if longitude is not None:
                 text = "--satellite-longitude is ignored, since the files have view angles"
                 notices.add(Message.INPUT_ODDITY, text)
-        elif "position" in reader.view and (imager.geostationary or not imager.sensors):
+        elif "position" in reader.view and (may_be_high or stated_satellite(image_11um.attrs)):
             self.satellite = _choose_satellite(image_11um.attrs, longitude, path, notices)
         else:
             raise InputError(path, "comes without view angles", remedy)

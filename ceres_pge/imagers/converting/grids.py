@@ -85,7 +85,7 @@ def find_nesting(values: Any, image_11um: Any, is_disk: bool) -> BandNesting | N
     if own and wanted and areas[0].crs == areas[1].crs:
         return nest(own, wanted) if tuple(map(len, own)) == values.shape else None
     ratios = np.divide(values.shape, image_11um.shape)
-    factors = np.where(ratios > 1, np.rint(ratios), 1 / np.rint(1 / ratios))
+    factors = np.rint(np.maximum(ratios, 1)) / np.rint(np.maximum(1 / ratios, 1))
     mapping: Array | None = np.stack([factors, (factors - 1) / 2], axis=1)
     if not np.allclose(ratios, factors, rtol=NEARLY_WHOLE):
         mapping = None

@@ -42,10 +42,10 @@ class SatpyFiles:
     def load(self, keys: Iterable[Any]) -> Any | None:
         """Load the first of `keys` that the files hold, or return None.
 
-        Readers also offer what only other files have.
+        Readers also offer what only other files have, and AGRI's then fails on a None.
         """
         for key in keys:
-            with suppress(KeyError):
+            with suppress(AttributeError, KeyError):
                 return self._satpy.load([key])[key]
         return None
 
