@@ -191,6 +191,23 @@ def test_a_file_that_satpy_wrote_keeps_its_conventions(tmp_path, sensor, notes, 
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("sensor", "visible", "window", "limits", "stored"),
+    [
+        ("goes_imager", "00_7", "10_7", (0.55, 0.7, 0.75), 0.65),
+        ("gms5-vissr", "VIS", "IR1", (0.55, 0.73, 0.9), 0.73),
+    ],
+)
+def test_a_broad_visible_band_is_kept(tmp_path, sensor, visible, window, limits, stored):
+    from satpy.dataset import WavelengthRange
+
+    more = {visible: {"wavelength": WavelengthRange(*limits)}}
+    paths = write_scene(tmp_path, sensor, {visible: 0.7, window: 10.7}, more=more)
+    convert_files("satpy_cf_nc", paths, tmp_path / "cid.nc", Notices())
+    assert instrument_of(tmp_path / "cid.nc").bands["refl_0p63"].wavelength == approx(stored)
+
+
+@pytest.mark.filterwarnings("ignore")
 def test_what_is_left_out_or_assumed_is_carried_to_the_run(tmp_path):
     altered = {"a": {"modifiers": ("sunz_corrected", "rayleigh_corrected")}}
     paths = write_scene(tmp_path, "novel", {"a": 0.64, "b": 0.86, "c": 10.8}, more=altered)

@@ -29,6 +29,7 @@ from ceres_pge.toolkit.tables import load_toml
 from scripts import make_reader_table
 from tests.imagers.test_convert import converted, instrument_of
 from tests.support import satpy_files as made
+from tests.support.jobs import run
 from tests.support.resaving import read_swath
 from tests.support.satpy_files import JULY, JULY_DISTANCE
 
@@ -59,10 +60,7 @@ def test_the_table_has_every_reader_with_an_11_um_band_and_only_bands_that_exist
     loader, bands = getattr(yaml, "CBaseLoader", yaml.BaseLoader), {}
     for name, (path, *_) in configuration_files().items():
         text = Path(path).read_text(encoding="utf-8")
-        if (
-            re.search(r"wavelength:[\s\[-]*1[01]\.|wavelength: *\[9[.\d]*, *1[01]\.", text)
-            and "brightness_temp" in text
-        ):
+        if re.search(r"wavelength:[\s\d.,\[-]*?\b1[01]\.", text) and "brightness_temp" in text:
             datasets = yaml.load(text, loader)["datasets"]
             bands[name] = {
                 (entry.get("name", key), "reflectance" in entry["calibration"]): entry["wavelength"]
@@ -285,11 +283,12 @@ def test_reader_options_reach_the_reader_and_a_wrong_one_is_refused(tmp_path):
 
 
 def test_a_reader_outside_the_table_makes_the_verdict_suspect(tmp_path, monkeypatch):
-    monkeypatch.delitem(readers.listed_readers(), "viirs_l1b")
-    convert_files("viirs_l1b", made.write_viirs_l1b(tmp_path, 0), tmp_path / "cid.nc", Notices())
-    notices = Notices()
-    assert read_swath([tmp_path / "cid.nc"], notices)["bt_11"] == approx(280)
-    assert "viirs_l1b is not in the table" in notices.texts(*ALARMS)[0]
+    monkeypatch.delitem(readers.listed_readers(), "ahi_hsd")
+    path = made.write_ahi(tmp_path, 14, 5, satellite="Himawari-10")
+    convert_files("ahi_hsd", [path], tmp_path / "cid.nc", Notices())
+    report = run(tmp_path / "job", tmp_path / "cid.nc").report
+    assert report["verdict"] == "suspect" and "ahi_hsd is not in the table" in report["reasons"][0]
+    assert "the AHI constants of Himawari-8 stand in for 'Himawari-10'" in report["fall_backs"]
 
 
 def test_level_2_imagery_is_sent_to_its_reader_and_borrows_constants(tmp_path):

@@ -125,8 +125,8 @@ def _write_granule(
             for name, values in fields.items():
                 dataset[name][lines] = stored[name].pack(values)
         track.append(_middle(fields))
-        hidden += np.count_nonzero(fields["sensor_zenith"] > 90)
-        located += np.count_nonzero(np.isfinite(fields["sensor_zenith"]))
+        hidden += int(np.sum(fields["sensor_zenith"] > 90))
+        located += int(np.isfinite(fields["sensor_zenith"]).sum())
     if (satellite := granule.geometry.satellite) and hidden > MOST_HIDDEN * located:
         raise InputError(
             granule.path,

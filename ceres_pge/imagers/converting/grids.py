@@ -71,7 +71,7 @@ def lines_sent(image: Any, segments: Sequence[Any]) -> Flags:
     if not segments or (centres := map_centres(image)) is None:
         return np.ones(image.shape[0], bool)
     edges = np.sort([area.area_extent[1::2] for area in segments], axis=1)
-    return ((centres[0] > edges[:, :1]) & (centres[0] < edges[:, 1:])).any(axis=0)
+    return np.logical_or.reduce([(centres[0] > low) & (centres[0] < high) for low, high in edges])
 
 
 def find_nesting(values: Any, image_11um: Any, is_disk: bool) -> BandNesting | None:

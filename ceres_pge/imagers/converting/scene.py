@@ -120,8 +120,8 @@ class SatpyScene:
                 "chosen by wavelength and its conventions are assumed"
             )
             notices.add(Message.CONVERSION_DOUBTFUL, text)
-        for granule in scene.granules:
-            require_complete(reader, granule)
+        for named in scene.granules:
+            require_complete(reader, named)
         opened = [SatpyFiles(reader, granule.paths, options) for granule in scene.granules]
         offered = [key for files in opened for key in files.offered]
         self.imager = channels.choose_imager(imagers_of(reader, opened[0].sensor), offered)
