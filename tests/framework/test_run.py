@@ -115,7 +115,7 @@ def test_an_imager_file_alone_is_enough(tmp_path):
     printed = command("pcf", "new", "my scene é.nc", "--out", "out", cwd=tmp_path).stdout
     (tmp_path / "job.pcf").write_text(printed)
     assert command("run", tmp_path / "job.pcf").returncode == 0
-    assert len(json.loads((tmp_path / "out/qc_report.json").read_text())["fall_backs"]) == 3
+    assert len(json.loads((tmp_path / "out/qc_report.json").read_text())["fall_backs"]) == 4
     assert "my scene é.nc" in command("pcf", "show", tmp_path / "job.pcf").stdout
 
 

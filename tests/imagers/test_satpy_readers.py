@@ -218,6 +218,8 @@ def test_a_geostationary_altitude_is_known_in_any_convention(altitude):
     orbit = {"satellite_nominal_longitude": 82, "satellite_nominal_altitude": altitude}
     assert stated_satellite({"orbital_parameters": orbit}) == approx((0, 82, 35786), abs=0.2)
     assert stated_satellite(orbit | {"satellite_nominal_altitude": 824e3}) is None
+    absurd = {"satellite_actual_longitude": 3, "satellite_actual_altitude": 3}
+    assert stated_satellite(orbit | absurd)[1] == 82
 
 
 def test_a_goes_sector_asks_for_the_satellite_and_keeps_a_visible_band_that_does_not_nest(tmp_path):

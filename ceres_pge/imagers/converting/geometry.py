@@ -110,17 +110,15 @@ def stated_satellite(attributes: dict[str, Any]) -> tuple[float, float, float] |
     """
     orbit = attributes.get("orbital_parameters")
     given = attributes | (orbit if isinstance(orbit, dict) else {})
-
-    def best(coordinate: str, default: float) -> float:
-        sources = ("satellite_actual", "satellite_nominal", "projection")
-        values = np.array([given.get(f"{each}_{coordinate}") for each in sources], float)
-        return float(next(iter(values[np.isfinite(values)]), default))
-
-    longitude, stated = best("longitude", np.nan), best("altitude", GEOSTATIONARY_ALTITUDE)
-    kilometres = stated / 1000 if stated > 1e5 else stated
-    for altitude in (kilometres, kilometres - EQUATORIAL_RADIUS):
-        if abs(altitude - GEOSTATIONARY_ALTITUDE) < ORBIT_SLACK and np.isfinite(longitude):
-            return best("latitude", 0), longitude, altitude
+    sources = ("satellite_actual", "satellite_nominal", "projection")
+    names = ("latitude", "longitude", "altitude")
+    places = np.array([[given.get(f"{each}_{name}") for name in names] for each in sources], float)
+    for latitude, longitude, stated in places[np.isfinite(places[:, 1])].tolist():
+        kilometres = stated / 1000 if stated > 1e5 else stated
+        kilometres = kilometres if np.isfinite(kilometres) else GEOSTATIONARY_ALTITUDE
+        for altitude in (kilometres, kilometres - EQUATORIAL_RADIUS):
+            if abs(altitude - GEOSTATIONARY_ALTITUDE) < ORBIT_SLACK:
+                return float(np.nan_to_num(latitude)), longitude, altitude
     return None
 
 
