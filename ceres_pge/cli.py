@@ -14,6 +14,7 @@ from ceres_pge.commands import analysis, fluxes, inputs, pcf, processing
 from ceres_pge.toolkit.address_space import prepare_for_cap
 from ceres_pge.toolkit.errors import Interrupted, as_pge_error, raise_on_signals
 from ceres_pge.toolkit.terminal import flush_output, print_error
+from ceres_pge.toolkit.watchdog import watch_command
 
 COMMANDS = (
     processing.run,
@@ -60,6 +61,7 @@ def main() -> None:
     gc.set_threshold(100_000)  # Collecting while the libraries load finds nothing, slowly.
     atexit.register(gc.freeze)  # Nor need the exit search for garbage.
     try:
+        watch_command()
         cli()
     except Interrupted as signal:
         print_error(signal)

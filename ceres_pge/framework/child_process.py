@@ -6,12 +6,16 @@ semaphores need room in /dev/shm.
 """
 
 import multiprocessing
+import os
 import signal
+import socket
+import struct
 from collections.abc import Callable
 from multiprocessing.connection import Connection
 from typing import Any, Literal
 
 from ceres_pge.toolkit.errors import STOP_SIGNALS
+from ceres_pge.toolkit.watchdog import die_with_parent
 
 PIPE_ERRORS = (EOFError, OSError)  # What a pipe raises once the other end has died.
 
@@ -30,7 +34,9 @@ class ChildProcess:
         self.pipe, child_end = context.Pipe()
         inherited = self.pipe if method == "fork" else None
         self._process = context.Process(
-            target=_child_main, args=(serve, child_end, inherited, arguments), daemon=True
+            target=_child_main,
+            args=(serve, child_end, inherited, os.getpid(), arguments),
+            daemon=True,
         )
         # Held back until the child has put aside the handlers that it inherits.
         before = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
@@ -39,6 +45,12 @@ class ChildProcess:
                 self._process.start()
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+    def limit_silence(self, seconds: float) -> None:
+        """Make `pipe.recv` raise BlockingIOError after so long without a byte; 0 means never."""
+        timeval = struct.pack("ll", int(seconds), int(seconds % 1 * 1e6))
+        with socket.socket(fileno=os.dup(self.pipe.fileno())) as end:
+            end.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, timeval)
 
     def terminate(self) -> None:
         """Ask the process to stop, with SIGTERM."""
@@ -63,10 +75,12 @@ def _child_main(
     serve: Callable[..., None],
     pipe: Connection,
     inherited: Connection | None,
+    parent: int,
     arguments: tuple[Any, ...],
 ) -> None:
     if inherited:
         inherited.close()  # Or the parent's death would not end the pipe.
+        die_with_parent(parent)
     for number in (signal.SIGINT, signal.SIGHUP):  # The parent gets these too, and decides.
         signal.signal(number, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)

@@ -31,7 +31,7 @@ from ceres_pge.toolkit.logical_ids import Id
 from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.pcf import read_pcf
 from ceres_pge.toolkit.publish import publish_together, write_text
-from ceres_pge.toolkit.smf import StatusLog
+from ceres_pge.toolkit.smf import StatusLog, logged_if_killed
 from ceres_pge.toolkit.terminal import ProgressCallback, print_info, progress_bar
 
 
@@ -53,7 +53,7 @@ def run_pcf(path: Path, threads: int | None = None, strict: bool = False) -> dic
         if job.problems:
             raise job.problems[0]
         keep_freed_memory()
-        with progress_bar("line") as advance:
+        with logged_if_killed(pcf, job.protected_logs), progress_bar("line") as advance:
             report = run_job(job, notices, threads, advance)
         with suppress(PgeError):  # The products are out; a log that is full cannot recall them.
             _close_with_summary(job, report, notices, log)

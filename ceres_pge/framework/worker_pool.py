@@ -2,11 +2,12 @@
 
 Threads would queue for Python's lock between numpy calls, and on a virtual machine each such wait
 puts a core to sleep. Arrays travel through shared memory; only their extents use the pipes.
-Whatever a worker cannot do, or does not live to do, this process does itself.
+Whatever a worker cannot do, or does not live or wake to do, this process does itself.
 """
 
 import mmap
 import pickle
+import time
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
@@ -16,11 +17,15 @@ from typing import Any
 
 from ceres_pge.framework.child_process import PIPE_ERRORS, ChildProcess
 from ceres_pge.toolkit.address_space import address_space_cap
+from ceres_pge.toolkit.progress import read_limits
 
 BACKLOG = 3  # Chunks waiting for each worker, so that it has work while this process does its own.
 SLOT_BYTES = 2**28  # Of address space for each; only what is touched takes memory.
 # Where address space is capped, all slots together take half of what a process does not need.
 PROCESS_BYTES = 2**30
+# A worker is given up when it is silent for the stall limit, and for this many times as long as
+# any chunk took this process.
+PATIENCE = 10
 ALIGNMENT = 64
 PREFAULT_BYTES = 80 << 20  # What an AVHRR chunk takes.
 PREFAULT_STEP_BYTES = 2 << 20
@@ -55,6 +60,14 @@ class _Pool:
     def __init__(self, work: Work, count: int, report: Callable[[str], None]) -> None:
         self._work, self._count, self._report = work, count, report
         self._workers: list[_Worker] = []
+        self._patience = read_limits().stall
+
+    def work_here(self, task: _Task, item: Any) -> None:
+        """Do a task in this process, and learn from it how long a worker may need."""
+        start = time.monotonic()
+        task.result, task.is_done = self._work(item), True
+        if self._patience:
+            self._patience = max(self._patience, PATIENCE * (time.monotonic() - start))
 
     def start(self) -> None:
         """Fork as many of the workers as the machine allows, and report any shortfall."""
@@ -106,12 +119,16 @@ class _Pool:
                 self.collect(worker)
 
     def collect(self, worker: _Worker) -> None:
-        """Wait for a worker's next result. If it has died, leave its tasks to this process."""
+        """Wait for a worker's next result. If it is dead or stuck, leave its tasks to this one."""
         try:
+            worker.child.limit_silence(self._patience)
             extents, piped = worker.child.pipe.recv()
-        except PIPE_ERRORS:
+        except PIPE_ERRORS as error:
             self._workers.remove(worker)
-            self._report(f"a helper was lost ({worker.child.close()}); its chunks are done again")
+            how = worker.child.close()
+            if isinstance(error, BlockingIOError):
+                how = f"no answer in {self._patience:.3g} s"
+            self._report(f"a helper was lost ({how}); its chunks are done again")
             while worker.tasks:
                 worker.tasks.pop().worker = None
             return
@@ -151,15 +168,15 @@ def map_chunks(
             pool.collect_ready()
             queue.append(_Task(chunk))
             if not pool.submit(queue[-1], item, remaining):
-                queue[-1].result, queue[-1].is_done = work(item), True
+                pool.work_here(queue[-1], item)
             del item
             while remaining == 1 and (reclaimed := pool.reclaim()):
-                reclaimed.result, reclaimed.is_done = work(read(reclaimed.chunk)), True
+                pool.work_here(reclaimed, read(reclaimed.chunk))
             while queue and (not queue[0].worker or len(queue) > longest_queue or remaining == 1):
                 if queue[0].worker:
                     pool.collect(queue[0].worker)
                 if not queue[0].is_done:
-                    queue[0].result = work(read(queue[0].chunk))
+                    pool.work_here(queue[0], read(queue[0].chunk))
                 yield queue.popleft().result
     finally:
         pool.close()

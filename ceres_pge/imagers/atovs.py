@@ -14,6 +14,7 @@ from ceres_pge.physics.arrays import Array, Fields, Flags
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.netcdf import first_bytes
+from ceres_pge.toolkit.progress import watched_read
 
 
 class Sensor(IntEnum):
@@ -153,7 +154,7 @@ def _messages(path: Path, notices: Notices) -> Generator[BufrMessage, None, None
             path, "is BUFR, which needs ecCodes", "Install ceres-pge with the extra 'grib'"
         ) from error
     count = 0
-    with path.open("rb") as file:
+    with watched_read(path), path.open("rb") as file:
         try:
             while (handle := eccodes.codes_bufr_new_from_file(file)) is not None:
                 try:

@@ -17,6 +17,7 @@ from pyhdf.SD import SD
 from ceres_pge.physics.arrays import Array, Fields
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.netcdf import require_size
+from ceres_pge.toolkit.progress import watched_read
 
 MAX_HELD_VALUES = 2**28  # Of a file's compressed datasets; a MODIS granule needs 50 million.
 NUMBER_TYPES = {
@@ -126,7 +127,8 @@ class Hdf4File:
     @contextmanager
     def _reading(self) -> Iterator[None]:
         try:
-            yield
+            with watched_read(self.path):
+                yield
         except (HDF4Error, ValueError) as error:
             cause = f"is truncated or damaged ({error})"
             raise InputError(self.path, cause, "Fetch the file again") from error

@@ -69,7 +69,8 @@ def cache_blocks(
         return
     variables: dict[str, Any] = dataset.variables
     file = None
-    with suppress(OSError):  # h5py refuses a file that this process has open with other settings.
+    # h5py refuses a file that this process has open with other settings.
+    with reading(path), suppress(OSError):
         file = resources.enter_context(h5py.File(path))
     with reading(path):
         for name in names:

@@ -48,6 +48,10 @@ class InputError(PgeError):
     message = Message.BAD_INPUT
 
 
+class StallError(InputError):
+    """Reading an input hung or crashed, and the watchdog ended the work."""
+
+
 class OutputError(PgeError):
     """An output cannot be written."""
 
@@ -93,7 +97,7 @@ def raise_on_signals() -> None:
 
     def interrupt(number: int, _: object) -> None:
         for each in STOP_SIGNALS:  # A second one must not cut the clean-up short,
-            signal.signal(each, signal.SIG_IGN)
+            signal.signal(each, lambda *_: None)
         signal.signal(signal.SIGALRM, lambda *_: os._exit(Interrupted(number).exit_code))
         signal.alarm(CLEAN_UP_SECONDS)  # but nor may that last for ever.
         raise Interrupted(number)

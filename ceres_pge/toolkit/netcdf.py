@@ -7,7 +7,7 @@ import os
 import sys
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from ceres_pge import __version__
 from ceres_pge.toolkit.errors import InputError
+from ceres_pge.toolkit.progress import watched_read
 from ceres_pge.toolkit.publish import NO_LOCKS, open_draft, writing
 from ceres_pge.toolkit.times import TIME_UNITS, format_time, from_cf
 
@@ -37,7 +38,7 @@ def first_bytes(path: Path, count: int = 1024) -> bytes:
     try:
         if path.exists() and not path.is_file():
             raise InputError(path, "is not an ordinary file", "Name the file itself")
-        with path.open("rb") as file:
+        with watched_read(path), path.open("rb") as file:
             head = file.read(count)
     except OSError as error:
         raise InputError(
@@ -70,8 +71,11 @@ def open_netcdf(path: Path) -> Dataset:
         dataset.set_auto_maskandscale(False)
         with reading(path):
             _check_declared_sizes(dataset, path)
+            for item in (dataset, *dataset.variables.values()):
+                item.ncattrs()  # The library loads attributes when first asked; damage shows here.
     except InputError:
-        dataset.close()
+        with suppress(InputError), reading(path):
+            dataset.close()
         raise
     return dataset
 
@@ -91,10 +95,13 @@ def require_size(path: Path, what: str, shape: Sequence[int], most: int = MAX_VA
 
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
-    """Turn the library's failure to read `path` into an `InputError`."""
+    """Turn the library's failure to read `path` into an `InputError`, and watch for a hang."""
     try:
-        yield
-    except (OSError, RuntimeError) as error:
+        with watched_read(path):
+            yield
+    except (OSError, RuntimeError, AttributeError, UnicodeDecodeError) as error:
+        if isinstance(error, AttributeError) and not str(error).startswith("NetCDF: "):
+            raise  # Not the library's report of an attribute.
         is_locking = os.environ.get("HDF5_USE_FILE_LOCKING") not in ("FALSE", "0")
         if is_locking and _lock_error(path) in NO_LOCKS:
             raise InputError(

@@ -9,15 +9,18 @@ import secrets
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from ceres_pge.toolkit.errors import OutputError
+from ceres_pge.toolkit.progress import if_killed
 from ceres_pge.toolkit.terminal import announce_wait
 
 ENOTSUPP = 524  # Linux's own code, which `flock` gives on Cray DVS; Python has no name for it.
 NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, ENOTSUPP)
 QUIET_SECONDS, POLL_SECONDS = 2.0, 0.05  # A longer wait for a lock is announced.
+_open_locks: set[IO[bytes]] = set()
 
 
 @contextmanager
@@ -60,11 +63,15 @@ def exclusive_lock(path: Path) -> Iterator[bool]:
     The kernel drops the lock of a killed process, so none is ever stale.
     """
     lock_path = path.with_name(f".{path.name}.lock")
-    try:
+    remove = partial(_remove_if_free, lock_path)
+    with if_killed(remove), ExitStack() as stack:
+        stack.callback(remove)  # First, because a signal may come just as the file is created.
         while True:
             with writing(path):
                 path.parent.mkdir(parents=True, exist_ok=True)
                 lock = lock_path.open("a+b", buffering=0)
+            _open_locks.add(lock)
+            stack.callback(_open_locks.discard, lock)
             with lock:
                 with writing(path):
                     locked = _lock(lock.fileno(), path)
@@ -73,10 +80,12 @@ def exclusive_lock(path: Path) -> Iterator[bool]:
                 with suppress(OSError):  # Only a courtesy to those who wait.
                     lock.truncate(0)
                     lock.write(f"process {os.getpid()} on {os.uname().nodename}".encode())
-                yield locked
+                try:
+                    yield locked
+                finally:
+                    with suppress(OSError):  # A child that has only just forked still shares it.
+                        fcntl.flock(lock, fcntl.LOCK_UN)
                 return
-    finally:  # Round all of it, because a signal may come just as the file is created.
-        _remove_if_free(lock_path)
 
 
 @contextmanager
@@ -97,7 +106,9 @@ def publish_together(paths: Iterable[Path]) -> Iterator[dict[Path, Path]]:
                         f".{glob.escape(path.name)}.{'?' * 8}.partial"
                     ):
                         stale_draft.unlink(missing_ok=True)
-            stack.callback(drafts[path].unlink, missing_ok=True)
+            remove = partial(_remove_draft, drafts[path])
+            stack.enter_context(if_killed(remove))
+            stack.callback(remove)
         yield drafts
         for draft in drafts.values():
             with writing(draft), draft.open("rb") as file:
@@ -165,7 +176,11 @@ def _lock(descriptor: int, path: Path) -> bool:
     return True
 
 
-def _remove_if_free(lock_path: Path) -> None:
+def _remove_draft(draft: Path, *_: object) -> None:
+    draft.unlink(missing_ok=True)
+
+
+def _remove_if_free(lock_path: Path, *_: object) -> None:
     with suppress(OSError), lock_path.open("r+b") as lock:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -181,3 +196,12 @@ def _is_current(descriptor: int, path: Path) -> bool:
         return os.path.samestat(os.fstat(descriptor), path.stat())
     except FileNotFoundError:
         return False
+
+
+def _close_inherited_locks() -> None:
+    """Close a forked process's copies of the locks, which would hold them while it lives."""
+    while _open_locks:
+        _open_locks.pop().close()
+
+
+os.register_at_fork(after_in_child=_close_inherited_locks)

@@ -5,7 +5,9 @@ import re
 import time
 from collections import Counter
 from collections.abc import Iterable, Mapping, MutableMapping
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +15,11 @@ import structlog
 from structlog.processors import CallsiteParameter, CallsiteParameterAdder
 
 from ceres_pge import __version__
-from ceres_pge.toolkit.logical_ids import LOGS, Id
+from ceres_pge.toolkit.errors import Interrupted, PgeError
+from ceres_pge.toolkit.logical_ids import INPUT_SECTIONS, LOGS, Id
 from ceres_pge.toolkit.messages import SEED, Message, Notice
 from ceres_pge.toolkit.pcf import Pcf, Section
+from ceres_pge.toolkit.progress import if_killed
 from ceres_pge.toolkit.publish import writing
 from ceres_pge.toolkit.terminal import is_terminal, print_notice
 from ceres_pge.toolkit.text import one_line
@@ -124,6 +128,21 @@ class StatusLog:
         notice = event["notice"]
         heading = f"{self._first_heading[notice]}:{notice.message.code}"
         return (f"{heading}\n{format_time(time.time())} {_escape(notice.text)}\n\n", notice), {}
+
+
+def logged_if_killed(pcf: Pcf, protected: Iterable[Path]) -> AbstractContextManager[None]:
+    """Return a context in which the watchdog writes the cause of this run's death to its logs."""
+    entries = [entry for entry in pcf.entries if entry.section not in INPUT_SECTIONS]
+    return if_killed(partial(watchdog, replace(pcf, entries=entries), list(protected)))
+
+
+def watchdog(pcf: Pcf, protected: list[Path], reason: PgeError | Interrupted) -> None:
+    """Log why a run ended that could not say so itself. The entry's heading bears this name."""
+    if isinstance(reason, Interrupted):
+        notice = Notice(Message.INTERRUPTED, f"{pcf.path}: {reason}")
+    else:
+        notice = Notice(reason.message, str(reason))
+    StatusLog(pcf, protected).log(notice)
 
 
 def log_paths(pcf: Pcf) -> dict[Id, Path]:

@@ -13,6 +13,7 @@ from ceres_pge.ancillary.importing.records import GridLayout, Record, find_layou
 from ceres_pge.ancillary.importing.variable_aliases import Level, identify, parse_level
 from ceres_pge.physics.arrays import Field
 from ceres_pge.toolkit.errors import InputError
+from ceres_pge.toolkit.progress import watched_read
 from ceres_pge.toolkit.times import parse_time
 
 HECTOPASCALS = {"isobaricInhPa": 1, "isobaricInPa": 0.01}
@@ -116,7 +117,7 @@ def _messages(path: Path, offset: int = 0) -> Iterator[tuple[Any, Iterator[Any]]
                 eccodes.codes_release(message)
 
     eccodes.codes_grib_multi_support_on()
-    with path.open("rb", buffering=0) as file:
+    with watched_read(path), path.open("rb", buffering=0) as file:
         file.seek(offset)
         messages = each(file)
         try:
