@@ -55,14 +55,14 @@ class PixelProduct:
         self._resources.close()
 
     def centre_position(self) -> str:
-        """Return the middle pixel's latitude and longitude as text, in whole degrees.
+        """Return the middle pixel's latitude and longitude as text.
 
         It tells apart two sectors of one scan.
         """
         middle = (self.shape[0] // 2, self.shape[1] // 2)
         with reading(self.path):
             place = (read_floats(self._dataset[n], middle) for n in ("latitude", "longitude"))
-            return " ".join(f"{degrees:.0f}" for degrees in place)
+            return " ".join(f"{degrees:.3f}" for degrees in place)
 
     def blocks(self, names: Sequence[str]) -> Iterator[tuple[slice, Fields]]:
         """Yield the lines of each block, and their fields.

@@ -6,6 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from ceres_pge.analysis.product_reader import PixelProduct
+from ceres_pge.analysis.same_scene import (
+    MAX_DISTANCE,
+    MAX_TIME_DIFFERENCE,
+    PlaceCheck,
+    require_same_time,
+)
 from ceres_pge.analysis.stations import read_stations
 from ceres_pge.ancillary import surfmap
 from ceres_pge.ancillary.grid import map_cell
@@ -19,8 +25,6 @@ from ceres_pge.toolkit.variables import bit
 
 # Our own choices. A report between the two covers says too little about one pixel.
 CLEAR_UP_TO, CLOUDY_FROM = 0.25, 0.75
-MAX_DISTANCE = 10.0  # km from a station to its pixel.
-MAX_TIME_DIFFERENCE = 1800.0  # s
 KM_PER_SECOND = 1e-3  # Among pixels about equally near, the one nearer in time wins.
 
 
@@ -81,7 +85,10 @@ def _on_same_grid(product: PixelProduct, path: Path) -> Iterator[Fields]:
         if "cloud_mask" not in dataset.variables or dataset["cloud_mask"].shape != product.shape:
             cause = f"has no cloud_mask of the product's shape, {product.shape}"
             raise InputError(path, cause, "Name a reference on the same lines and pixels")
+        require_same_time(dataset, path, product.times)
+        places = PlaceCheck(dataset, path)
         for lines, fields in product.blocks(["quality_flags"]):
+            places.compare(lines, fields)
             fields["reference"] = read_floats(dataset["cloud_mask"], lines)
             both = np.isfinite(fields["reference"] + fields["cloud_mask"])
             if not np.isin(fields["reference"][both], (0, 1)).all():
@@ -89,6 +96,7 @@ def _on_same_grid(product: PixelProduct, path: Path) -> Iterator[Fields]:
                     path, "has a cloud_mask of more than 0 and 1", "Reduce it to clear and cloudy"
                 )
             yield {name: values[both] for name, values in fields.items()}
+        places.conclude()
 
 
 def _at_stations(product: PixelProduct, path: Path, unit: str | None) -> Iterator[Fields]:

@@ -1,14 +1,16 @@
 """Scenes that come as one netCDF file a band, each band on a grid of its own."""
 
+import filecmp
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ceres_pge.imagers.granule import MAX_LINES, MAX_PIXELS, Granule, attempt
+from ceres_pge.imagers.shared_lines import age_rank
 from ceres_pge.physics.arrays import Array
 from ceres_pge.toolkit.chunk_reader import CACHED_ROWS, open_by_lines
 from ceres_pge.toolkit.errors import InputError
@@ -28,6 +30,7 @@ class BandFile:
     number: int
     axes: tuple[str, str]  # The dimensions of its lines and pixels,
     centres: tuple[Array, Array]  # and their coordinates, in units that all bands share.
+    older: tuple[Path, ...] = ()  # Other files of the same scene and band.
 
 
 @dataclass(frozen=True)
@@ -115,6 +118,9 @@ def find_scenes(
         if not all(map(np.array_equal, first.centres, band.centres)):
             cause = f"is another part of the scene and band of {first.path.name}"
             failures.append(InputError(band.path, cause, "Run each part as a job of its own"))
+        elif band is not first:
+            old, new = sorted((first, band), key=lambda each: age_rank([each.path]))
+            scenes[band.scene][band.number] = replace(new, older=(*first.older, old.path))
     return list(scenes.values()), failures
 
 
@@ -132,8 +138,13 @@ def open_scene(
     if "bt_11" not in files:
         number = next(number for number, role in roles.items() if role == "bt_11")
         cause = "comes without its 11 um band"
-        yield InputError(bands[min(bands)].path, cause, f"Name the file of band {number} too")
+        for _, band in sorted(bands.items()):
+            yield InputError(band.path, cause, f"Name the file of band {number} too")
         return
+    for band in files.values():
+        for old in (old for old in band.older if not filecmp.cmp(old, band.path, shallow=False)):
+            text = f"{old} and {band.path} differ in one band; the latter, the newer, is used"
+            notices.add(Message.LINES_DISAGREE, text)
     if unused := [str(number) for number in sorted(bands) if number not in roles]:
         notices.add(Message.CHANNEL_IGNORED, f"bands that are not used: {', '.join(unused)}")
     for role, band in list(files.items()):
@@ -146,7 +157,7 @@ def open_scene(
             notices.add(Message.INPUT_ODDITY, text)
     scene = attempt(scene_type, files["bt_11"].path, files, notices)
     if isinstance(scene, Granule):
-        scene.paths = [band.path for band in bands.values()]
+        scene.paths = [path for band in bands.values() for path in (band.path, *band.older)]
     yield scene
 
 

@@ -9,16 +9,24 @@ from numpy.typing import NDArray
 
 from ceres_pge.imagers.granule import GEOMETRY, Granule
 from ceres_pge.imagers.instruments import ROLES, THERMAL_ROLES
+from ceres_pge.imagers.shared_lines import find_twins, prefer_second
 from ceres_pge.physics.arrays import Fields
-from ceres_pge.physics.geometry import wrap_longitude
 from ceres_pge.physics.planck import brightness_temperature
 from ceres_pge.toolkit.errors import EmptyWindowError, InputError
 from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.times import format_time
 
 HALO_SECONDS = 60.0  # s; a file this near the window lends lines to the halo.
-SAME_PLACE = 0.2  # Degrees; two files' navigation of one line differs by less.
 SHORTEST_GAP = 2.5  # s; lines closer in time are neighbours on the ground.
+
+
+class _Places:
+    """The places in the swath of one granule's lines, and the granule and line that fill each."""
+
+    def __init__(self, number: int, granule: Granule) -> None:
+        self.is_kept = np.isfinite(granule.times)
+        self.owner = np.full(granule.times.size, number)
+        self.line, self.time = np.arange(granule.times.size), granule.times.copy()
 
 
 class Swath:
@@ -49,7 +57,7 @@ class Swath:
         )
         self.layout, self.pixel_count = first.layout, first.pixel_count
         self.ancillaries = tuple(sorted({name for g in self.granules for name in g.ancillaries}))
-        self._owner, self._line, self.times = self._order_lines()
+        self._owner, self._line, self.times = self._order_lines(window)
         self.selected = _within(self.times, start, stop)
         self._open = set(range(len(self.granules)))
 
@@ -106,55 +114,50 @@ class Swath:
         for first, last in pairwise([0, *edges.tolist(), stop - start]):
             yield self.granules[owner[first]], int(line[first]), int(line[last - 1]) + 1
 
-    def _order_lines(self) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.float64]]:
+    def _order_lines(
+        self, window: tuple[float, float]
+    ) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.float64]]:
         """Return each line's granule, its number there and its time, in the swath's order."""
+        places = [_Places(number, granule) for number, granule in enumerate(self.granules)]
+        for number in range(1, len(places)):
+            self._drop_repeats(places, number, window)
         parts = []
-        for number, granule in enumerate(self.granules):
-            keep = np.isfinite(granule.times)
-            for earlier in self.granules[:number]:
-                keep &= ~_repeats(granule, earlier)
-            if repeats := int(np.isfinite(granule.times).sum() - keep.sum()):
-                text = f"{granule.path.name}: {repeats} lines are also in another file; used once"
-                self._notices.add(Message.DUPLICATE_LINES, text)
-            lines = np.flatnonzero(keep)
-            times = granule.times[lines]
+        for granule, own in zip(self.granules, places, strict=True):
+            times = granule.times[own.is_kept]
             # An image that is not stored in time order keeps its own order.
-            rank = times if (np.diff(times) >= 0).all() else np.full(lines.size, times.min())
-            parts.append((np.full(lines.size, number), lines, times, rank))
+            rank = times if (np.diff(times) >= 0).all() else np.full(times.size, times.min())
+            parts.append((*(x[own.is_kept] for x in (own.owner, own.line, own.time)), rank))
         owner, line, time, rank = map(np.concatenate, zip(*parts, strict=True))
         order = np.argsort(rank, kind="stable")
         return owner[order], line[order], time[order]
 
+    def _drop_repeats(
+        self, places: list[_Places], number: int, window: tuple[float, float]
+    ) -> None:
+        """Drop a granule's lines that earlier ones hold, or put them in those lines' places."""
+        granule, own, repeats = self.granules[number], places[number], 0
+        is_near = _within(granule.times, window[0] - HALO_SECONDS, window[1] + HALO_SECONDS)
+        for earlier, theirs in zip(self.granules[:number], places, strict=False):
+            lines, twins = find_twins(granule, earlier)
+            is_compared = own.is_kept[lines] & is_near[lines] & theirs.is_kept[twins]
+            repeats += int(own.is_kept[lines].sum())
+            own.is_kept[lines] = False
+            lines, twins = lines[is_compared], twins[is_compared]
+            holders = theirs.owner[twins]
+            for holder in np.unique(holders):
+                ours, held = lines[holders == holder], twins[holders == holder]
+                rivals = (self.granules[holder], granule)
+                wins = prefer_second(rivals, (theirs.line[held], ours), self._notices)
+                ours, held = ours[wins], held[wins]
+                theirs.owner[held], theirs.line[held] = number, ours
+                theirs.time[held] = granule.times[ours]
+        if repeats:
+            text = f"{granule.path.name}: {repeats} lines are also in another file; used once"
+            self._notices.add(Message.DUPLICATE_LINES, text)
+
 
 def _within(times: NDArray[np.float64], start: float, stop: float) -> NDArray[np.bool_]:
     return (times >= start) & (times < stop)
-
-
-def _repeats(granule: Granule, earlier: Granule) -> NDArray[np.bool_]:
-    """Flag the lines of `granule` that `earlier` holds too, at the same time and place."""
-    none = np.zeros(granule.times.size, bool)
-    if np.nanmin(granule.times) > np.nanmax(earlier.times) + 1:
-        return none
-    known = np.sort(earlier.times[np.isfinite(earlier.times)])
-    steps = np.diff(known)
-    tolerance = min(np.median(steps[steps > 0]) / 2, 1) if steps.any() else 1e-3
-    after = np.minimum(np.searchsorted(known, granule.times - tolerance), known.size - 1)
-    same_time = np.abs(known[after] - granule.times) <= tolerance
-    if not same_time.any():
-        return none
-    line = int(same_time.argmax())
-    twin = int(np.argmax(earlier.times == known[after[line]]))
-    try:
-        ours, theirs = granule.read(line, line + 1), earlier.read(twin, twin + 1)
-    except InputError:
-        return same_time
-    finally:
-        granule.release()
-        earlier.release()
-    east = wrap_longitude(ours["longitude"] - theirs["longitude"])
-    north = ours["latitude"] - theirs["latitude"]
-    apart = np.hypot(north, east * np.cos(np.radians(ours["latitude"])))
-    return none if (apart > SAME_PLACE).mean() > 0.5 else same_time
 
 
 def _join(parts: list[Fields]) -> Fields:

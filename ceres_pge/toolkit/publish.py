@@ -33,6 +33,9 @@ def writing(path: Path) -> Iterator[None]:
         if system := re.search(r"errno = (\d+)", cause):  # h5py buries it in HDF5's whole report.
             cause = os.strerror(int(system[1]))
         remedy = "Check the free space, quota and permissions there, then run again"
+        if final_name(path) != path and not os.access(path.parent, os.F_OK):
+            # netCDF reports every failure to create a file as a lack of permission.
+            cause, remedy = "its folder has vanished", "Find what removed it, then run again"
         if "HDF error" in cause and os.environ.get("HDF5_USE_FILE_LOCKING") != "FALSE":
             remedy += "; on a file system without locks, set HDF5_USE_FILE_LOCKING=FALSE"
         raise OutputError(final_name(path), f"cannot be written ({cause})", remedy) from error

@@ -1,5 +1,6 @@
 """A census that grows. The maps are left out, to be quick."""
 
+import json
 import shutil
 import sys
 
@@ -23,6 +24,7 @@ HOURS = {
     "next day": (24, 12, {}),
     "first, redone": (0, 14, {"bt_11": 240, "bt_12": 239}),
     "other sector": (0, 12, {"longitude": -25}),
+    "same cell": (0, 12, {"longitude": -9.5}),
 }
 
 
@@ -40,10 +42,10 @@ def masks(tmp_path_factory):
 def census(masks, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "ceres_pge.analysis.census.picture", None)
 
-    def take(*names, out="out"):
+    def take(*names, out="out", seasons=False):
         """The month's pixels and cloudy pixels, and what was skipped."""
-        notices = Notices()
-        take_census([masks.get(name, name) for name in names], tmp_path / out, notices)
+        notices = take.notices = Notices()
+        take_census([masks.get(name, name) for name in names], tmp_path / out, notices, seasons)
         month = read(tmp_path / out / "census_201010.nc")
         cloudy = np.nansum(month["pixels_day"] * month["cloud_amount_day"])
         return month["pixels_day"].sum(), round(cloudy), notices.texts(Message.PRODUCT_SKIPPED)
@@ -133,3 +135,114 @@ def test_high_cloud_and_cirrus_are_shares_of_the_pixels_with_properties(census, 
     for name, lines in (("high_cloud_amount", 5), ("cirrus_amount", 4)):
         assert np.argwhere(np.isfinite(month[name])).tolist() == [[100, 160]]
         assert month[name][100, 160] == month[f"zonal_{name}"][100] == pytest.approx(lines / 12)
+
+
+@pytest.fixture
+def altered(masks, tmp_path):
+    def alter(name, model="first", header=None, **variables):
+        """A newer copy of a mask, with other attributes or values."""
+        with netCDF4.Dataset(shutil.copy(masks[model], tmp_path / name), "a") as dataset:
+            dataset.setncatts(header or {})
+            for variable, values in variables.items():
+                dataset[variable][:] = values
+        return tmp_path / name
+
+    return alter
+
+
+def lines(*values):
+    return np.ma.masked_invalid(np.repeat(np.c_[list(values)], 10, axis=1))
+
+
+def test_two_sectors_within_one_cell_both_count(census):
+    assert census("first")[0] == 120 and census("same cell")[0] == 240
+
+
+@pytest.mark.parametrize("is_day_deleted", [False, True])
+def test_a_longer_and_newer_crop_takes_no_ground(census, altered, tmp_path, is_day_deleted):
+    crop = altered("crop.nc", time=NOON + 20 * np.arange(12), cloud_mask=holding(3))
+    assert census("first", "same cell")[:2] == (240, 0)
+    if is_day_deleted:
+        (tmp_path / "out/census_20101001.nc").unlink()
+    sector = altered("sector.nc", "same cell", cloud_mask=holding(3))
+    assert census(crop, sector)[:2] == (240, 0)
+
+
+def holding(count):
+    """A mask whose first lines are cloudy, and whose others are missing."""
+    return np.ma.masked_array(np.ones((12, 10), int), np.indices((12, 10))[0] >= count)
+
+
+def test_products_that_each_hold_more_both_count_and_are_named(census, altered):
+    south = altered("south.nc", latitude=lines(*[-19.5] * 9, *[-18.5] * 3))
+    north = altered("north.nc", latitude=lines(*[-19.5] * 3, *[-18.5] * 9))
+    assert census(south)[0] == 120 and census(north)[0] == 240
+    assert "north.nc and south.nc overlap" in census.notices.texts(Message.PRODUCTS_OVERLAP)[0]
+
+
+def test_a_replaced_hour_keeps_a_cell_that_only_it_saw(census, altered):
+    latitude = np.full((12, 10), -19.95)
+    latitude[0, 0] = -20.001
+    census(altered("edge.nc", latitude=latitude))
+    assert census("first, redone")[:2] == census("first, redone")[:2] == (141, 140)
+
+
+@pytest.mark.parametrize(
+    ("header", "attribute", "expected"),
+    [
+        ({"mask_edition": "release2"}, "mask_editions", "release2, release3"),
+        ({"software_version": "0.9"}, "product_releases", "0.9, "),
+        ({"thresholds": "a.b = 1"}, "threshold_sets", ", "),
+    ],
+)
+def test_a_period_of_unlike_products_says_so(
+    census, altered, tmp_path, header, attribute, expected
+):
+    census("first", "second")
+    assert not census.notices.texts(Message.CENSUS_MIXED)
+    census(altered("other.nc", "next day", header), seasons=True)
+    assert len(census.notices.texts(Message.CENSUS_MIXED)) == 2
+    for period in ("201010", "2010SON"):
+        with netCDF4.Dataset(tmp_path / f"out/census_{period}.nc") as dataset:
+            assert expected in dataset.getncattr(attribute) and expected in dataset.mixed
+            assert any(set(header.values()) < set(x.values()) for x in json.loads(dataset.recipes))
+    census(altered("same hour.nc", "first", header))
+    assert "was made otherwise" in census.notices.texts(Message.PRODUCTS_OVERLAP)[0]
+
+
+@pytest.mark.parametrize(
+    ("period", "fault"),
+    [("20101002", "of another year"), ("201010", "cut"), ("2010SON", "cut")],
+)
+def test_an_unreadable_census_is_rebuilt_and_named(census, tmp_path, period, fault):
+    census("first", "next day", seasons=True)
+    path = tmp_path / f"out/census_{period}.nc"
+    if fault == "cut":
+        path.write_bytes(path.read_bytes()[:5000])
+    else:
+        with netCDF4.Dataset(path, "a") as dataset:
+            dataset.period = period.replace("2010", "2009", 1)
+    assert census("second", seasons=True)[0] == 360
+    assert read(tmp_path / "out/census_2010SON.nc", "pixels_day")["pixels_day"].sum() == 360
+    (warning,) = census.notices.texts(Message.CENSUS_DAMAGED)
+    assert path.name in warning
+
+
+def test_a_season_loses_no_month_that_is_damaged_or_gone(census, altered, tmp_path):
+    november = altered("november.nc", time=parse_time("2010-11-05T12:00") + np.arange(12))
+    census("first", november, seasons=True)
+    (tmp_path / "out/census_201011.nc").write_bytes(b"")
+    census("second", seasons=True)
+    for name in ("census_201011.nc", "census_20101105.nc"):
+        assert read(tmp_path / "out" / name, "pixels_day")["pixels_day"].sum() == 120
+        (tmp_path / "out" / name).unlink()
+    census("next day", seasons=True)
+    assert read(tmp_path / "out/census_2010SON.nc", "pixels_day")["pixels_day"].sum() == 480
+
+
+def test_a_census_of_a_later_release_is_not_rebuilt(census, tmp_path):
+    census("first")
+    with netCDF4.Dataset(tmp_path / "out/census_201010.nc", "a") as dataset:
+        dataset.census_version = 2
+    with pytest.raises(InputError, match="Upgrade"):
+        census("second")

@@ -1,3 +1,6 @@
+import shutil
+
+import netCDF4
 import numpy as np
 import pytest
 
@@ -117,3 +120,44 @@ def test_it_says_what_became_of_every_row(product, tmp_path, capsys):
         "1 partly cloudy",
         "1 without a usable pixel within 10 km at their time",
     ]
+
+
+def shifted(product, path, name, shift):
+    with netCDF4.Dataset(shutil.copy(product, path), "a") as dataset:
+        dataset[name][:] += shift
+    return path
+
+
+@pytest.mark.parametrize(
+    ("name", "shift", "cause"),
+    [("time", 365 * 86400, "another time"), ("longitude", 1, "another place")],
+)
+def test_a_reference_of_another_scene_is_refused(product, tmp_path, name, shift, cause):
+    with pytest.raises(InputError, match=cause):
+        validate(product, shifted(product, tmp_path / "reference.nc", name, shift))
+
+
+@pytest.mark.parametrize(
+    ("name", "shift", "is_warned"),
+    [("time", 600, True), ("time", 5, False), ("latitude", 0.02, False)],
+)
+def test_only_the_next_scan_is_warned_of(product, tmp_path, capsys, name, shift, is_warned):
+    assert "400" in validate(product, shifted(product, tmp_path / "reference.nc", name, shift))
+    assert bool(capsys.readouterr().err) == is_warned
+
+
+def test_a_reference_may_state_its_scene_in_axes_and_attributes(product, tmp_path):
+    path = tmp_path / "reference.nc"
+    with netCDF4.Dataset(path, "w") as dataset:
+        for name, first, size in (("lat", -20, 40), ("lon", 350, 10)):
+            dataset.createDimension(name, size)
+            dataset.createVariable(name, "f4", (name,))[:] = first + 0.01 * np.arange(size)
+        dataset.createVariable("cloud_mask", "i1", ("lat", "lon"))[:] = 1
+        dataset.time_coverage_start = "2010-10-01T12:00:00Z"
+    assert "400" in validate(product, path)
+    with pytest.raises(InputError, match="another place"):
+        validate(product, shifted(path, tmp_path / "north.nc", "lat", 1))
+    with netCDF4.Dataset(path, "a") as dataset:
+        dataset.time_coverage_start = "2011-10-01T12:00:00Z"
+    with pytest.raises(InputError, match="another time"):
+        validate(product, path)

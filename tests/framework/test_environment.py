@@ -58,6 +58,12 @@ def test_the_chunks_of_a_lost_helper_are_done_again(fault):
     assert "a helper was lost (signal 9)" in shared_out(in_helpers(fault))[0]
 
 
+def test_so_are_those_of_a_helper_that_is_stopped(monkeypatch):
+    monkeypatch.setenv("CERES_PGE_STALL_SECONDS", "0.1")
+    (report,) = shared_out(in_helpers(lambda: os.kill(os.getpid(), signal.SIGSTOP)))[:1]
+    assert "no answer" in report
+
+
 def test_so_are_those_for_which_a_helper_has_no_memory():
     assert shared_out(in_helpers(lambda: bytearray(2**60))) == []
 

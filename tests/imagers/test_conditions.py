@@ -2,14 +2,19 @@
 
 import errno
 import fcntl
+import os
+from contextlib import closing
 
+import h5py
 import netCDF4
 import numpy as np
 import pytest
 from pytest import approx
 
+from ceres_pge.imagers.formats import open_swath
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.logical_ids import Id
+from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.times import format_time
 from ceres_pge.toolkit.variables import bit
 from tests.support.jobs import run
@@ -34,6 +39,41 @@ def test_each_line_belongs_to_one_hour_once(tmp_path):
     assert (before["time"] - MIDNIGHT).tolist() == list(range(-10, 0))
     assert (after["time"] - MIDNIGHT).tolist() == list(range(20))
     assert "DUPLICATE_LINES" in after.messages
+
+
+def swath_of(paths):
+    """Each line's temperature, and the warnings, of files given from the oldest to the newest."""
+    for age, path in enumerate(paths):
+        os.utime(path, (age, age))
+    notices = Notices()
+    with closing(open_swath(sorted(paths), (-np.inf, np.inf), notices)) as swath:
+        values = swath.read(0, swath.times.size)["bt_11"][:, 0].tolist()
+    return values, notices.texts(Message.LINES_DISAGREE)
+
+
+@pytest.mark.parametrize("step", [1, 0])
+@pytest.mark.parametrize("names", ["abc", "cba", "bca"])
+def test_the_newest_of_files_that_differ_is_used_and_all_are_named(tmp_path, names, step):
+    versions = ([280] * 6, [281] * 4, [281, 282])
+    paths = [
+        write_cid(tmp_path / name, (len(bt), 2), NOON + step * np.arange(len(bt)), bt_11=np.c_[bt])
+        for name, bt in zip(names, versions, strict=True)
+    ]
+    values, warnings = swath_of(paths)
+    assert values == [281, 282, 281, 281, 280, 280]
+    assert f"{paths[0]} and {paths[1]} differ in 4 lines" in warnings[0]
+    assert f"{paths[1]} and {paths[2]} differ in 1 lines" in warnings[1]
+
+
+def test_a_copy_is_no_disagreement_and_stands_in_for_a_damaged_newer_file(tmp_path):
+    old, new = (write_cid(tmp_path / name, (3, 2)) for name in ("old.nc", "new.nc"))
+    assert swath_of([old, new]) == ([292] * 3, [])
+    with netCDF4.Dataset(write_cid(new, (3, 2), bt_11=280, sensor_zenith=None), "a") as dataset:
+        dataset.createVariable("sensor_zenith", "f4", ("line", "pixel"), zlib=True)[:] = 20
+    with h5py.File(new, "a") as file:
+        file["sensor_zenith"].id.write_direct_chunk((0, 0), b"not deflated")
+    values, (warning,) = swath_of([old, new])
+    assert values == [292] * 3 and warning.startswith(f"{new} is truncated or damaged")
 
 
 def test_corrupt_line_times_are_repaired_flagged_and_counted(tmp_path):

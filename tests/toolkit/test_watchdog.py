@@ -1,18 +1,22 @@
 """Work that hangs or crashes in a library ends by itself, names the file and leaves nothing."""
 
 import os
+import shutil
 import signal
+import subprocess
+import sys
 import time
 from pathlib import Path
 
 import pytest
 
 from ceres_pge.toolkit import progress, watchdog
-from ceres_pge.toolkit.errors import ConfigurationError, InputError, StallError
-from ceres_pge.toolkit.netcdf import reading
+from ceres_pge.toolkit.errors import ConfigurationError, InputError, OutputError, StallError
+from ceres_pge.toolkit.netcdf import create_netcdf, open_netcdf, reading
 from ceres_pge.toolkit.publish import publish
 from ceres_pge.toolkit.watchdog import WorkKilledError, call_watched
-from tests.support.jobs import litter
+from tests.support.jobs import litter, write_pcf
+from tests.support.scenes import write_cid
 
 
 @pytest.fixture(autouse=True)
@@ -92,3 +96,65 @@ def test_a_limit_that_is_no_number_is_refused(monkeypatch, text):
     monkeypatch.setenv(progress.STALL_VARIABLE, text)
     with pytest.raises(ConfigurationError, match=progress.STALL_VARIABLE):
         progress.read_limits()
+
+
+# The command, with a reader that says so and then hangs, when the drafts and locks exist.
+HANGING_RUN = """
+from ceres_pge import cli
+from ceres_pge.imagers.swath import Swath
+from ceres_pge.toolkit.netcdf import reading
+import os
+
+def hang(swath, *_):
+    with reading(swath.granules[0].path):
+        print(os.getpid(), flush=True)
+        sum(range(10**15))
+
+Swath.read = hang
+cli.main()
+"""
+
+
+@pytest.mark.parametrize(
+    ("limit", "stop", "code", "logged"),
+    [("0.3", None, 202, "BAD_INPUT"), ("0", signal.SIGTERM, 143, "INTERRUPTED")],
+)
+def test_a_run_that_hangs_ends_and_leaves_nothing(tmp_path, monkeypatch, limit, stop, code, logged):
+    monkeypatch.setenv(progress.STALL_VARIABLE, limit)
+    cid = write_cid(tmp_path / "cid.nc")
+    arguments = [sys.executable, "-c", HANGING_RUN, "run", write_pcf(tmp_path / "out", cid)]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(arguments, **pipes) as run:
+        worker = int(run.stdout.readline())
+        if stop:
+            assert any(name.endswith(".lock") for name in litter(tmp_path))
+            run.send_signal(stop)
+        said = run.communicate(timeout=60)[1]
+    log = (tmp_path / "out/LogStatus").read_text().partition(f"CERES_F_{logged}")[2]
+    expected = "stopped by signal 15" if stop else f"{cid}: seems damaged"
+    assert run.returncode == code and expected in said and expected in log
+    assert not litter(tmp_path)
+    with pytest.raises(ProcessLookupError):
+        os.kill(worker, 0)
+
+
+def test_a_forked_process_does_not_keep_a_lock_file_alive(tmp_path):
+    with publish(tmp_path / "out") as draft:
+        draft.touch()
+        call_watched(int)
+    assert not litter(tmp_path)
+
+
+def test_a_vanished_folder_is_called_that(tmp_path):
+    with pytest.raises(OutputError, match="vanished"), publish(tmp_path / "in/out.nc") as draft:
+        shutil.rmtree(draft.parent)
+        with create_netcdf(draft, "Nothing"):
+            pass
+
+
+def test_a_damaged_attribute_is_blamed_on_its_file(tmp_path):
+    many = {f"attribute_{number}": "text" for number in range(20)}  # They go to a heap.
+    path = write_cid(tmp_path / "cid.nc", header=many)
+    path.write_bytes(path.read_bytes().replace(b"attribute_12", b"attribute_!!"))
+    with pytest.raises(InputError, match=r"cid.nc: is truncated or damaged.*attribute"):
+        open_netcdf(path)

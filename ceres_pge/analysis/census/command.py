@@ -2,21 +2,25 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from itertools import groupby
 from pathlib import Path
 
 from ceres_pge.analysis.census.counts import TYPE_FIELDS, Part, Source, count_product
-from ceres_pge.analysis.census.file import census_path, read_census, write_census
+from ceres_pge.analysis.census.file import write_census
 from ceres_pge.analysis.census.merge_hours import add_hours
+from ceres_pge.analysis.census.recipes import Recipe
 from ceres_pge.analysis.census.seasons import write_seasons
+from ceres_pge.analysis.census.stored import read_day, read_month
 from ceres_pge.analysis.product_reader import NO_MASK, PixelProduct
 from ceres_pge.toolkit.errors import InputError, MachineError, as_pge_error
 from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.publish import exclusive_lock
 from ceres_pge.toolkit.terminal import progress_bar
 from ceres_pge.toolkit.times import to_datetime
+from ceres_pge.toolkit.watchdog import stop_watched_process
 
-Duplicates = list[tuple[Source, Path]]  # Products of the very same lines, the best first.
+Duplicates = list[tuple[Source, Path]]  # The products of one run, the best first.
 
 
 def take_census(
@@ -29,11 +33,12 @@ def take_census(
     skipped: list[InputError] = []
     hours, written = _find_hours(paths, skipped), []
     if hours:
-        with exclusive_lock(folder / "census"):
+        with exclusive_lock(folder / "census"), ExitStack() as stack:
+            stack.callback(stop_watched_process)
             for month, days in groupby(_count_days(hours, skipped), lambda day: day[0][:6]):
-                stored = _read_month(folder, month)
+                stored = read_month(folder, month, notices)
                 for day, counted in days:
-                    before = _read_day(folder, day, stored.get(day))
+                    before = read_day(folder, day, stored.get(day), notices)
                     parts = add_hours(before, counted, notices)
                     written += write_census(folder, day, parts, notices)
                     stored[day] = Part.sum_of(day, parts)
@@ -51,7 +56,7 @@ def take_census(
 
 
 def _find_hours(paths: Sequence[Path], skipped: list[InputError]) -> list[Duplicates]:
-    """Find the products in `paths`, grouped by the lines that they hold, in time order."""
+    """Find the products in `paths`, grouped by the run that made them, in time order."""
     hours: dict[tuple[object, ...], Duplicates] = {}
     for given in paths:
         if not os.access(given, os.F_OK):
@@ -60,8 +65,7 @@ def _find_hours(paths: Sequence[Path], skipped: list[InputError]) -> list[Duplic
             try:
                 with PixelProduct(path) as product:
                     source = _describe(product)
-                    key = (source.platform, source.start, source.stop, product.shape)
-                    hours.setdefault((*key, product.centre_position()), []).append((source, path))
+                    hours.setdefault(_run_key(product, source), []).append((source, path))
             except InputError as error:
                 if not (given.is_dir() and error.cause == NO_MASK):  # It holds other products too.
                     _skip(error, skipped)
@@ -97,6 +101,13 @@ def _describe(product: PixelProduct) -> Source:
     )
 
 
+def _run_key(product: PixelProduct, source: Source) -> tuple[object, ...]:
+    """Return what the mask and the properties of one run share, so that one need be counted."""
+    lines = (source.platform, source.start, source.stop, product.shape, product.centre_position())
+    making = (Recipe.of_product(product.attributes), str(product.attributes.get("input_files")))
+    return (*lines, *making, product.path.parent)
+
+
 def _skip(error: InputError, skipped: list[InputError]) -> None:
     if isinstance(as_pge_error(error, error.where), MachineError):
         raise error  # The file is not at fault.
@@ -126,33 +137,3 @@ def _count_best(duplicates: Duplicates, skipped: list[InputError]) -> list[Part]
         except InputError as error:
             _skip(error, skipped)
     return []
-
-
-def _read_month(folder: Path, month: str) -> dict[str, Part]:
-    """Read a month's counts by day.
-
-    A day's own file is the newer, if a census was stopped between the two.
-    """
-    stored = {part.day: part for part in read_census(folder, month)}
-    undivided = stored.pop(month, None)
-    for path in folder.glob(census_path(Path(), f"{month}[0-3][0-9]").name):
-        day = path.stem.rpartition("_")[2]
-        stored[day] = Part.sum_of(day, _read_day(folder, day, stored.get(day)))
-    if undivided and undivided.pixels.sum() > sum(part.pixels.sum() for part in stored.values()):
-        raise InputError(
-            census_path(folder, month),
-            "is from release 1.0 and holds more than its days' files, so it cannot be added to",
-            "Restore those files, or delete this one and count the month again",
-        )
-    return stored
-
-
-def _read_day(folder: Path, day: str, in_month: Part | None) -> list[Part]:
-    """Read a day's parts. The month's sum stands in for a file that is gone or damaged."""
-    try:
-        parts = read_census(folder, day)
-    except InputError:
-        if in_month is None:
-            raise
-        parts = []
-    return parts or ([in_month] if in_month else [])

@@ -1,11 +1,12 @@
 """Counting a product's pixels. The counts of each hour stay apart, so that it can be replaced."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ceres_pge.analysis.census.recipes import Recipe
 from ceres_pge.analysis.product_reader import PixelProduct
 from ceres_pge.ancillary.grid import Grid
 from ceres_pge.physics.arrays import Array, Fields
@@ -29,6 +30,9 @@ CIRRUS_ABOVE = 500  # hPa
 KIND_SHAPE = (1 + len(KINDS), *GRID.shape)  # First all their pixels, then each kind's.
 KIND_BINS = KIND_SHAPE[0] * CELLS
 LENGTH_TOLERANCE = 60.0  # s; products that differ by less cover their hour equally well.
+# Our own choices. Another release may find a few more pixels of the same hour usable.
+MAX_EXCESS = 0.02
+PLACE_TOLERANCE = 0.01  # Degrees.
 
 
 class Source(NamedTuple):
@@ -72,6 +76,10 @@ class Part:
     # As `bins` and `pixels`, for `KIND_SHAPE`. Release 1.0 counted none.
     kind_bins: Array = field(default_factory=lambda: np.zeros(0, np.int32))
     kind_pixels: Array = field(default_factory=lambda: np.zeros(0, np.int64))
+    recipes: frozenset[Recipe] = frozenset({Recipe()})
+    # The least and greatest latitude, and longitude from 180 W and from 0. Releases before 1.2
+    # recorded none.
+    extent: list[list[float]] = field(default_factory=list)
 
     @classmethod
     def from_dense(cls, day: str, sources: list[Source], dense: Array) -> "Part":
@@ -89,6 +97,10 @@ class Part:
         whole.kind_bins, whole.kind_pixels = _sparse(kinds)
         if not all(part.sources for part in parts):
             whole.sources = []  # A list of some would pass for a list of all.
+        whole.recipes = frozenset(recipe for part in parts for recipe in part.recipes)
+        if parts and all(part.extent for part in parts):
+            ends = np.array([part.extent for part in parts])
+            whole.extent = np.transpose([ends[..., 0].min(0), ends[..., 1].max(0)]).tolist()
         for part in parts:
             whole.types += part.types
             whole.typed += part.typed
@@ -110,12 +122,38 @@ class Part:
     def overlaps_in_space(self, other: "Part") -> bool:
         """Return whether most pixels of either part lie in cells that the other has too.
 
-        That is not so for two sectors that are scanned at the same time.
+        That is not so for two sectors that are scanned at the same time. Their extents tell
+        apart even those within one cell.
         """
+        for (low, high), (start, stop) in zip(self.extent, other.extent, strict=False):
+            shorter = min(high - low, stop - start)
+            if min(high, stop) - max(low, start) < shorter / 2 - PLACE_TOLERANCE:
+                return False
         return any(
             one.pixels[np.isin(one.bins % CELLS, two.bins % CELLS)].sum() > one.pixels.sum() / 2
             for one, two in ((self, other), (other, self))
         )
+
+    def covers(self, other: "Part") -> bool:
+        """Return whether this has about as many pixels as `other`, or more, cell by cell."""
+        lacking = (other.by_cell() - self.by_cell()).clip(0).sum()
+        return bool(lacking <= MAX_EXCESS * other.pixels.sum())
+
+    def outside(self, others: Iterable["Part"]) -> list["Part"]:
+        """Return what this holds in cells that `others` lack: one part, or none.
+
+        The table of types is not kept by cell, so that part adds nothing to it.
+        """
+        is_free = Part.sum_of(self.day, others).by_cell() == 0
+        kept, kinds = is_free[self.bins % CELLS], is_free[self.kind_bins % CELLS]
+        rest = replace(self, bins=self.bins[kept], pixels=self.pixels[kept], extent=[])
+        rest.kind_bins, rest.kind_pixels = self.kind_bins[kinds], self.kind_pixels[kinds]
+        rest.types, rest.typed = np.zeros(TYPES, np.int64), 0
+        return [rest] if kept.any() else []
+
+    def by_cell(self) -> Array:
+        """Return the number of pixels in each cell of the flattened grid."""
+        return np.bincount(self.bins % CELLS, self.pixels, CELLS)
 
 
 def _sparse(dense: Array) -> tuple[Array, Array]:
@@ -136,6 +174,7 @@ def count_product(product: PixelProduct, source: Source) -> list[Part]:
                 days[day] = Part.sum_of(day, [days[day], block] if day in days else [block])
     for part in days.values():
         part.sources, part.simulated = [source], "simulated" in product.attributes
+        part.recipes = frozenset({Recipe.of_product(product.attributes)})
     return list(days.values())
 
 
@@ -148,6 +187,8 @@ def _count_pixels(fields: Fields) -> Part:
     )
     index = np.ravel_multi_index([np.floor(x * 1.0).astype(int) for x in place], SHAPE, mode="clip")
     part = Part.from_dense("", [], np.bincount(index))
+    positions = (fields["latitude"], place[3], fields["longitude"] % 360)
+    part.extent = [[round(float(end), 3) for end in (x.min(), x.max())] for x in positions]
     if all(name in fields for name in TYPE_FIELDS):
         pressure, emissivity = (fields[name] for name in TYPE_FIELDS)
         known = np.isfinite(pressure + emissivity)

@@ -17,9 +17,10 @@ from ceres_pge.analysis.census.counts import (
     Part,
     Source,
 )
+from ceres_pge.analysis.census.recipes import Recipe, describe_mixture, recipe_attributes
 from ceres_pge.ancillary.map_file import GRID_AXES, store_axes
 from ceres_pge.physics.arrays import Array
-from ceres_pge.toolkit.errors import InputError
+from ceres_pge.toolkit.errors import InputError, as_pge_error
 from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.netcdf import (
     Dataset,
@@ -35,6 +36,11 @@ from ceres_pge.toolkit.variables import store
 
 CENSUS_VERSION = 1
 _REMEDY = "Restore it, or delete it and count its period again"
+_NOT_DAMAGE = ("cannot be", "is locked", "is not an ordinary", "has census format version")
+
+
+class DamagedCensusError(InputError):
+    """A census file does not hold what its name says, so nothing is lost by replacing it."""
 
 
 def census_path(folder: Path, period: str) -> Path:
@@ -46,14 +52,21 @@ def read_census(folder: Path, period: str) -> list[Part]:
     """Read the parts of a period's census. There are none if the file does not exist."""
     if not (path := census_path(folder, period)).exists():
         return []
-    with reading(path), open_netcdf(path) as dataset:
-        require_version(dataset, path, "census_version", CENSUS_VERSION, "census")
-        try:
-            if "parts" in dataset.ncattrs():
-                return _read_parts(dataset)
-            return [_read_totals(dataset, period)]
-        except (IndexError, KeyError, TypeError, ValueError) as error:
-            raise InputError(path, f"is not a whole census ({error})", _REMEDY) from error
+    try:
+        with reading(path), open_netcdf(path) as dataset:
+            require_version(dataset, path, "census_version", CENSUS_VERSION, "census")
+            if (stated := str(attributes(dataset).get("period", period))) != period:
+                raise InputError(path, f"holds the census of {stated}", _REMEDY)
+            try:
+                if "parts" in dataset.ncattrs():
+                    return _read_parts(dataset)
+                return [_read_totals(dataset, period)]
+            except (IndexError, KeyError, TypeError, ValueError) as error:
+                raise InputError(path, f"is not a whole census ({error})", _REMEDY) from error
+    except InputError as error:
+        if as_pge_error(error, path) is not error or error.cause.startswith(_NOT_DAMAGE):
+            raise
+        raise DamagedCensusError(path, error.cause, _REMEDY) from error
 
 
 def write_census(folder: Path, period: str, parts: list[Part], notices: Notices) -> list[Path]:
@@ -71,8 +84,12 @@ def write_census(folder: Path, period: str, parts: list[Part], notices: Notices)
         name: np.ma.masked_invalid(amount).mean(axis=1).filled(np.nan)
         for name, amount in (amounts | kinds).items()
     }
+    mixture = describe_mixture(total.recipes)
     with publish(path) as draft, create_netcdf(draft, "Cloud census") as dataset, writing(draft):
         dataset.setncatts({"census_version": np.int32(CENSUS_VERSION), "period": period})
+        dataset.setncatts(recipe_attributes(total.recipes))
+        if mixture:
+            dataset.setncattr("mixed", mixture)
         if total.simulated:
             dataset.setncattr("simulated", "Made from simulated input; no evidence of skill.")
         store_axes(dataset, GRID)
@@ -87,7 +104,9 @@ def write_census(folder: Path, period: str, parts: list[Part], notices: Notices)
         for kind, amount in kinds.items():
             store(dataset, f"{kind}_amount", GRID_AXES, amount)
             store(dataset, f"zonal_{kind}_amount", GRID_AXES[:1], zonal[kind])
-        _write_parts(dataset, parts)
+        _write_parts(dataset, parts, sorted(total.recipes))
+    if mixture and not (len(period) == len("YYYYMMDD") and period.isdecimal()):  # Its month says.
+        notices.add(Message.CENSUS_MIXED, f"{path} mixes unlike products: {mixture}")
     try:
         from ceres_pge.analysis.census.picture import draw_census
     except ModuleNotFoundError:
@@ -97,11 +116,12 @@ def write_census(folder: Path, period: str, parts: list[Part], notices: Notices)
         return [path]
     table = (LEVELS, OPACITIES, shares) if total.typed else None
     title = f"Cloud amount, {period}{' (simulated)' * total.simulated}"
+    title += " (of unlike products)" * bool(mixture)
     draw_census(path.with_suffix(".png"), title, amounts | kinds, zonal, table)
     return [path, path.with_suffix(".png")]
 
 
-def _write_parts(dataset: Dataset, parts: list[Part]) -> None:
+def _write_parts(dataset: Dataset, parts: list[Part], recipes: list[Recipe]) -> None:
     listed = [
         {
             "day": part.day,
@@ -111,10 +131,13 @@ def _write_parts(dataset: Dataset, parts: list[Part]) -> None:
             "types": part.types.tolist(),
             "typed": part.typed,
             "simulated": part.simulated,
+            "recipes": sorted(map(recipes.index, part.recipes)),
+            "extent": part.extent,
         }
         for part in parts
     ]
     dataset.setncattr("parts", json.dumps(listed))
+    dataset.setncattr("recipes", json.dumps([recipe._asdict() for recipe in recipes]))
     store(dataset, "part_bin", ("entry",), np.concatenate([part.bins for part in parts]))
     store(dataset, "part_pixels", ("entry",), np.concatenate([part.pixels for part in parts]))
     if (bins := np.concatenate([part.kind_bins for part in parts])).size:
@@ -125,12 +148,15 @@ def _write_parts(dataset: Dataset, parts: list[Part]) -> None:
 
 def _read_parts(dataset: Dataset) -> list[Part]:
     parts, start, kind_start = [], 0, 0
+    recipes = [Recipe(**each) for each in json.loads(attributes(dataset).get("recipes", "[{}]"))]
     for listed in json.loads(dataset.getncattr("parts")):
         bins, pixels = _read_counts(dataset, "part", start, int(listed["entries"]), BINS)
         sources = [Source(**source) for source in listed["sources"]]
         types = np.array(listed["types"], np.int64).reshape(TYPES)
         typed, simulated = int(listed["typed"]), bool(listed["simulated"])
         part = Part(str(listed["day"]), sources, bins, pixels, types, typed, simulated)
+        part.recipes = frozenset(recipes[number] for number in listed.get("recipes", [0]))
+        part.extent = [[float(low), float(high)] for low, high in listed.get("extent", [])]
         if size := int(listed.get("kind_entries", 0)):
             counts = _read_counts(dataset, "part_kind", kind_start, size, KIND_BINS)
             part.kind_bins, part.kind_pixels = counts
