@@ -71,8 +71,9 @@ def open_netcdf(path: Path) -> Dataset:
         dataset.set_auto_maskandscale(False)
         with reading(path):
             _check_declared_sizes(dataset, path)
-            for item in (dataset, *dataset.variables.values()):
-                item.ncattrs()  # The library loads attributes when first asked; damage shows here.
+            dataset.ncattrs()  # The library loads attributes when first asked; damage shows here.
+            for variable in dataset.variables.values():
+                variable.ncattrs()
     except InputError:
         with suppress(InputError), reading(path):
             dataset.close()

@@ -16,6 +16,7 @@ There are two ways in:
 """
 
 import ctypes
+import gc
 import os
 import pickle
 import select
@@ -178,6 +179,7 @@ def watch_command() -> None:
     more processes, the command goes on unwatched.
     """
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # Were it ignored, the exit code would be lost.
+    gc.freeze()  # A collection would copy every page that the two processes share.
     before = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
     try:
         try:

@@ -5,19 +5,20 @@ import fcntl
 import os
 from contextlib import closing
 
-import h5py
 import netCDF4
 import numpy as np
 import pytest
 from pytest import approx
 
-from ceres_pge.imagers.formats import open_swath
+from ceres_pge.imagers.formats import open_granules
+from ceres_pge.imagers.swath import Swath
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.logical_ids import Id
 from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.times import format_time
 from ceres_pge.toolkit.variables import bit
 from tests.support.jobs import run
+from tests.support.native import write_goes8
 from tests.support.scenes import CLEAR_SEA, DESERT, GRASS, ICE_SHEET, NOON, Scene, write_cid
 
 MIDNIGHT = NOON + 43200
@@ -41,14 +42,20 @@ def test_each_line_belongs_to_one_hour_once(tmp_path):
     assert "DUPLICATE_LINES" in after.messages
 
 
-def swath_of(paths):
-    """Each line's temperature, and the warnings, of files given from the oldest to the newest."""
+def swath_of(paths, cut_after_opening=None):
+    """Each line's 11 um value, and the warnings, of files given from the oldest to the newest."""
     for age, path in enumerate(paths):
         os.utime(path, (age, age))
     notices = Notices()
-    with closing(open_swath(sorted(paths), (-np.inf, np.inf), notices)) as swath:
-        values = swath.read(0, swath.times.size)["bt_11"][:, 0].tolist()
-    return values, notices.texts(Message.LINES_DISAGREE)
+    granules, _ = open_granules(sorted(paths), notices)
+    if cut_after_opening:
+        granules[-1].release()
+        os.truncate(cut_after_opening, 2000)
+    with closing(Swath(granules, (-np.inf, np.inf), notices)) as swath:
+        fields = swath.read(0, swath.times.size)
+    return fields.get("bt_11", fields.get("raw_bt_11"))[:, 0].tolist(), notices.texts(
+        Message.LINES_DISAGREE
+    )
 
 
 @pytest.mark.parametrize("step", [1, 0])
@@ -68,12 +75,23 @@ def test_the_newest_of_files_that_differ_is_used_and_all_are_named(tmp_path, nam
 def test_a_copy_is_no_disagreement_and_stands_in_for_a_damaged_newer_file(tmp_path):
     old, new = (write_cid(tmp_path / name, (3, 2)) for name in ("old.nc", "new.nc"))
     assert swath_of([old, new]) == ([292] * 3, [])
-    with netCDF4.Dataset(write_cid(new, (3, 2), bt_11=280, sensor_zenith=None), "a") as dataset:
-        dataset.createVariable("sensor_zenith", "f4", ("line", "pixel"), zlib=True)[:] = 20
-    with h5py.File(new, "a") as file:
-        file["sensor_zenith"].id.write_direct_chunk((0, 0), b"not deflated")
-    values, (warning,) = swath_of([old, new])
+    write_cid(new, (3, 2), bt_11=280)
+    values, (warning,) = swath_of([old, new], cut_after_opening=new)
     assert values == [292] * 3 and warning.startswith(f"{new} is truncated or damaged")
+
+
+def test_the_newer_file_of_a_band_is_used_and_both_are_named(tmp_path):
+    (first,) = write_goes8(tmp_path, {4: 500})
+    old = first.rename(tmp_path / "a.nc")
+    (new,) = write_goes8(tmp_path, {4: 400})
+    values, (warning,) = swath_of([old, new])
+    assert values[1:] == swath_of([new])[0][1:] != swath_of([old])[0][1:]
+    assert f"{old} and {new} differ" in warning
+
+
+def test_each_band_of_a_scan_without_11_um_is_told_so(tmp_path):
+    _, failures = open_granules(write_goes8(tmp_path, {2: 250, 5: 540}), Notices())
+    assert [failure.cause for failure in failures] == ["comes without its 11 um band"] * 2
 
 
 def test_corrupt_line_times_are_repaired_flagged_and_counted(tmp_path):

@@ -21,7 +21,7 @@ def write_seasons(folder: Path, notices: Notices) -> list[Path]:
     months = sorted(
         {p.stem.removeprefix("census_")[:6] for found in days_and_months for p in found}
     )
-    written = []
+    written: list[Path] = []
     for season in SEASONS:
         years: dict[int, list[str]] = {}
         for month in months:
