@@ -2,17 +2,23 @@
 
 import errno
 import fcntl
+import os
+from contextlib import closing
 
 import netCDF4
 import numpy as np
 import pytest
 from pytest import approx
 
+from ceres_pge.imagers.formats import open_granules
+from ceres_pge.imagers.swath import Swath
 from ceres_pge.toolkit.errors import InputError
 from ceres_pge.toolkit.logical_ids import Id
+from ceres_pge.toolkit.messages import Message, Notices
 from ceres_pge.toolkit.times import format_time
 from ceres_pge.toolkit.variables import bit
 from tests.support.jobs import run
+from tests.support.native import write_goes8
 from tests.support.scenes import CLEAR_SEA, DESERT, GRASS, ICE_SHEET, NOON, Scene, write_cid
 
 MIDNIGHT = NOON + 43200
@@ -34,6 +40,58 @@ def test_each_line_belongs_to_one_hour_once(tmp_path):
     assert (before["time"] - MIDNIGHT).tolist() == list(range(-10, 0))
     assert (after["time"] - MIDNIGHT).tolist() == list(range(20))
     assert "DUPLICATE_LINES" in after.messages
+
+
+def swath_of(paths, cut_after_opening=None):
+    """Each line's 11 um value, and the warnings, of files given from the oldest to the newest."""
+    for age, path in enumerate(paths):
+        os.utime(path, (age, age))
+    notices = Notices()
+    granules, _ = open_granules(sorted(paths), notices)
+    if cut_after_opening:
+        granules[-1].release()
+        os.truncate(cut_after_opening, 2000)
+    with closing(Swath(granules, (-np.inf, np.inf), notices)) as swath:
+        fields = swath.read(0, swath.times.size)
+    return fields.get("bt_11", fields.get("raw_bt_11"))[:, 0].tolist(), notices.texts(
+        Message.LINES_DISAGREE
+    )
+
+
+@pytest.mark.parametrize("step", [1, 0])
+@pytest.mark.parametrize("names", ["abc", "cba", "bca"])
+def test_the_newest_of_files_that_differ_is_used_and_all_are_named(tmp_path, names, step):
+    versions = ([280] * 6, [281] * 4, [281, 282])
+    paths = [
+        write_cid(tmp_path / name, (len(bt), 2), NOON + step * np.arange(len(bt)), bt_11=np.c_[bt])
+        for name, bt in zip(names, versions, strict=True)
+    ]
+    values, warnings = swath_of(paths)
+    assert values == [281, 282, 281, 281, 280, 280]
+    assert f"{paths[0]} and {paths[1]} differ in 4 lines" in warnings[0]
+    assert f"{paths[1]} and {paths[2]} differ in 1 lines" in warnings[1]
+
+
+def test_a_copy_is_no_disagreement_and_stands_in_for_a_damaged_newer_file(tmp_path):
+    old, new = (write_cid(tmp_path / name, (3, 2)) for name in ("old.nc", "new.nc"))
+    assert swath_of([old, new]) == ([292] * 3, [])
+    write_cid(new, (3, 2), bt_11=280)
+    values, (warning,) = swath_of([old, new], cut_after_opening=new)
+    assert values == [292] * 3 and warning.startswith(f"{new} is truncated or damaged")
+
+
+def test_the_newer_file_of_a_band_is_used_and_both_are_named(tmp_path):
+    (first,) = write_goes8(tmp_path, {4: 500})
+    old = first.rename(tmp_path / "a.nc")
+    (new,) = write_goes8(tmp_path, {4: 400})
+    values, (warning,) = swath_of([old, new])
+    assert values[1:] == swath_of([new])[0][1:] != swath_of([old])[0][1:]
+    assert f"{old} and {new} differ" in warning
+
+
+def test_each_band_of_a_scan_without_11_um_is_told_so(tmp_path):
+    _, failures = open_granules(write_goes8(tmp_path, {2: 250, 5: 540}), Notices())
+    assert [failure.cause for failure in failures] == ["comes without its 11 um band"] * 2
 
 
 def test_corrupt_line_times_are_repaired_flagged_and_counted(tmp_path):
