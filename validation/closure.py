@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ceres_pge.toolkit.variables import bit
 from validation.jobs import Cases
 from validation.tables import Figure, Row, markdown
 
@@ -12,7 +13,7 @@ NIGHT_SUN = 120  # Degrees from the zenith
 
 
 def closure(_: Cases) -> str:
-    """The worst errors on the solved clouds of tests/data/closure.csv, where there is a value."""
+    """The worst errors on the solved clouds of tests/data/closure.csv, bounds left out."""
     headings = ("", "optical depth", "clouds", "with a depth", "depth, %", "radius, um", "hPa")
     return markdown(headings, _rows())
 
@@ -22,8 +23,9 @@ def _rows() -> Iterator[Row]:
 
     for light, sun in (("day", CASES["sun"]), ("night", NIGHT_SUN)):
         found = solved_clouds(sun)
+        bounded = found["retrieval_flags"] & bit("retrieval_flags", "depth_is_lower_bound") > 0
         errors = (
-            100 * (found["cloud_optical_depth"] / CASES["depth"] - 1),
+            100 * (np.where(bounded, np.nan, found["cloud_optical_depth"]) / CASES["depth"] - 1),
             found["particle_radius"] - CASES["radius"],
             found["cloud_effective_pressure"] - CASES["pressure"],
         )

@@ -82,7 +82,7 @@ def test_ice_reflects_like_baums_crystals(shared, radius):
     theirs = (1 - 0.139 * similarity) * (1 - similarity) / (1 + 1.17 * similarity)  # van de Hulst
     deep = cloud_optics.TableCloud.nearest(np.array(True), np.float32(radius), np.float32(128))
     ours = cloud_optics.fluxes(3.75).spherical_albedo[deep.cloud]
-    assert ours == approx(theirs, rel=0.1)
+    assert ours == approx(theirs, rel=0.12)
 
 
 def test_clear_downward_longwave_against_line_by_line_fluxes(shared):

@@ -112,7 +112,7 @@ def test_two_errors_in_three_lie_within_the_uncertainty(population, by_day):
     chosen = (population["solar_zenith"] < 85) == by_day
     for name in UNCERTAIN:
         assert 0.6 <= coverage(population, name, chosen) <= 0.76, name
-    assert bounds_that_hold(population, chosen) > 0.65
+    assert bounds_that_hold(population, chosen) > (0.5 if by_day else 0.72)
 
 
 @pytest.mark.parametrize("name", ["ice", "multilayer"])

@@ -12,6 +12,7 @@ from ceres_pge.stages.properties.scene import CloudScene
 from ceres_pge.stages.properties.solar_fit import (
     NEAR_INFRARED_ROLES,
     VISIBLE_ROLES,
+    SolarFit,
     fit_sunlight,
 )
 
@@ -46,43 +47,49 @@ class Optics(NamedTuple):
 def cloud_optical_properties(scene: CloudScene, posterior: Posterior, height: Field) -> Optics:
     """Refine the posterior's optics by sunlight, for a cloud at `height` (m above the ground)."""
     pixels, probability = scene.pixels, posterior.ice_probability
+    limits = pixels.thresholds["properties.infrared"]
     ice = np.rint(100 * probability) >= 50  # As it is stored, so that the two never disagree.
-    radii = posterior.log_crystal_radius, posterior.log_droplet_radius
-    own = Quantiles(*(np.where(ice, *pair) for pair in zip(*radii, strict=True)))
-    log_depth, log_radius = posterior.log_depth.median, own.median
+    crystals, droplets = posterior.log_crystal_radius, posterior.log_droplet_radius
+    radii = Quantiles(*(np.where(ice, *pair) for pair in zip(crystals, droplets, strict=True)))
     lowest_sun = pixels.thresholds["properties.day"]["lowest_sun"]
     daylight = ramp(pixels["solar_zenith"], lowest_sun + SUNSET_WIDTH, lowest_sun - SUNSET_WIDTH)
-    converged = np.ones(pixels.shape, bool)
+    best = SolarFit(posterior.log_depth.median, radii.median, np.ones(pixels.shape, bool))
     if scene.geometry and daylight.any():
         level = scene.profiles.level_of_height(height)
-        fit = fit_sunlight(scene, scene.geometry, posterior, level, ice, own)
-        # The fit is of one phase. It fades where that is in doubt, so that the depth does not leap.
-        weight = daylight * ramp(np.abs(probability - 0.5), 0, SURE_PHASE)
-        log_depth = blend(log_depth, fit.log_depth, weight)
-        # Droplets that show through would pass for small crystals.
-        of_one_layer = weight * ramp(posterior.multilayer_probability, *ONE_LAYER)
-        log_radius = blend(log_radius, fit.log_radius, of_one_layer)
-        converged = fit.converged | (weight == 0)
-    depth = cloud_optics.depth_at(cloud_optics.depth_node(log_depth))
-    first, step = cloud_optics.radius_scale(ice)
-    radius = np.exp(first + step * cloud_optics.radius_node(ice, log_radius))
-    wrong_phase = np.minimum(probability, 1 - probability) * (radii[0].median - radii[1].median)
-    radius_deviation = quadrature(own.deviation, wrong_phase)
-    limits, spread = pixels.thresholds["properties.infrared"], posterior.log_depth
-    beyond = log_depth + spread.high - spread.median - _log_thickest(scene, daylight)
+        fit = fit_sunlight(scene, scene.geometry, posterior, level, ice, radii)
+        best = _towards(best, fit, posterior, daylight)
+    depths = posterior.log_depth
+    depth = cloud_optics.depth_at(cloud_optics.depth_node(best.log_depth))
+    beyond = best.log_depth + depths.high - depths.median - _log_thickest(scene, daylight)
     saturation = ramp(beyond, 0, SATURATION_WIDTH)
+    is_narrowed = depths.deviation < limits["informative"] * limits["depth_deviation"]
+    first, step = cloud_optics.radius_scale(ice)
+    wrong_phase = np.minimum(probability, 1 - probability) * (crystals.median - droplets.median)
     return Optics(
-        ice,
-        depth,
-        spread.deviation,
-        depth * np.exp(saturation * _caution(scene) * (spread.low - spread.median)),
-        (saturation > 0) | (log_depth >= np.log(cloud_optics.thickest_depth())),
-        (spread.deviation < limits["informative"] * limits["depth_deviation"]) | _stands_out(scene),
-        radius,
-        radius_deviation,
-        radius_deviation < limits["informative"] * limits["radius_deviation"].take(ice),
-        daylight,
-        converged,
+        ice=ice,
+        depth=depth,
+        depth_deviation=depths.deviation,
+        least_depth=depth * np.exp(saturation * _caution(scene) * (depths.low - depths.median)),
+        is_bound=(saturation > 0) | (best.log_depth >= np.log(cloud_optics.thickest_depth())),
+        has_depth=is_narrowed | _stands_out(scene),
+        radius=np.exp(first + step * cloud_optics.radius_node(ice, best.log_radius)),
+        radius_deviation=quadrature(radii.deviation, wrong_phase),
+        has_radius=radii.deviation < limits["informative"] * limits["radius_deviation"].take(ice),
+        daylight=daylight,
+        converged=best.converged,
+    )
+
+
+def _towards(median: SolarFit, fit: SolarFit, posterior: Posterior, daylight: Field) -> SolarFit:
+    """Move the posterior's `median` to the `fit`, as far as one plane cloud describes the pixel."""
+    # The fit is of one phase. It fades where that is in doubt, so that the depth does not leap.
+    weight = daylight * ramp(np.abs(posterior.ice_probability - 0.5), 0, SURE_PHASE)
+    # Droplets that show through would pass for small crystals.
+    of_one_layer = weight * ramp(posterior.multilayer_probability, *ONE_LAYER)
+    return SolarFit(
+        blend(median.log_depth, fit.log_depth, weight),
+        blend(median.log_radius, fit.log_radius, of_one_layer),
+        fit.converged | (weight == 0),
     )
 
 

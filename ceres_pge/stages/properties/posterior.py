@@ -29,7 +29,7 @@ MELTING, HOMOGENEOUS_FREEZING = 273.15, 233.15  # K
 FREEZING_MARGIN = 3.0  # K inside those two, over which a phase becomes impossible.
 WARMEST_EXCESS = 4.0  # K above 11 um or the surface air, whichever is the warmer.
 COLDEST_CLOUD = 170.0  # K
-NARROWEST = 0.05  # A deviation, of a logarithm or in K; the network resolves nothing finer.
+NARROWEST = 0.05  # Least deviation of any quantity; the network resolves nothing finer.
 
 
 class Quantiles(NamedTuple):

@@ -107,7 +107,7 @@ def _linearise(
     for channel in channels:
         here = channel.model(cloud)
         by_depth = channel.model(thicker) - here
-        by_radius = channel.model(larger) - here if channel.absorbs else np.zeros_like(here)
+        by_radius: Field = channel.model(larger) - here if channel.absorbs else np.zeros_like(here)
         misfit = channel.observed - (
             here + by_radius * (radius - smaller) + by_depth * (depth - thinner)
         )
