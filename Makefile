@@ -41,8 +41,8 @@ validate: $(VENV)/.installed-test
 	@$(BIN)/python -m validation "$(CASES)" $(ONLY)
 
 reprocess: $(VENV)/.installed-all
-	$(if $(MONTH),,$(error Give the month, as in: make reprocess MONTH=2019-01 TEMPLATE=my.template))
-	$(BIN)/ceres-pge reprocess "$(TEMPLATE)" --month "$(MONTH)" $(OPTIONS)
+	$(if $(MONTH)$(LAST),,$(error Give the period, as in: make reprocess MONTH=2019-01 TEMPLATE=my.template, or LAST=7d))
+	$(BIN)/ceres-pge reprocess "$(TEMPLATE)" $(if $(MONTH),--month "$(MONTH)") $(if $(LAST),--last "$(LAST)") $(OPTIONS)
 
 # pip would compile every library on one core, their own tests included.
 $(VENV)/.installed-%: pyproject.toml

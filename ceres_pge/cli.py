@@ -20,6 +20,7 @@ COMMANDS = (
     processing.run,
     processing.check,
     processing.reprocess,
+    processing.status,
     pcf.pcf_group,
     inputs.sample,
     inputs.convert,

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from ceres_pge.commands.options import COUNT, PATH, PCF, STRICT
+from ceres_pge.commands.options import COUNT, PATH, PCF, STRICT, Command
 
 
 @click.command()
@@ -29,11 +29,34 @@ def check(pcf: Path) -> None:
     sys.exit(check(pcf))
 
 
+def _template_and_period(command: Command) -> Command:
+    """Give a command the argument TEMPLATE, and the options that `_period` reads."""
+    options = (
+        click.argument("template", type=PATH),
+        click.option("--month", metavar="YYYY-MM", help="The period: a whole month,"),
+        click.option("--last", metavar="LENGTH", help="or the time up to now, such as 7d or 36h,"),
+        click.option("--start", metavar="TIME", help="or from this hour"),
+        click.option("--stop", metavar="TIME", help="up to, but not including, this one."),
+    )
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def _period(options: dict[str, Any], default: str | None = None) -> tuple[float, float]:
+    """Take the period out of a command's options. Without any, it is the last `default`."""
+    from ceres_pge.toolkit.times import parse_period
+
+    given = [options.pop(name) for name in ("month", "start", "stop", "last")]
+    try:
+        return parse_period(*given) if any(given) else parse_period(None, None, None, default)
+    except ValueError as error:
+        remedy = "Give --month 2019-01, --last 7d, or --start and --stop"
+        raise click.UsageError(f"{error}. {remedy}.") from error
+
+
 @click.command()
-@click.argument("template", type=PATH)
-@click.option("--month", metavar="YYYY-MM", help="The period: a whole month,")
-@click.option("--start", metavar="TIME", help="or from this hour")
-@click.option("--stop", metavar="TIME", help="up to, but not including, this one.")
+@_template_and_period
 @click.option("--workers", type=COUNT, help="Local processes, of one core each.  [default: cores]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler instead.")
 @click.option(
@@ -51,18 +74,25 @@ def check(pcf: Path) -> None:
     help="Redo hours and histories even from fewer inputs or hours than they were made from.",
 )
 @STRICT
-def reprocess(
-    template: Path, month: str | None, start: str | None, stop: str | None, **how: Any
-) -> None:
+def reprocess(template: Path, **options: Any) -> None:
     """Run many hours from a PCF template, keeping the history.
 
     Run again, it does only what is missing or out of date.
     """
     from ceres_pge.production.reprocess.driver import reprocess
-    from ceres_pge.toolkit.times import parse_period
 
-    try:
-        period = parse_period(month, start, stop)
-    except ValueError as error:
-        raise click.UsageError(f"{error}. Give --month 2019-01, or --start and --stop.") from error
-    sys.exit(reprocess(template, period, **how))
+    period = _period(options)
+    sys.exit(reprocess(template, period, **options))
+
+
+@click.command()
+@_template_and_period
+@click.option("--json", "as_json", is_flag=True, help="Print every hour, for a program to read.")
+def status(template: Path, as_json: bool, **options: Any) -> None:
+    """Show the state of each hour of a template's work folder; write nothing.
+
+    The period defaults to --last 7d.
+    """
+    from ceres_pge.production.reprocess.status import print_status
+
+    print_status(template, _period(options, "7d"), as_json)

@@ -2,6 +2,7 @@
 
 import time
 import traceback
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
@@ -28,17 +29,24 @@ from ceres_pge.toolkit.errors import (
     as_pge_error,
 )
 from ceres_pge.toolkit.logical_ids import Id
-from ceres_pge.toolkit.messages import Message, Notices
+from ceres_pge.toolkit.messages import Message, Notice, Notices
 from ceres_pge.toolkit.pcf import read_pcf
 from ceres_pge.toolkit.publish import publish_together, write_text
 from ceres_pge.toolkit.smf import StatusLog, logged_if_killed
 from ceres_pge.toolkit.terminal import ProgressCallback, print_info, progress_bar
 
 
-def run_pcf(path: Path, threads: int | None = None, strict: bool = False) -> dict[str, Any]:
+def run_pcf(
+    path: Path,
+    threads: int | None = None,
+    strict: bool = False,
+    planned: Iterable[Notice] = (),
+    before_publishing: Callable[[Run], None] | None = None,
+) -> dict[str, Any]:
     """Run the job of a PCF with its logs, and return the QC report.
 
     A failure is logged, and raised as a PgeError. Under `strict`, so is any verdict but pass.
+    `planned` are the notices of whoever wrote the PCF. `before_publishing` may refuse the result.
     """
     pcf = read_pcf(path)
     early = Notices()
@@ -48,13 +56,13 @@ def run_pcf(path: Path, threads: int | None = None, strict: bool = False) -> dic
     try:
         log.open()
         notices.add(Message.RUN_STARTED, f"running {path}")
-        for notice in early.occurrences:
+        for notice in (*early.occurrences, *planned):
             notices.add(notice.message, notice.text)
         if job.problems:
             raise job.problems[0]
         keep_freed_memory()
         with logged_if_killed(pcf, job.protected_logs), progress_bar("line") as advance:
-            report = run_job(job, notices, threads, advance)
+            report = run_job(job, notices, threads, advance, before_publishing)
         with suppress(PgeError):  # The products are out; a log that is full cannot recall them.
             _close_with_summary(job, report, notices, log)
         if strict and report["verdict"] != "pass":
@@ -79,7 +87,11 @@ def run_pcf(path: Path, threads: int | None = None, strict: bool = False) -> dic
 
 
 def run_job(
-    job: Job, notices: Notices, threads: int | None = None, advance: ProgressCallback | None = None
+    job: Job,
+    notices: Notices,
+    threads: int | None = None,
+    advance: ProgressCallback | None = None,
+    before_publishing: Callable[[Run], None] | None = None,
 ) -> dict[str, Any]:
     """Process a job that has no problems, publish its outputs, and return the QC report."""
     started, threads = time.perf_counter(), usable_threads(threads)
@@ -103,6 +115,8 @@ def run_job(
                 with timed(seconds, product.label):
                     product.finish()
             run.report.update(decide_verdict(run))
+            if before_publishing:
+                before_publishing(run)
             run.report["timing"] = {
                 "wall_seconds": round(time.perf_counter() - started, 3),
                 "threads": threads,

@@ -59,6 +59,7 @@ class Message(Enum):
     PRODUCT_SKIPPED = ("W", 51)
     EDITION_UNSUITED = ("W", 52)
     MICROWAVE_UNMATCHED = ("W", 53)
+    HISTORY_INCOMPLETE = ("W", 54)
     INTERRUPTED = ("F", 200)
     BAD_CONFIGURATION = ("F", 201)
     BAD_INPUT = ("F", 202)
@@ -89,7 +90,7 @@ FALL_BACKS = frozenset({
     Message.BUILT_IN_SURFMAP, Message.NO_HISTORY, Message.CLIMATOLOGY_USED,
     Message.FIELD_SUBSTITUTED, Message.UNKNOWN_INSTRUMENT, Message.MOA_STALE,
     Message.MOA_NOT_COVERING, Message.SURFMAP_STALE, Message.HISTORY_MISMATCH,
-    Message.HISTORY_SET_ASIDE,
+    Message.HISTORY_SET_ASIDE, Message.HISTORY_INCOMPLETE,
 })  # fmt: skip
 
 # The operator did not get what the PCF asked for; these make the QC verdict suspect.
@@ -97,7 +98,7 @@ ALARMS = frozenset({
     Message.GRANULE_UNREADABLE, Message.FILE_TRUNCATED, Message.MOA_STALE,
     Message.MOA_NOT_COVERING, Message.SURFMAP_STALE, Message.FIELD_MOSTLY_BAD,
     Message.FOOTPRINTS_UNCOVERED, Message.HISTORY_SET_ASIDE, Message.INPUT_IMPLAUSIBLE,
-    Message.MICROWAVE_UNMATCHED,
+    Message.MICROWAVE_UNMATCHED, Message.HISTORY_INCOMPLETE,
 })  # fmt: skip
 
 # A PCF or its overrides say something that has no effect.

@@ -2,6 +2,7 @@
 
 import calendar
 import re
+import time
 from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
@@ -46,18 +47,27 @@ def parse_time(text: str) -> float:
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() + 86400 * end_of_day
 
 
-def parse_period(month: str | None, start: str | None, stop: str | None) -> tuple[float, float]:
+def parse_period(
+    month: str | None, start: str | None, stop: str | None, last: str | None = None
+) -> tuple[float, float]:
     """Return the start and stop (s since 1970) of a month such as 2019-01, or of two times.
 
-    Raises ValueError.
+    Or of the `last` length of time before now, such as 7d. Raises ValueError.
     """
-    if month and not (start or stop):
+    if last and not (month or start or stop):
+        if not (found := re.fullmatch(r"(\d+\.?\d*) *([a-z]+)", last.strip().lower())):
+            raise ValueError(f"'{last}' is not a length of time, such as 7d or 36h")
+        if not 0 < (length := float(found[1]) * seconds_in(found[2])) <= LONGEST_PERIOD:
+            raise ValueError("The period must last more than no time, and at most 50 years")
+        now = time.time()
+        return now - length, now
+    if month and not (start or stop or last):
         if not (found := re.fullmatch(r"(\d{4})[-/.]?(\d\d?)", month.strip())):
             raise ValueError(f"'{month}' is not a month")
         year, number = map(int, found.groups())
         first = datetime(year, number, 1, tzinfo=UTC).timestamp()
         return first, first + 86400 * calendar.monthrange(year, number)[1]
-    if month or not (start and stop):
+    if month or last or not (start and stop):
         raise ValueError("The period is not clear")
     period = parse_time(start), parse_time(stop)
     if not 0 < period[1] - period[0] <= LONGEST_PERIOD:

@@ -13,32 +13,27 @@ from ceres_pge.production.checking import check
 from ceres_pge.production.reprocess import driver
 from ceres_pge.production.reprocess.missing_inputs import Loss, recorded_losses
 from ceres_pge.production.reprocess.patterns import matching_files
-from ceres_pge.production.reprocess.workers import call_catching_errors
 from ceres_pge.toolkit.logical_ids import Id
 from ceres_pge.toolkit.pcf import format_pcf
 from ceres_pge.toolkit.times import HOUR, parse_time, to_datetime
 from tests.support.scenes import write_cid
+from tests.support.work_folders import ask_status, inline_workers, remove
 
 START = parse_time("2010-10-01T22")
 HOURS = ("2010100122", "2010100123", "2010100200")
 
 
-class Inline:
-    def __init__(self, count):
-        pass
-
-    def map(self, task, calls):
-        return ((key, call_catching_errors(task, *arguments)) for key, arguments in calls.items())
-
-    def close(self):
-        pass
-
-
 def reprocess(first=0, last=3, **options):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(driver, "LocalWorkers", Inline)
-        period = (START + first * HOUR, START + last * HOUR)
-        return driver.reprocess(Path("t"), period, **options)
+    with inline_workers():
+        return driver.reprocess(Path("t"), period(first, last), **options)
+
+
+def period(first=0, last=3):
+    return START + first * HOUR, START + last * HOUR
+
+
+def states(first=0, last=3):
+    return [slot["state"] for slot in ask_status(period(first, last))["slots"]]
 
 
 def write_template(*more):
@@ -73,11 +68,6 @@ def site(finished):
     shutil.copytree(finished / "copy", finished / "site")
     with chdir(finished / "site"):
         yield
-
-
-def remove(pattern):
-    for path in list(Path().glob(pattern)):
-        shutil.rmtree(path) if path.is_dir() else path.unlink()
 
 
 def written(pattern="out/**/CER_*"):
@@ -131,7 +121,8 @@ def test_a_poorer_hour_is_made_only_when_allowed(site, capsys):
 
 def test_a_poorer_history_is_made_only_when_allowed(site, capsys):
     remove("in*/2010100122*"), remove("out/CER_*2010100122*"), remove("in*/2010100123*")
-    write_cid(Path("in[1]/2010100123c.nc"), time=START + HOUR + 600 + 60 * np.arange(12))
+    times = START + HOUR + 600 + 27 * np.arange(24)
+    write_cid(Path("in[1]/2010100123c.nc"), (24, 10), times)
     assert reprocess(1, 2) == 202 and hours_in_histories() == [2, 3]
     assert "would lose 1 of its hours, the first 2010100122" in capsys.readouterr().err
     assert reprocess(1, 2, allow_loss=True) == 0 and hours_in_histories() == [1, 3]
@@ -197,7 +188,7 @@ def test_brackets_are_a_pattern_only_where_nothing_has_that_name(tmp_path):
         (Id.IMAGER, {"a": [0, 300]}, {"a1": [0, 149], "a2": [150, 300]}, []),
         (Id.IMAGER, {"a": [0, 300]}, {"a": [0, 100]}, [Loss("a")]),
         (Id.IMAGER, {"b7": [0, 30], "b14": [0, 30]}, {"b14": [0, 30]}, [Loss("b7")]),
-        (Id.IMAGER, {"a": [-300, -1]}, {}, [Loss("a", is_halo=True)]),
+        (Id.IMAGER, {"a": [-300, -1]}, {}, [Loss("a", is_minor=True)]),
         (Id.MOA, {"m0": [0, 0], "m6": [21600] * 2}, {"m6": [21600] * 2}, [Loss("m0")]),
         (Id.SURFMAP, {"s08": None}, {"s01": None}, [Loss("s08")]),
         (Id.SURFMAP, {"s01": None}, {"s08": None}, []),

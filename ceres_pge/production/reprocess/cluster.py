@@ -7,7 +7,7 @@ from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Any
 
-from ceres_pge.production.reprocess.workers import Key, call_catching_errors, worker_death_error
+from ceres_pge.production.reprocess.workers import Key, call_under_watch, worker_death_error
 from ceres_pge.toolkit.errors import InputError, MachineError
 from ceres_pge.toolkit.terminal import announce_wait
 
@@ -49,7 +49,7 @@ class DaskWorkers:
         self._await_a_worker()
         futures = {
             self._call_scheduler(
-                self._client.submit, call_catching_errors, task, *arguments, pure=False
+                self._client.submit, call_under_watch, task, *arguments, pure=False
             ): key
             for key, arguments in calls.items()
         }

@@ -1,25 +1,20 @@
 """Day by day: run the hours in parallel on a frozen history, merge their updates, go on."""
 
 from contextlib import ExitStack, closing
-from functools import partial
-from itertools import groupby
 from pathlib import Path
 
 from ceres_pge.framework.resources import usable_cores
 from ceres_pge.production.reprocess.cluster import DaskWorkers
-from ceres_pge.production.reprocess.histories import HistoryChain
-from ceres_pge.production.reprocess.hours import HourRunner
-from ceres_pge.production.reprocess.index import write_index
+from ceres_pge.production.reprocess.index import months_of, write_index
+from ceres_pge.production.reprocess.mending import FolderMender
 from ceres_pge.production.reprocess.outcome import Outcome
-from ceres_pge.production.reprocess.planning import Planner
-from ceres_pge.production.reprocess.records import Records
-from ceres_pge.production.reprocess.template import Template
+from ceres_pge.production.reprocess.status import print_plan
+from ceres_pge.production.reprocess.survey import WorkFolder, survey
+from ceres_pge.production.reprocess.template import Template, hours_of
 from ceres_pge.production.reprocess.workers import LocalWorkers, Workers
 from ceres_pge.toolkit.errors import MachineError, OutputError
-from ceres_pge.toolkit.logical_ids import Id
 from ceres_pge.toolkit.publish import exclusive_lock
-from ceres_pge.toolkit.terminal import print_result, print_warning, progress_bar
-from ceres_pge.toolkit.times import DAY, HOUR
+from ceres_pge.toolkit.terminal import print_warning, progress_bar
 
 
 def reprocess(
@@ -36,52 +31,44 @@ def reprocess(
 
     `path` is the template. Returns 0, or the exit code of the earliest failure.
     """
-    template = Template(path)
+    template, hours = Template(path), hours_of(period)
     for warning in template.warnings:
         print_warning(warning.text)
-    hours = [hour * HOUR for hour in range(int(period[0] // HOUR), int(-(-period[1] // HOUR)))]
-    records, index = Records(template.folder, read_only=dry_run), None
-    with ExitStack() as stack:
-        if not dry_run and stack.enter_context(exclusive_lock(template.folder / "reprocess")):
-            records.remove_stale_drafts()
-        pool: Workers = (
-            DaskWorkers(scheduler, worker_wait)
-            if scheduler and not dry_run
-            else LocalWorkers(workers or usable_cores())
-        )
-        stack.enter_context(closing(pool))
-        advance = stack.enter_context(progress_bar("hour", wanted=not dry_run))
-        outcome = Outcome(len(hours), dry_run, advance)
-        try:
-            _run_days(hours, template, pool, records, outcome, allow_loss)
-        except (MachineError, OutputError) as error:
-            if dry_run:
-                raise
-            outcome.abort = error
-        try:
-            index = None if dry_run else write_index(template, records, hours)[0]
-        except OutputError as error:
-            outcome.abort = outcome.abort or error
     if dry_run:
-        print_result(f"{outcome.summary()}\n")
+        print_plan(template, period, workers, allow_loss)
         return 0
-    return outcome.report(index, strict)
+    with ExitStack() as stack:
+        has_lock = stack.enter_context(exclusive_lock(template.folder / "reprocess"))
+        local = stack.enter_context(closing(LocalWorkers(workers or usable_cores())))
+        pool: Workers = local
+        if scheduler:
+            pool = stack.enter_context(closing(DaskWorkers(scheduler, worker_wait)))
+        folder = WorkFolder(template, pool, read_only=False, allow_loss=allow_loss)
+        if has_lock:
+            folder.records.remove_stale_drafts()
+        work = FolderMender(folder, hours, stack.enter_context(progress_bar("hour")))
+        outcome = Outcome(hours, work, folder.judge.now)
+        try:
+            outcome.history_remarks = work.mend().history_remarks()
+        except (MachineError, OutputError) as error:
+            outcome.abort = error
+            folder.headers.pool = local  # The cluster may be what is lost.
+        try:
+            _take_stock(folder, outcome)
+        except (MachineError, OutputError) as error:
+            outcome.abort = outcome.abort or error
+    return outcome.report(strict)
 
 
-def _run_days(
-    hours: list[float],
-    template: Template,
-    pool: Workers,
-    records: Records,
-    outcome: Outcome,
-    allow_loss: bool,
-) -> None:
-    planner = Planner(template, pool, records)
-    runner = HourRunner(template, pool, records, outcome, planner, allow_loss)
-    histories = HistoryChain(template, pool, records, outcome, allow_loss)
-    history = histories.before(hours[0] // DAY * DAY, partial(planner.latest, Id.CRH))
-    for day, its_hours in groupby(hours, lambda hour: hour // DAY * DAY):
-        changed = runner.run(list(its_hours), history)
-        if Id.CRH_UPDATE in template.products(day):
-            is_planned_only = changed and outcome.is_dry_run
-            history = histories.planned(day) if is_planned_only else histories.merge(day, history)
+def _take_stock(folder: WorkFolder, outcome: Outcome) -> None:
+    """Survey the months that the run has touched, and write the index of each."""
+    work = outcome.work
+    months = months_of([*outcome.hours, *work.actions, *work.merged_days])
+    folder.headers.retries = folder.judge.allow_loss = False
+    for month, hours in months.items():
+        slots = survey(folder, hours, unasked=set(hours) - set(outcome.hours)).slots
+        outcome.slots += slots
+        page = write_index(folder.template, slots)
+        if month in months_of(outcome.hours[:1]):
+            outcome.index = page
+    folder.records.save()

@@ -1,20 +1,23 @@
 """The month's index page: a calendar of verdicts, and trends that show a drifting calibration."""
 
-import calendar
 import os
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
 import numpy as np
 
-from ceres_pge.production.reprocess.records import Records
-from ceres_pge.production.reprocess.template import Template, hour_stamp
+from ceres_pge.production.reprocess.hours import Action, Slot, State
+from ceres_pge.production.reprocess.products import VERDICTS
+from ceres_pge.production.reprocess.ranges import format_hours
+from ceres_pge.production.reprocess.survey import alike_runs, mixtures
+from ceres_pge.production.reprocess.template import Template, hour_stamp, hours_of
 from ceres_pge.products.qc.templates import PageTemplate
 from ceres_pge.toolkit.logical_ids import Id
 from ceres_pge.toolkit.publish import publish_text
-from ceres_pge.toolkit.times import HOUR, parse_time, to_datetime
+from ceres_pge.toolkit.times import parse_period, to_datetime
 
 # Title, the scale to its unit, and the least range of its axis.
 TRENDS = {
@@ -26,43 +29,56 @@ TRENDS = {
 MIN_TREND_DAYS = 5  # For a slope.
 
 
-def write_index(template: Template, records: Records, hours: list[float]) -> list[Path]:
-    """Write a page for each month that `hours` touch, of all that has been run in it.
-
-    Returns the pages' paths.
-    """
-    page, written = PageTemplate("index.html", template.matches(Id.QC_TEMPLATE, hours[:1])), []
-    for month in sorted({hour_stamp(hour)[:6] for hour in hours}):
-        start = parse_time(f"{month}01")
-        days = calendar.monthrange(int(month[:4]), int(month[4:]))[1]
-        cells = [_calendar_cell(template, records, start + k * HOUR) for k in range(24 * days)]
-        written.append(template.folder / f"index_{month}.html")
-        text = page.render(
-            month=f"{to_datetime(start):%B %Y}",
-            platform=next((cell["platform"] for cell in cells if "platform" in cell), "no product"),
-            simulated=any(cell.get("simulated") for cell in cells),
-            totals=Counter(cell.get("status") for cell in cells),
-            calendar=[cells[24 * day : 24 * day + 24] for day in range(days)],
-            troubles=[
-                cell for cell in cells if cell.get("status") in ("suspect", "fail", "failed")
-            ],
-            charts=[chart for name in TRENDS if (chart := _trend_chart(name, cells))],
-        )
-        publish_text(written[-1], text)
-    return written
+def months_of(times: Iterable[float]) -> dict[str, list[float]]:
+    """Return, by YYYYMM, every hour of the months that these times (s since 1970) touch."""
+    months = sorted({hour_stamp(time)[:6] for time in times})
+    return {month: hours_of(parse_period(month, None, None)) for month in months}
 
 
-def _calendar_cell(template: Template, records: Records, hour: float) -> dict[str, Any]:
-    record = records.read(f"hours/{hour_stamp(hour)}")
-    if "status" not in record:
+def write_index(template: Template, slots: list[Slot]) -> Path:
+    """Write the page of a month from the slots of all its hours, and return its path."""
+    start = slots[0].hour
+    page = PageTemplate("index.html", template.matches(Id.QC_TEMPLATE, [start]))
+    cells = [_calendar_cell(template, slot) for slot in slots]
+    made = [slot.found.contents for slot in slots if slot.found.sound]
+    text = page.render(
+        month=f"{to_datetime(start):%B %Y}",
+        platform=next((cell["platform"] for cell in cells if "platform" in cell), "no product"),
+        simulated=any(cell.get("simulated") for cell in cells),
+        totals=Counter(cell.get("status") for cell in cells),
+        states=Counter(slot.state.value for slot in slots),
+        releases=sorted({each.release for each in made} - {""}),
+        editions=sorted({each.edition for each in made} - {""}),
+        mixtures=mixtures(slots),
+        calendar=[cells[first : first + 24] for first in range(0, len(cells), 24)],
+        troubles=[
+            _calendar_cell(template, row[0]) | {"stamp": format_hours(slot.hour for slot in row)}
+            for row in alike_runs(slots)
+            if row[0].reason and row[0].action != Action.AWAIT
+        ],
+        charts=[chart for name in TRENDS if (chart := _trend_chart(name, cells))],
+    )
+    path = template.home / f"index_{hour_stamp(start)[:6]}.html"
+    publish_text(path, text)
+    return path
+
+
+def _calendar_cell(template: Template, slot: Slot) -> dict[str, Any]:
+    if slot.action == Action.AWAIT:
         return {}
-    outputs = template.outputs(hour)
-    kinds = (Id.QC_HTML, Id.QC_JSON, Id.LOG_STATUS) if "files" in record else (Id.LOG_STATUS,)
+    status = "failed" if slot.state == State.FAILED else slot.verdict or "missing"
+    outputs = template.outputs(slot.hour)
+    kinds = (Id.QC_HTML, Id.QC_JSON, Id.LOG_STATUS) if status in VERDICTS else (Id.LOG_STATUS,)
     target = next(
         (outputs[key] for key in kinds if key in outputs and outputs[key].is_file()), None
     )
-    link = target and quote(os.fsencode(os.path.relpath(target, template.folder)))
-    return record | {"stamp": hour_stamp(hour), "link": link}
+    return slot.found.figures | {
+        "status": status,
+        "state": slot.state.value,
+        "reason": slot.reason,
+        "stamp": hour_stamp(slot.hour),
+        "link": target and quote(os.fsencode(os.path.relpath(target, template.home))),
+    }
 
 
 def _trend_chart(name: str, cells: list[dict[str, Any]]) -> dict[str, Any] | None:

@@ -7,7 +7,6 @@ of a better one, so this is asked before every rerun.
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
-from ceres_pge.production.reprocess.tasks import TimeSpan
 from ceres_pge.toolkit.logical_ids import Id
 from ceres_pge.toolkit.times import HOUR
 
@@ -15,6 +14,7 @@ from ceres_pge.toolkit.times import HOUR
 PURGEABLE = (Id.IMAGER, Id.MOA, Id.SURFMAP, Id.CRH, Id.IES, Id.MICROWAVE)
 TIMED = (Id.IMAGER, Id.MOA)
 TIME_TOLERANCE = 5.0  # s, some scans: by so much may another version of a file be shorter.
+TimeSpan = list[float] | None  # The first and last time in a file; None if it cannot be read.
 Files = Mapping[Id, Mapping[str, TimeSpan]]  # By name, which stays when an archive is moved.
 MatchingIds = Callable[[str], list[Id]]  # The IDs whose patterns in the template a name fits.
 
@@ -24,15 +24,20 @@ class Loss:
     """An input that an hour was made from, and that is gone or damaged."""
 
     name: str
-    is_halo: bool = False  # It only lent its nearest lines, and has none in the hour.
+    is_minor: bool = False  # It only lent lines to the halo, or another file holds its lines too.
 
 
 def recorded_losses(
-    hour: float, before: Files, now: Files, matching_ids: MatchingIds
+    hour: float,
+    before: Files,
+    now: Files,
+    matching_ids: MatchingIds,
+    substitutes: Mapping[str, list[str]] | None = None,
 ) -> Iterator[Loss]:
     """Yield the files of `before`, an hour's record, that are lost from those there are `now`.
 
     A file is not lost if a new one stands in its place, or if it was unreadable anyway.
+    `substitutes` names, for an imager file of `before`, the others there that are as good.
     """
     for key in sorted(now.keys() & before.keys()):
         new = {name: span for name, span in now[key].items() if name not in before[key]}
@@ -45,8 +50,9 @@ def recorded_losses(
                 ):
                     yield Loss(name)
             elif span and not _is_covered(span, [now[key].get(name), *new.values()]):
-                is_outside = span[1] < hour or span[0] >= hour + HOUR
-                yield Loss(name, key == Id.IMAGER and is_outside)
+                others = [now[key].get(other) for other in (substitutes or {}).get(name, ())]
+                is_spare = is_outside(span, hour) or _is_covered(span, [*others, *new.values()])
+                yield Loss(name, key == Id.IMAGER and is_spare)
 
 
 def named_losses(before: Iterable[str], now: Files, matching_ids: MatchingIds) -> Iterator[Loss]:
@@ -60,6 +66,11 @@ def named_losses(before: Iterable[str], now: Files, matching_ids: MatchingIds) -
         is_renewed = keys in ([Id.CRH], [Id.SURFMAP]) and _has_successor(name, now[keys[0]])
         if set(keys) & set(PURGEABLE) and not is_renewed:
             yield Loss(name)
+
+
+def is_outside(span: TimeSpan, hour: float) -> bool:
+    """Return whether a file is known to have no line within an hour."""
+    return span is not None and (span[1] < hour or span[0] >= hour + HOUR)
 
 
 def _has_successor(name: str, others: Iterable[str]) -> bool:

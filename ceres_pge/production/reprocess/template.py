@@ -5,15 +5,16 @@ import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 from ceres_pge.framework.job import read_job
 from ceres_pge.production.reprocess.patterns import (
     DATE_FIELDS,
+    Listing,
     any_hour_pattern,
     field_names,
     fill_fields,
-    matching_files,
 )
 from ceres_pge.toolkit.errors import ConfigurationError, suggest_nearest
 from ceres_pge.toolkit.logical_ids import INPUT_SECTIONS, LOGS, Id, intended_id
@@ -36,9 +37,15 @@ _KNOWN = {*DATE_FIELDS, "name"}
 _PARAMETERS = Section.USER_DEFINED_RUNTIME_PARAMETERS
 
 
+@lru_cache(maxsize=2**14)
 def hour_stamp(hour: float) -> str:
     """Format a time (s since 1970) as YYYYMMDDHH."""
     return f"{to_datetime(hour):%Y%m%d%H}"
+
+
+def hours_of(period: tuple[float, float]) -> list[float]:
+    """Return the start of each hour that a period touches, all in seconds since 1970."""
+    return [hour * HOUR for hour in range(int(period[0] // HOUR), int(-(-period[1] // HOUR)))]
 
 
 def is_template(pcf: Pcf) -> bool:
@@ -47,6 +54,12 @@ def is_template(pcf: Pcf) -> bool:
     return any(
         not os.access(entry.value, os.F_OK) and field_names(entry.value) & _KNOWN for entry in named
     )
+
+
+@lru_cache(maxsize=2**14)
+def _absolute(directory: Path, path: str) -> Path:
+    """Join two paths. A survey asks for each of thousands of outputs several times."""
+    return directory / path
 
 
 class Template:
@@ -59,13 +72,15 @@ class Template:
         self.problems: list[ConfigurationError] = list(self._pcf.problems)
         self.warnings: list[Notice] = []
         self.inputs: dict[Id, list[str]] = {}
+        self._listing, self._directory = Listing(), Path.cwd()
+        self._matches: dict[str, list[Path]] = {}
         if not self.problems:
             self._read_entries()
         if self.problems and raise_problems:
             raise self.problems[0]
 
     def _read_entries(self) -> None:
-        self._strategy = "_".join(self._strategy_part(key) for key in STRATEGY)
+        self.strategy = "_".join(self._strategy_part(key) for key in STRATEGY)
         named = {
             key: found
             for key in Id
@@ -88,17 +103,24 @@ class Template:
         first = Path(products[0].value).parent
         fixed = next(p for p in (first, *first.parents) if not field_names(str(p)))
         self.folder = Path(fill_fields(str(fixed), 0)).absolute()
+        # Of the records, PCFs, logs and index; and of the histories. `homes.py` may move them.
+        self.home, self.history_folder = self.folder, self.folder / "crh"
 
     def name(self, product: str, when: str, suffix: str) -> str:
         """Return a file name in the CERES convention, with the template's strategy in it."""
-        return f"CER_{product}_{self._strategy}.{when}{suffix}"
+        return f"CER_{product}_{self.strategy}.{when}{suffix}"
 
     def matches(self, key: Id, hours: Iterable[float]) -> list[Path]:
-        """Return the files that the ID's patterns name for any of these hours."""
+        """Return the files that the ID's patterns name for any of these hours.
+
+        Files that arrive after a pattern was first asked for are not seen.
+        """
         patterns = dict.fromkeys(
             fill_fields(p, hour) for p in self.inputs.get(key, ()) for hour in hours
         )
-        return list(dict.fromkeys(path for pattern in patterns for path in matching_files(pattern)))
+        for pattern in (pattern for pattern in patterns if pattern not in self._matches):
+            self._matches[pattern] = list(self._listing.files(pattern))
+        return list(dict.fromkeys(path for each in patterns for path in self._matches[each]))
 
     def matching_ids(self, name: str) -> list[Id]:
         """Return the logical IDs under which a file of this name could have been an input."""
@@ -114,7 +136,9 @@ class Template:
     def settings(self) -> str:
         """Return, as text to compare, what the template says besides where the files are."""
         parameters = [
-            (e.logical_id, e.value) for e in self._pcf.entries if e.section == _PARAMETERS
+            (entry.logical_id, entry.value)
+            for entry in self._pcf.entries
+            if entry.section == _PARAMETERS or intended_id(entry, [*self.inputs, *self._outputs])
         ]
         return repr((parameters, sorted(map(int, self.inputs))))
 
@@ -124,18 +148,30 @@ class Template:
 
     def outputs(self, hour: float) -> dict[Id, Path]:
         """Return an hour's products and logs. Logs that are not named go in the folder `logs`."""
-        paths = {key: self.folder / "logs" / f"{key.label}.{hour_stamp(hour)}" for key in LOGS}
+        paths = {key: self.home / "logs" / f"{key.label}.{hour_stamp(hour)}" for key in LOGS}
         return paths | {key: self.output(key, hour) for key in self._outputs}
 
     def output(self, key: Id, hour: float) -> Path:
         """Return the absolute path of one of an hour's outputs."""
         product, suffix = PRODUCT_NAMES[key]
         name = self.name(product, hour_stamp(hour), suffix)
-        return Path(fill_fields(self._outputs[key].value, hour, name)).absolute()
+        return _absolute(self._directory, fill_fields(self._outputs[key].value, hour, name))
 
     def products(self, hour: float) -> dict[Id, Path]:
         """Return the paths of an hour's outputs, without the logs."""
-        return {key: path for key, path in self.outputs(hour).items() if key not in LOGS}
+        return {key: self.output(key, hour) for key in self._outputs if key not in LOGS}
+
+    def has_output(self, key: Id) -> bool:
+        """Return whether the template names this output."""
+        return key in self._outputs
+
+    def history(self, day: float) -> Path:
+        """Return the path of the history that is merged at the end of a day."""
+        return self.history_folder / self.name("CRH", hour_stamp(day)[:8], ".nc")
+
+    def pcf(self, hour: float) -> Path:
+        """Return the path of an hour's PCF."""
+        return self.home / "pcf" / f"{hour_stamp(hour)}.pcf"
 
     def pcf_text(self, hour: float, inputs: Mapping[Id, Sequence[Path]]) -> str:
         """Return the text of the PCF that runs one hour on these inputs."""

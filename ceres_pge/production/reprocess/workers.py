@@ -16,9 +16,11 @@ from ceres_pge.toolkit.errors import (
     CLEAN_UP_SECONDS,
     Interrupted,
     MachineError,
+    PgeError,
     as_pge_error,
     raise_on_signals,
 )
+from ceres_pge.toolkit.watchdog import WorkKilledError, call_watched
 
 Key = TypeVar("Key")
 MAX_ATTEMPTS = 3  # A task that outlives no worker so many times is taken to be what kills them.
@@ -104,6 +106,21 @@ def worker_death_error(arguments: tuple[Any, ...], how: str) -> MachineError:
     )
 
 
+def call_under_watch(task: Callable[..., Any], *arguments: Any) -> Any:
+    """Return the task's result or PgeError, from a process that is ended if it hangs.
+
+    If that process is killed from outside, the task is tried up to `MAX_ATTEMPTS` times in all.
+    """
+    for _ in range(MAX_ATTEMPTS):
+        try:
+            return call_watched(call_catching_errors, task, *arguments)
+        except WorkKilledError as error:
+            how = error.cause
+        except PgeError as error:
+            return error
+    return worker_death_error(arguments, how)
+
+
 def call_catching_errors(task: Callable[..., Any], *arguments: Any) -> Any:
     """Return the task's result, or its exception as a PgeError."""
     try:
@@ -127,7 +144,7 @@ def _serve(pipe: Connection) -> None:
         while True:
             task, arguments = pipe.recv()
             raise_on_signals()
-            result = call_catching_errors(task, *arguments)
+            result = call_under_watch(task, *arguments)
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
             pipe.send(result)
     except Interrupted as stop:
