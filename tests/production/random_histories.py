@@ -4,12 +4,9 @@
 
 After every run: no hour or history holds less than it did, and each hour either holds all that its
 inputs offer or is named. In the end the inputs are whole, and the products must be a clean run's.
-
-Every hour and merge is really computed, but only once for the same bytes of its inputs.
 """
 
 import argparse
-import hashlib
 import json
 import os
 import random
@@ -17,22 +14,21 @@ import shutil
 import tempfile
 import time
 from collections import Counter
-from contextlib import chdir, contextmanager, suppress
+from contextlib import chdir, suppress
 from pathlib import Path
-from types import SimpleNamespace
 
 import h5py
 import netCDF4
 import numpy as np
 import pytest
 
-from ceres_pge.production.reprocess import tasks
+from ceres_pge.production.reprocess import driver, status
 from ceres_pge.production.reprocess.template import hour_stamp
-from ceres_pge.toolkit.errors import PgeError
 from ceres_pge.toolkit.logical_ids import Id
-from ceres_pge.toolkit.pcf import Section, format_pcf, read_pcf
+from ceres_pge.toolkit.pcf import format_pcf
 from ceres_pge.toolkit.times import HOUR, parse_time
 from tests.support.jobs import assert_same_values, litter
+from tests.support.replay import computed_once, digest
 from tests.support.scenes import write_cid
 from tests.support.work_folders import ask_status, overwrite, remove, reprocess, spoil_blocks
 
@@ -67,62 +63,6 @@ def write_granule(path, granule, warming=0.0):
             new[:] = old[:]
     plain.unlink()
     return path
-
-
-def digest(path):
-    return hashlib.sha256(path.read_bytes()).hexdigest() if path and path.exists() else None
-
-
-@contextmanager
-def computed_once():
-    """Replays an hour or a merge whose inputs have been seen before, byte for byte."""
-    run_pcf, merge_history, seen = tasks.run_pcf, tasks.merge_history, {}
-
-    def replay(key, compute, paths, before_publishing=lambda _: None):
-        if key not in seen:
-            saved = {path: path.with_name(f"saved.{path.name}") for path in paths if path.exists()}
-            for path, aside in saved.items():
-                path.rename(aside)
-            try:
-                seen[key] = compute(), {p: p.read_bytes() for p in paths if p.exists()}
-            except PgeError as error:
-                seen[key] = error, {}
-            for path in paths:
-                saved[path].replace(path) if path in saved else path.unlink(missing_ok=True)
-        result, files = seen[key]
-        if isinstance(result, PgeError):
-            raise result.with_traceback(None)
-        before_publishing(result)
-        for path, data in files.items():
-            path.parent.mkdir(exist_ok=True)
-            path.unlink(missing_ok=True)
-            path.write_bytes(data)
-
-    def run_hour(pcf, *, before_publishing, planned, **options):
-        entries = read_pcf(pcf).entries
-        inputs = [Path(e.value) for e in entries if e.section == Section.PRODUCT_INPUT_FILES]
-        outputs = [Path(e.value) for e in entries if e.section == Section.PRODUCT_OUTPUT_FILES]
-
-        def compute():
-            runs = []
-            run_pcf(pcf, before_publishing=runs.append, planned=planned, **options)
-            return SimpleNamespace(report=runs[0].report, thresholds=runs[0].thresholds)
-
-        key = (pcf.read_text(), *planned, *map(digest, inputs))
-        replay(key, compute, [*outputs, *map(tasks.met_path, outputs)], before_publishing)
-
-    def merge(updates, previous, out, notices):
-        key = (out, digest(previous), *map(digest, updates))
-        replay(key, lambda: merge_history(updates, previous, out, notices), [out])
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(tasks, "run_pcf", run_hour)
-        patch.setattr(tasks, "merge_history", merge)
-        # With the clock stopped, equal results are equal bytes.
-        stopped = SimpleNamespace(time=lambda: START)
-        for module in ("toolkit.netcdf", "ancillary.history.update"):
-            patch.setattr(f"ceres_pge.{module}.time", stopped)
-        yield
 
 
 class Site:
@@ -180,7 +120,8 @@ class Site:
         return self.deliver(granule_name(self.chance.choice(GRANULES[0:4:3]), ".v2"))
 
     def purge(self):
-        remove(pattern := f"in/{hour_stamp(self.chance.choice(HOURS))}{self.chance.choice('ab*')}*")
+        hour, which = self.chance.choice(HOURS), self.chance.choice(("a.nc", "b.nc", "a.*", "*"))
+        remove(pattern := f"in/{hour_stamp(hour)}{which}")
         return pattern
 
     def damage_input(self):
@@ -225,11 +166,11 @@ class Site:
         for name, held in before.items():
             assert after.get(name, set()) >= held, f"{name} has lost something"
         for slot, earlier in zip(slots, due, strict=True):
-            hour = parse_time(slot["time"])
-            if hour in HOURS:
-                self.tally[slot["state"]] += 1
-                self.tally["mended"] += earlier["state"] != "done" == slot["state"]
-                self.check_hour(hour, slot, after, said)
+            self.tally[slot["state"]] += 1
+            self.tally["mended"] += earlier["state"] != "done" == slot["state"]
+            self.check_hour(parse_time(slot["time"]), slot, after, said)
+        assert code or not {"failed", "no_input"} & {slot["state"] for slot in slots}
+        return code
 
     def check_hour(self, hour, slot, held, said):
         stamp, state = hour_stamp(hour), slot["state"]
@@ -251,8 +192,9 @@ class Site:
         for name in sorted(self.sent):
             if name in self.damaged or not Path("in", name).exists():
                 self.deliver(name)
-        self.run(WHOLE)
-        assert {s["state"] for s in ask_status(WHOLE)["slots"]} == {"done", "no_input"}
+        assert self.run(WHOLE) == 0
+        final = ask_status(WHOLE)
+        assert final["counts"]["done"] == len(HOURS) and not final["notes"]
         Path("out").rename("played")
         reprocess(WHOLE)
         clean = [path.relative_to("out") for path in Path("out").rglob("CER_*.nc")]
@@ -305,7 +247,14 @@ def read_holding(path):
 
 def play(folder, seeds):
     """Plays a history for each seed. Returns how often an hour was left in each state."""
-    with chdir(folder), computed_once():
+    with chdir(folder), computed_once(), pytest.MonkeyPatch.context() as patch:
+        # The month's other hours never have input, and would take most of the time.
+        for module in (driver, status):
+            patch.setattr(
+                module, "hours_of", lambda ends: [h for h in HOURS if ends[0] <= h < ends[1]]
+            )
+        patch.setattr(driver, "months_of", lambda _: {"201010": HOURS})
+        patch.setattr(driver, "write_index", lambda *_: None)
         site = Site()
         for seed in seeds:
             site.play(seed)
