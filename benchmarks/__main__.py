@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.abi_disk import write_disk
+from benchmarks.idle_month import FILES, finished_month
 from benchmarks.measure import COMMAND, WORK, job, medians, memory, sample, seconds
 from ceres_pge.ancillary.analysis import SkinSource
 from ceres_pge.ancillary.history.file import InMemoryHistory
@@ -109,6 +110,28 @@ def workers() -> None:
     print(f"merging the day into it: {seconds(*merge):.1f} s, {memory(*merge)}")
 
 
+def idle() -> None:
+    """A night with nothing to do over --last 30d, against a day of full AVHRR hours."""
+    template = finished_month(WORK / "idle")
+    night = [*COMMAND, "reprocess", template, "--last", "30d"]
+    wall = medians({"night": night, "status": [*COMMAND, "status", *night[-3:]]}, 3)
+    print(
+        f"among {FILES} input files: the night {wall['night']:.1f} s, status {wall['status']:.1f} s"
+    )
+    folder = sample("day", "--hours", 24)
+    shutil.rmtree(folder / "month", ignore_errors=True)
+    day = seconds(
+        *COMMAND,
+        "reprocess",
+        folder / "month.template",
+        "--start",
+        "2010-10-01",
+        "--stop",
+        "2010-10-02",
+    )
+    print(f"the day {day:.0f} s: the night takes {wall['night'] / day:.3f} of it")
+
+
 def full_history(path: Path) -> float:
     """Every cell at every synoptic time, with no likeness between neighbours to compress."""
     history, random = InMemoryHistory.empty(14882, SkinSource.ANALYSIS), np.random.default_rng(0)
@@ -127,7 +150,7 @@ def full_history(path: Path) -> float:
     return path.stat().st_size / 1e6
 
 
-BENCHMARKS = {each.__name__: each for each in (hour, large, readers, workers)}
+BENCHMARKS = {each.__name__: each for each in (hour, large, readers, workers, idle)}
 if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
     raise SystemExit(f"{', '.join(unknown)}: choose from {', '.join(BENCHMARKS)}")
 for chosen in sys.argv[1:] or BENCHMARKS:

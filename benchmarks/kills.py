@@ -58,10 +58,12 @@ def contents(folder: Path) -> dict[str, object]:
 
 
 def children(process: subprocess.Popen) -> list[psutil.Process]:
+    """The workers or helpers, and their own children. The command's only child does its work."""
     with suppress(psutil.Error):
         return [
             child
-            for child in psutil.Process(process.pid).children()
+            for work in psutil.Process(process.pid).children()
+            for child in work.children(recursive=True)
             if child.status() != psutil.STATUS_ZOMBIE
             and "resource_tracker" not in " ".join(child.cmdline())
         ]

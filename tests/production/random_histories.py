@@ -29,8 +29,14 @@ from ceres_pge.toolkit.pcf import format_pcf
 from ceres_pge.toolkit.times import HOUR, parse_time
 from tests.support.jobs import assert_same_values, litter
 from tests.support.replay import computed_once, digest
-from tests.support.scenes import write_cid
-from tests.support.work_folders import ask_status, overwrite, remove, reprocess, spoil_blocks
+from tests.support.work_folders import (
+    ask_status,
+    overwrite,
+    remove,
+    reprocess,
+    spoil_blocks,
+    write_compressed_cid,
+)
 
 START = parse_time("2010-10-01T23")
 HOURS = [START + k * HOUR for k in (0, 1, 2, 25)]  # One, two and one on three days.
@@ -50,19 +56,8 @@ def granule_name(granule, version=""):
 
 
 def write_granule(path, granule, warming=0.0):
-    """Compressed, so that damage to a block shows."""
     times = granule[0] + 600 + np.arange(LINES) + LINES * (granule[1] == "b")
-    plain = write_cid(path.with_suffix(".plain"), (LINES, 10), times, bt_11=292 + warming)
-    with netCDF4.Dataset(plain) as source, netCDF4.Dataset(path, "w") as copy:
-        copy.setncatts(source.__dict__)
-        for name, dimension in source.dimensions.items():
-            copy.createDimension(name, len(dimension))
-        for name, old in source.variables.items():
-            new = copy.createVariable(name, old.dtype, old.dimensions, zlib=True)
-            new.setncatts({k: v for k, v in old.__dict__.items() if k != "_FillValue"})
-            new[:] = old[:]
-    plain.unlink()
-    return path
+    write_compressed_cid(path, shape=(LINES, 10), time=times, bt_11=292 + warming)
 
 
 class Site:

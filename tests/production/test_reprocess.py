@@ -1,6 +1,7 @@
 """Reprocessing with real processes, killed and crossed at awkward moments."""
 
 import os
+import re
 import resource
 import shutil
 import signal
@@ -8,21 +9,24 @@ import subprocess
 import time
 
 import netCDF4
+import psutil
 import pytest
 
 from ceres_pge.production.reprocess.template import Template
 from ceres_pge.simulation.sample import write_sample
 from ceres_pge.toolkit.errors import ConfigurationError
+from ceres_pge.toolkit.progress import STALL_VARIABLE
 from tests.support.jobs import COMMAND, ROOT, assert_same_values, command, litter, read
+from tests.support.work_folders import overwrite
 
-HOURS = ("2010100122", "2010100123", "2010100200", "2010100201", "2010100202")
-ARGUMENTS = ("reprocess", "month.template", "--start", "2010-10-01T22", "--stop", "2010-10-02T03")
+HOURS = ("2010100122", "2010100123", "2010100200")
+ARGUMENTS = ("reprocess", "month.template", "--start", "2010-10-01T22", "--stop", "2010-10-02T01")
 
 
 @pytest.fixture(scope="module")
 def inputs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("inputs")
-    write_sample(folder, "avhrr", 27, 12, 0)
+    write_sample(folder, "avhrr", 25, 12, 0)
     return folder / "input"
 
 
@@ -67,43 +71,23 @@ def wait_for(folder, pattern, process):
         time.sleep(0.002)
 
 
-def rerun_hours(folder, *options):
-    before = {name: path.stat().st_mtime_ns for name, path in products(folder).items()}
-    done = command(*ARGUMENTS, *options, cwd=folder)
-    new = [n for n, path in products(folder).items() if path.stat().st_mtime_ns != before.get(n)]
-    return done, sorted(name.split(".")[1] for name in new if "CLDMASK" in name)
+def make_hang(path):
+    """Zeroes a sector of the global heap, on which HDF5 loops for ever."""
+    overwrite(path, (path.read_bytes().index(b"GCOL") // 512 + 1) * 512, bytes(512))
 
 
 def test_a_day_reads_the_history_of_the_day_before(reference):
     assert len(products(reference)) == 3 * len(HOURS) + 2
-    pcf = reference / "demo/month/pcf/2010100201.pcf"
+    pcf = reference / "demo/month/pcf/2010100200.pcf"
     assert "1030|CER_CRH_Sim-AVHRR_Demo_000001.20101001.nc" in pcf.read_text()
     assert command("check", pcf).returncode == 0
 
 
-def test_only_what_is_missing_or_changed_is_done(site, reference):
-    hidden = (site / "demo/input/CID_2010100123.nc").rename(site / "hidden")
+def test_a_dry_run_lists_the_plan_and_writes_nothing(site):
+    (site / "demo/input/CID_2010100123.nc").unlink()
     plan = command(*ARGUMENTS, "--dry-run", cwd=site).stdout
-    assert "2010100123  without input" in plan and "4 to run" in plan
+    assert "2010100123  without input" in plan and "2 to run" in plan
     assert not (site / "demo/month").exists()
-
-    (site / "demo/input/CID_2010100123.nc").write_text("damaged")
-    done, hours = rerun_hours(site)
-    assert done.returncode == 202 and "1 failed" in done.stderr and len(hours) == 4
-
-    hidden.rename(site / "demo/input/CID_2010100123.nc")
-    # The hour before takes its halo from that file, and the next day's history changes.
-    assert rerun_hours(site)[1] == list(HOURS)
-    assert rerun_hours(site)[1] == []
-    next(site.glob("demo/month/*/CER_CLDPROP*2010100122.nc")).unlink()
-    assert rerun_hours(site)[1] == [HOURS[0]]
-    assert_as_reference(site, reference)
-
-    (site / "t.toml").write_text("release3.evidence.prior = 0.5")
-    text = (site / "month.template").read_text()
-    text = text.replace("SUPPORT INPUT FILES\n", "SUPPORT INPUT FILES\n1100|t.toml|.||||1\n")
-    (site / "month.template").write_text(text)
-    assert rerun_hours(site)[1] == list(HOURS)
 
 
 @pytest.mark.parametrize(
@@ -152,9 +136,12 @@ def test_two_runs_at_once_do_the_work_once(site, reference):
     assert_as_reference(site, reference)
 
 
-def test_dask_gives_the_same_although_a_worker_is_killed(site, reference):
+def test_dask_gives_the_same_although_a_worker_is_killed_and_a_file_hangs(
+    site, reference, monkeypatch
+):
     from distributed import LocalCluster
 
+    monkeypatch.setenv(STALL_VARIABLE, "0.5")
     with LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     ) as cluster:
@@ -162,9 +149,24 @@ def test_dask_gives_the_same_although_a_worker_is_killed(site, reference):
         process = start(site, "--scheduler", cluster.scheduler_address)
         wait_for(site / "demo/month", "20101002/.*.partial", process)
         logs = "".join(log.read_text() for log in site.glob("demo/month/logs/LogStatus.20101002*"))
-        os.kill(next(pid for pid in workers if f"PID: {pid}\n" in logs), signal.SIGKILL)
+        busy = psutil.Process(int(re.search(r"PID: (\d+)", logs)[1])).parent()
+        assert busy.pid in workers
+        busy.kill()
         assert process.communicate(timeout=120)[1] == b"" and process.returncode == 0
+        assert_as_reference(site, reference)
+        make_hang(site / "demo/input/CID_2010100200.nc")
+        done = command(*ARGUMENTS, "--scheduler", cluster.scheduler_address, cwd=site)
+        assert "CID_2010100200.nc is left out: seems damaged" in done.stderr
     assert_as_reference(site, reference)
+
+
+def test_a_hang_fails_one_hour_and_leaves_no_orphan(site, monkeypatch):
+    monkeypatch.setenv(STALL_VARIABLE, "0.5")
+    make_hang(site / "demo/input/CID_2010100122.nc")
+    process = start(site, "--stop", "2010-10-02T00", "--workers", "1")
+    said = process.communicate(timeout=120)[1].decode()  # It ends only with the last descendant.
+    assert process.returncode == 202 and "1 failed, 1 run" in said and not litter(site)
+    assert re.search("2010100122: .*CID_2010100122.nc: seems damaged", said)
 
 
 @pytest.mark.parametrize(

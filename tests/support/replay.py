@@ -9,7 +9,6 @@ import pytest
 
 from ceres_pge.production.reprocess import tasks
 from ceres_pge.products.metadata import met_path
-from ceres_pge.toolkit.errors import PgeError
 from ceres_pge.toolkit.logical_ids import INPUT_SECTIONS
 from ceres_pge.toolkit.pcf import Section, read_pcf
 
@@ -20,24 +19,15 @@ def digest(path):
 
 @contextmanager
 def computed_once():
-    """Replays any task whose inputs have been seen before, byte for byte."""
+    """Replays a task that has succeeded, if its inputs have been seen before, byte for byte."""
     run_pcf, merge_history, read_headers = tasks.run_pcf, tasks.merge_history, tasks.read_headers
     seen = {}
 
     def replay(key, compute, paths, before_publishing=lambda _: None):
         if key not in seen:
-            saved = {path: path.with_name(f"saved.{path.name}") for path in paths if path.exists()}
-            for path, aside in saved.items():
-                path.rename(aside)
-            try:
-                seen[key] = compute(), {p: p.read_bytes() for p in paths if p.exists()}
-            except PgeError as error:
-                seen[key] = error, {}
-            for path in paths:
-                saved[path].replace(path) if path in saved else path.unlink(missing_ok=True)
+            seen[key] = compute(), {path: path.read_bytes() for path in paths if path.exists()}
+            return
         result, files = seen[key]
-        if isinstance(result, PgeError):
-            raise result.with_traceback(None)
         before_publishing(result)
         for path, data in files.items():
             path.parent.mkdir(exist_ok=True)
@@ -51,8 +41,13 @@ def computed_once():
 
         def compute():
             runs = []
-            run_pcf(pcf, before_publishing=runs.append, planned=planned, **options)
-            return SimpleNamespace(report=runs[0].report, thresholds=runs[0].thresholds)
+
+            def note(run):
+                runs.append(SimpleNamespace(report=run.report, thresholds=run.thresholds))
+                before_publishing(run)
+
+            run_pcf(pcf, before_publishing=note, planned=planned, **options)
+            return runs[0]
 
         key = (pcf.read_text(), *planned, *map(digest, inputs))
         replay(key, compute, [*outputs, *map(met_path, outputs)], before_publishing)
@@ -71,6 +66,8 @@ def computed_once():
         patch.setattr(tasks, "run_pcf", run_hour)
         patch.setattr(tasks, "merge_history", merge)
         patch.setattr(tasks, "read_headers", headers)
+        # A reader samples the first lines when it opens a file, and would read a tiny one whole.
+        patch.setattr("ceres_pge.imagers.images.SAMPLE_PIXELS", 1)
         # With the clock stopped, equal results are equal bytes.
         stopped = SimpleNamespace(time=lambda: 1e9)
         for module in ("toolkit.netcdf", "ancillary.history.update"):

@@ -8,10 +8,12 @@ from io import StringIO
 from pathlib import Path
 
 import h5py
+import netCDF4
 import pytest
 
 from ceres_pge.production.reprocess import driver, status
 from ceres_pge.production.reprocess.workers import call_catching_errors
+from tests.support.scenes import write_cid
 
 
 class Inline:
@@ -47,6 +49,22 @@ def ask_status(period, template="t", as_json=True):
     return json.loads(said.getvalue()) if as_json else said.getvalue()
 
 
+def write_compressed_cid(path, **options):
+    """As `write_cid`, but damage to a block then shows."""
+    plain = write_cid(path.with_suffix(".plain"), **options)
+    with netCDF4.Dataset(plain) as source, netCDF4.Dataset(path, "w") as copy:
+        copy.setncatts(source.__dict__)
+        for name, dimension in source.dimensions.items():
+            copy.createDimension(name, len(dimension))
+        for name, old in source.variables.items():
+            blocks = {"zlib": True, "chunksizes": (3, *old.shape[1:])}
+            new = copy.createVariable(name, old.dtype, old.dimensions, **blocks)
+            new.setncatts({k: v for k, v in old.__dict__.items() if k != "_FillValue"})
+            new[:] = old[:]
+    plain.unlink()
+    return path
+
+
 def remove(*patterns):
     for path in [path for pattern in patterns for path in Path().glob(pattern)]:
         shutil.rmtree(path) if path.is_dir() else path.unlink()
@@ -62,12 +80,12 @@ def overwrite(path, offset, data):
 
 
 def spoil_blocks(path, *names):
-    """Damages the compressed blocks of these variables, or of all. The header stays sound."""
+    """Damages the last compressed block of these variables, or every block. The header stays sound."""
     blocks = []
     with h5py.File(path) as file:
         for name in names or file:
             if file[name].compression and (file[name].ndim > 1 or name == "cell"):
                 file[name].id.chunk_iter(blocks.append)
     assert blocks
-    for block in blocks:
+    for block in blocks[-1:] if names else blocks:
         overwrite(path, block.byte_offset + block.size // 2, b"\x55\xaa\x55\xaa")

@@ -24,6 +24,7 @@ GROUND_TOLERANCE = 1.0  # Degrees.
 _UNREAD = {Message.GRANULE_UNREADABLE.mnemonic, Message.FILE_TRUNCATED.mnemonic}
 _VERDICTS = {flag: verdict for verdict, flag in QUALITY_FLAGS.items()}
 _FLAG = re.compile(r'AUTOMATICQUALITYFLAG\s.*?VALUE\s*=\s*"(\w+)"', re.DOTALL)
+_PATCH = "its lines there are taken from"
 _REMAKE = "Run its hour again"
 
 
@@ -42,12 +43,18 @@ class Contents(NamedTuple):
     gaps: tuple[float, ...] = ()  # Their lengths in seconds.
     inputs: tuple[str, ...] = ()  # By name.
     unread: tuple[str, ...] = ()  # Those of `inputs` that could be read only in part.
+    patched: tuple[str, ...] = ()  # Those whose damaged lines another file supplied.
+    overlaps: tuple[str, ...] = ()  # What the report says of files that hold the same lines.
 
     @classmethod
     def from_report(cls, report: Mapping[str, Any], thresholds: str = "") -> "Contents":
         """Take the contents from a QC report, and from the text of the thresholds in force."""
         names = [Path(path).name for paths in report["inputs"].values() for path in paths]
         alarms = [each["text"] for each in report["messages"] if each["mnemonic"] in _UNREAD]
+        disagree = Message.LINES_DISAGREE.mnemonic
+        overlaps = [each["text"] for each in report["messages"] if each["mnemonic"] == disagree]
+        # Such a text begins with the damaged file, and ends with the one that stood in.
+        patches = [text.rpartition(_PATCH)[0] for text in overlaps]
         return cls(
             times=(parse_time(report["time_start"]), parse_time(report["time_end"])),
             bounds=tuple(report["bounds"][side] for side in Rectangle._fields),
@@ -65,6 +72,8 @@ class Contents(NamedTuple):
             gaps=tuple(parse_time(gap["to"]) - parse_time(gap["from"]) for gap in report["gaps"]),
             inputs=tuple(names),
             unread=tuple(name for name in names if any(_names(text, name) for text in alarms)),
+            patched=tuple(name for name in names if any(_names(text, name) for text in patches)),
+            overlaps=tuple(overlaps),
         )
 
     @classmethod

@@ -95,7 +95,7 @@ class Slot:
     cause: str = ""  # Of a state other than done, or why the hour is kept.
     error: PgeError | None = None  # With which a reprocessing fails without running it.
     changes: list[str] = field(default_factory=list)  # Since it was made.
-    left_out: list[str] = field(default_factory=list)  # A sentence on each unused file.
+    left_out: list[str] = field(default_factory=list)  # A sentence on each file not fully used.
 
     @property
     def is_whole(self) -> bool:
@@ -132,6 +132,7 @@ class HourJudge:
         """Return an hour's state. It reads `history`, unless there is a `stand_in` for that."""
         plan = self._plan(hour, stand_in or history, bool(history.lacks))
         slot = Slot(hour, plan, found, left_out=list(self.planner.left_out(hour)))
+        slot.left_out += found.contents.overlaps if found.sound else ()
         if found.clash and not self.allow_loss:
             return self._cannot_run(slot, plan.problem or found.clash)
         slot.changes = self._changes(plan, found) if found.sound else []

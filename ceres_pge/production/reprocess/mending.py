@@ -118,17 +118,15 @@ class FolderMender:
         return template.pcf(slot.hour)
 
     def _order(self, slot: Slot) -> tasks.HourOrder:
-        folder, imager_files = self._folder, slot.plan.inputs[Id.IMAGER]
+        folder, files = self._folder, slot.plan.inputs[Id.IMAGER]
+        halo = [path.name for path in files if is_outside(folder.planner.span(path), slot.hour)]
+        substitutes = folder.planner.substitutes(files) | slot.found.record.get("substitutes", {})
         return tasks.HourOrder(
             tasks.software_digest(),
             list(folder.template.products(slot.hour).values()),
             slot.plan.notices,
             folder.judge.guarded_contents(slot),
-            {
-                path.name
-                for path in imager_files
-                if is_outside(folder.planner.span(path), slot.hour)
-            },
+            {*halo, *substitutes},
         )
 
     def _record(self, slot: Slot, made: Record) -> None:
@@ -136,7 +134,8 @@ class FolderMender:
         used = {key: paths for key, paths in plan.inputs.items() if key in PURGEABLE}
         if plan.history.path and plan.history.day != slot.hour // DAY * DAY:
             used[Id.CRH] = [plan.history.path]
-        unread = [p for paths in used.values() for p in paths if p.name in made["holds"]["unread"]]
+        damaged = {*made["holds"]["unread"], *made["holds"]["patched"]}
+        unread = [path for paths in used.values() for path in paths if path.name in damaged]
         record = made | {
             "basis": plan.basis,
             "identities": list(plan.fingerprints.values()),

@@ -8,6 +8,7 @@ from pathlib import Path
 from ceres_pge.ancillary.history.file import LONGEST_LIFE
 from ceres_pge.ancillary.surfmap import STALE_DAYS
 from ceres_pge.ancillary.weather import USABLE
+from ceres_pge.imagers.shared_lines import age_rank
 from ceres_pge.production.reprocess.headers import Batch, Headers, header_problem
 from ceres_pge.production.reprocess.missing_inputs import TIMED, TimeSpan
 from ceres_pge.production.reprocess.patterns import fill_fields
@@ -235,20 +236,13 @@ class Planner:
         near = [time for time in sorted(by_time) if -USABLE <= time - hour <= USABLE + HOUR]
         first = max((time for time in near if time <= hour), default=hour)
         last = min((time for time in near if time >= hour + HOUR), default=hour + HOUR)
-        return [sorted(by_time[time], key=_age_rank) for time in near if first <= time <= last]
+        needed = (by_time[time] for time in near if first <= time <= last)
+        return [sorted(paths, key=lambda path: age_rank([path])) for paths in needed]
 
 
 def _days(first: float, last: float) -> range:
     return range(int(first // DAY), int(last // DAY) + 1)
 
 
-def _age_rank(path: Path) -> tuple[int, str]:
-    """Return a key that sorts files from the oldest to the newest."""
-    try:
-        return path.stat().st_mtime_ns, path.name
-    except OSError:
-        return 0, path.name
-
-
 def _is_as_good(other: Path, path: Path) -> bool:
-    return _age_rank(other) > _age_rank(path) or checksum(other) == checksum(path)
+    return age_rank([other]) > age_rank([path]) or checksum(other) == checksum(path)

@@ -47,7 +47,7 @@ class HourOrder(NamedTuple):
     products: list[Path]
     notices: list[Notice]  # Of the planner, for the hour's logs and report.
     existing: Contents  # No less than this is published.
-    halo: set[str]  # The names of the imager files that have no line in the hour.
+    spare: set[str]  # The imager files that have no line in the hour, or that others can replace.
 
 
 @cache
@@ -151,10 +151,13 @@ def _require_no_loss(pcf: Path, made: Contents, order: HourOrder) -> None:
         remedy = "Give each imager and sector output names of its own, or give --allow-loss"
         raise InputError(pcf, f"would publish {other}", remedy)
     remedy = "Fetch the input again, or give --allow-loss"
-    spoiled = set(made.unread) & set(old.inputs) - set(old.unread) - order.halo
+    was_sound = set(old.inputs) - {*old.unread, *old.patched}
+    spoiled = {*made.unread, *made.patched} & was_sound - order.spare
     less = made.shortfall(old)
     if damaged := spoiled or (less and made.unread):
-        cause = f"is damaged, so a rerun would publish {less or 'none of some of its lines'}"
+        cause = (
+            f"is damaged, so a rerun would publish {less or 'the hour without some of its lines'}"
+        )
         raise PoorerResultError(min(damaged), cause, remedy)
     if less:
         raise PoorerResultError(pcf, f"would publish {less}", remedy)
