@@ -80,7 +80,7 @@ def overwrite(path, offset, data):
 
 
 def spoil_blocks(path, *names):
-    """Damages the last compressed block of these variables, or every block. The header stays sound."""
+    """Damages the last compressed block of these variables, or every block, but no header."""
     blocks = []
     with h5py.File(path) as file:
         for name in names or file:
