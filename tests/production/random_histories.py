@@ -240,7 +240,7 @@ def read_holding(path):
     return None
 
 
-def play(folder, seeds):
+def play(folder, seeds, advance=lambda seed: None):
     """Plays a history for each seed. Returns how often an hour was left in each state."""
     with chdir(folder), computed_once(), pytest.MonkeyPatch.context() as patch:
         # The month's other hours never have input, and would take most of the time.
@@ -253,6 +253,7 @@ def play(folder, seeds):
         site = Site()
         for seed in seeds:
             site.play(seed)
+            advance(seed)
     return site.tally
 
 
@@ -262,7 +263,8 @@ def main():
     parser.add_argument("--seed", type=int, default=0, help="of the first")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        tally = play(folder, range(options.seed, options.seed + options.histories))
+        seeds = range(options.seed, options.seed + options.histories)
+        tally = play(folder, seeds, lambda seed: print(f"seed {seed}", end="\r", flush=True))
     print(f"{options.histories} histories in {time.process_time():.0f} s of CPU: {dict(tally)}")
 
 

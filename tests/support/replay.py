@@ -1,14 +1,16 @@
 """The tasks of `reprocess`, really computed, but only once for the same bytes of their inputs."""
 
 import hashlib
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
+from ceres_pge.ancillary.history.update import Update
 from ceres_pge.production.reprocess import tasks
 from ceres_pge.products.metadata import met_path
+from ceres_pge.toolkit.errors import PgeError
 from ceres_pge.toolkit.logical_ids import INPUT_SECTIONS
 from ceres_pge.toolkit.pcf import Section, read_pcf
 
@@ -52,8 +54,18 @@ def computed_once():
         key = (pcf.read_text(), *planned, *map(digest, inputs))
         replay(key, compute, [*outputs, *map(met_path, outputs)], before_publishing)
 
+    def observations(path):
+        """Stands for what a merge takes from an update, which its provenance is not part of."""
+        if (key := digest(path)) not in seen:
+            seen[key] = key
+            with suppress(PgeError):
+                update = Update.open(path)
+                update.rows(0)
+                seen[key] = repr(update._replace(path=None))
+        return seen[key]
+
     def merge(updates, previous, out, notices):
-        key = (out, digest(previous), *map(digest, updates))
+        key = (out, digest(previous), *map(observations, updates))
         replay(key, lambda: merge_history(updates, previous, out, notices), [out])
 
     def headers(paths, kind):
