@@ -61,6 +61,7 @@ class Message(Enum):
     PRODUCT_SKIPPED = ("W", 51)
     EDITION_UNSUITED = ("W", 52)
     MICROWAVE_UNMATCHED = ("W", 53)
+    HISTORY_INCOMPLETE = ("W", 54)
     LINES_DISAGREE = ("W", 60)
     CENSUS_MIXED = ("W", 61)
     CENSUS_DAMAGED = ("W", 62)
@@ -105,6 +106,7 @@ FALL_BACKS = frozenset({
     Message.FIELD_SUBSTITUTED, Message.UNKNOWN_INSTRUMENT, Message.MOA_STALE,
     Message.MOA_NOT_COVERING, Message.SURFMAP_STALE, Message.HISTORY_MISMATCH,
     Message.HISTORY_SET_ASIDE, Message.CONVERSION_ASSUMED, Message.CONSTANTS_BORROWED,
+    Message.HISTORY_INCOMPLETE,
 })  # fmt: skip
 
 # The operator did not get what the PCF asked for; these make the QC verdict suspect.
@@ -114,6 +116,7 @@ ALARMS = frozenset({
     Message.FOOTPRINTS_UNCOVERED, Message.HISTORY_SET_ASIDE, Message.INPUT_IMPLAUSIBLE,
     Message.ANGLES_CONTRADICTED, Message.PLATFORM_CONTRADICTED,
     Message.MICROWAVE_UNMATCHED, Message.CONVERSION_DOUBTFUL,
+    Message.HISTORY_INCOMPLETE,
 })  # fmt: skip
 
 # A PCF or its overrides say something that has no effect.
