@@ -184,7 +184,7 @@ def main() -> None:
     radiances = {"sw_model": shortwave_radiances(), "lw_model": longwave_radiances()}
     raw = AngularModels(AXES, radiances)
     tables = {
-        name: values / raw.integral(name)[(..., *[None] * raw.weights(name).ndim)]
+        name: values / raw.integral(name)[(..., *[None] * raw.angular_weights(name).ndim)]
         for name, values in radiances.items()
     }
     models = AngularModels(AXES, tables | {"lw_model_radiance": radiances["lw_model"]})
