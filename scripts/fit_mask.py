@@ -1,4 +1,4 @@
-"""Fit ceres_pge/tables/mask_combiner.npz to the simulated population (15 minutes, 3 GB).
+"""Fit ceres_pge/tables/mask_combiner.npz to the simulated population (25 minutes, 3 GB).
 
 No observation and no reference mask takes part. The population is always the same; the fit may
 differ in its last digits from one processor to another.

@@ -1,4 +1,4 @@
-"""Fit ceres_pge/tables/cloud_posterior.npz to the simulated clouds (15 minutes, 2 GB).
+"""Fit ceres_pge/tables/cloud_posterior.npz to the simulated clouds (20 minutes, 2 GB).
 
 No observation and no reference takes part. Quantiles are fitted by the pinball loss, and
 probabilities by cross-entropy; each is least for the true posterior of the population.

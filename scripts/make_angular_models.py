@@ -9,7 +9,7 @@ optical depth varies lognormally within a footprint. Every model is then divided
 import numpy as np
 from afgl import NAMES, atmosphere
 from fit_transmittance import spectrum
-from particles import Optics, optics
+from particles import Optics, optics, smooth_ice
 from scipy.interpolate import CubicSpline
 from solver import albedo_and_transmittance, solve
 
@@ -80,7 +80,10 @@ def shortwave(
         above = cloud[2] if cloud else 0.8
         layers = [air(wavelength, above, 0), air(wavelength, 1 - above, AEROSOL[0])]
         if cloud:
-            layers.insert(1, (optics(cloud[0], like, cloud[1]), depth))
+            # Footprints of real ice cloud are more isotropic than a plane of traced crystals.
+            is_ice = cloud[0] == "ice"
+            particles = smooth_ice(like, cloud[1]) if is_ice else optics("water", like, cloud[1])
+            layers.insert(1, (particles, depth))
         direct = np.exp(
             -mass * sum(tau * (0.5 if each.extinction != 2 else 1) for each, tau in layers)
         )

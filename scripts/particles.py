@@ -1,7 +1,7 @@
 """Single-scattering properties of cloud droplets and of rough ice crystals."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -17,6 +17,8 @@ EFFECTIVE_VARIANCE = 0.1  # Of the gamma distribution of radii; our own choice.
 RADII = np.geomspace(0.3, 400, 2400)  # um
 LARGEST_DROPLET = 100  # um
 ICE_MOMENTS = 600
+# Of `smooth_ice`; our own choices, which give a visible asymmetry of 0.8.
+REFRACTED_ASYMMETRY, CLEAR_GLOW_SHARE, OPAQUE_GLOW_SHARE = 0.78, 0.21, 0.12
 DIFFRACTION_WIDTH = 2.0  # 1 - asymmetry of the peak, times the size parameter.
 LONGEST_RAY_OPTICS = 5.0  # um; beyond it crystals are too small for rays, and scatter as spheres.
 
@@ -55,6 +57,18 @@ def optics(phase: str, wavelength: float, radius: float) -> Optics:
         moments = with_diffraction(rays, albedo, wavelength, radius)
     moments[0] = 1
     return Optics(float(area @ extinction), float(albedo), moments)
+
+
+def smooth_ice(wavelength: float, radius: float, opaque_glow: float = OPAQUE_GLOW_SHARE) -> Optics:
+    """Return the optics of ice with a smooth phase function of our own in place of the traced one.
+
+    It has a diffraction peak, a broad forward lobe of refracted rays, and an even glow of reflected
+    ones. The glow is the share `opaque_glow` of the rays if the ice absorbs strongly.
+    """
+    ice, orders = optics("ice", wavelength, radius), np.arange(ICE_MOMENTS)
+    glow = opaque_glow + (CLEAR_GLOW_SHARE - opaque_glow) * surviving_rays(ice.albedo) ** 2
+    rays = (1 - glow) * REFRACTED_ASYMMETRY**orders + glow * (orders == 0)
+    return replace(ice, moments=with_diffraction(rays, ice.albedo, wavelength, radius))
 
 
 def surviving_rays(albedo: float) -> float:
