@@ -1,7 +1,6 @@
 """`census` and `validate` on products of known content, against counts made by hand."""
 
 import shutil
-import sys
 
 import netCDF4
 import numpy as np
@@ -27,7 +26,8 @@ def mask(tmp_path_factory):
 
 def test_cloud_types_are_shares_of_the_pixels_with_properties(mask, tmp_path, monkeypatch):
     """An hour with a mask alone must not dilute them."""
-    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)  # The maps are slow to draw.
+    # The maps are slow to draw.
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.touch())
     lines = np.array([[5, 3, 1], [0, 2, 1], [2, 0, 6]])  # High to low, by thin to opaque.
     pressure, emissivity = np.meshgrid([390, 410, 710], [0.45, 0.55, 0.97], indexing="ij")
     properties = shutil.copy(mask, tmp_path / "properties.nc")

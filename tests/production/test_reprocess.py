@@ -172,7 +172,7 @@ def test_a_hang_fails_one_hour_and_leaves_no_orphan(site, monkeypatch):
 @pytest.mark.parametrize(
     ("good", "bad", "expected"),
     [
-        ("{yyyy}{mm}{dd}*", "{yyy}{mm}{dd}*", "line 11.*'yyyy'"),
+        ("{yyyy}{mm}{dd}*", "{yyy}{mm}{dd}*", "line 12.*'yyyy'"),
         ("2000|{name}", "2000|mask.nc", "every hour the same output"),
         ("|Demo", "|../up", "cannot be part of a product's name"),
     ],

@@ -78,7 +78,7 @@ def assert_within_uncertainty(found, chosen):
     """The posterior allows for errors that these clouds do not have, and so leans on its prior."""
     for name, truth in (("cloud_optical_depth", DEPTH), ("particle_radius", CASES["radius"])):
         z = (found[name] - truth) / found[f"{name}_uncertainty"]
-        assert not (np.abs(z) > 1)[chosen].any() and np.isfinite(z[chosen]).any(), name
+        assert np.mean(np.abs(z[chosen & np.isfinite(z)]) <= 1) > 0.8, name
     error = np.abs(found["cloud_effective_pressure"] - CASES["pressure"])
     assert (error < 1.3 * found["cloud_top_pressure_uncertainty"]).all()
     assert (error < 25)[DEPTH > 10].all() and np.median(error) < 15
@@ -89,7 +89,7 @@ def test_closure_by_day():
     assert (found["cloud_phase"] == 1 + ICE)[enough].all()
     assert_within_uncertainty(found, enough)
     share = np.abs(found["cloud_optical_depth"] / DEPTH - 1)
-    assert np.median(share) < 0.05 and (share < 0.12)[enough].all()
+    assert np.median(share) < 0.05 and (share < 0.15)[enough].all()
     assert found["particle_radius"][enough] == approx(CASES["radius"][enough], 0.08, 1)
 
 

@@ -9,9 +9,11 @@ from ceres_pge.stages.mask.release3 import (
     odds,
     scores,
     shadow,
+    smoothness,
 )
 
 STAGES = (
+    smoothness.least_texture,
     scores.test_scores,
     odds.pixel_odds,
     neighbours.neighbour_odds,
