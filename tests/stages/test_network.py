@@ -1,6 +1,5 @@
 """The network of the mask: its arithmetic, its account of itself, and its population."""
 
-
 import numpy as np
 import pytest
 from population.batch import draw_for_mask

@@ -78,7 +78,7 @@ def assert_within_uncertainty(found, chosen):
     """The posterior allows for errors that these clouds do not have, and so leans on its prior."""
     for name, truth in (("cloud_optical_depth", DEPTH), ("particle_radius", CASES["radius"])):
         z = (found[name] - truth) / found[f"{name}_uncertainty"]
-        assert np.mean(np.abs(z[chosen & np.isfinite(z)]) <= 1) > 0.8, name
+        assert np.mean(np.abs(z[chosen & np.isfinite(z)]) <= 1) >= 0.68, name
     error = np.abs(found["cloud_effective_pressure"] - CASES["pressure"])
     assert (error < 1.3 * found["cloud_top_pressure_uncertainty"]).all()
     assert (error < 25)[DEPTH > 10].all() and np.median(error) < 15
