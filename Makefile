@@ -15,10 +15,11 @@ demo: $(VENV)/.installed-all
 	@echo "The products of a simulated hour are in demo/output/2010100100"
 	@echo "Open the report: demo/output/2010100100/qc_report.html"
 
-# Huge pages slow the tests, whose global maps are nearly empty.
+# Huge pages slow the tests, whose global maps are nearly empty, and so do threads in BLAS. A third
+# worker fills the time in which the others wait for signals and locks.
 test: $(VENV)/.installed-test
 	$(BIN)/python -m compileall -q ceres_pge  # Many tests start the command anew.
-	NUMPY_MADVISE_HUGEPAGE=0 $(BIN)/pytest -n 2 --dist loadfile
+	NUMPY_MADVISE_HUGEPAGE=0 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile
 
 # The lowest version that pyproject.toml allows of each dependency that it names, and the newest of
 # theirs. --upgrade makes uv choose afresh, so that a lowered bound is tested too. ONLY=... names tests.
@@ -26,7 +27,7 @@ test-lowest: $(LOWEST_BIN)/uv
 	$(LOWEST_BIN)/uv pip install --quiet --python $(LOWEST_BIN)/python --compile-bytecode \
 		--resolution lowest-direct --upgrade --editable ".[test]"
 	$(LOWEST_BIN)/python -m compileall -q ceres_pge
-	NUMPY_MADVISE_HUGEPAGE=0 $(LOWEST_BIN)/pytest $(or $(ONLY),-n 2 --dist loadfile)
+	NUMPY_MADVISE_HUGEPAGE=0 OPENBLAS_NUM_THREADS=1 $(LOWEST_BIN)/pytest $(or $(ONLY),-n 3 --dist loadfile)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

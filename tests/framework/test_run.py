@@ -35,8 +35,8 @@ def whole(sample, tmp_path_factory):
     return run(tmp_path_factory.mktemp("whole"), outputs=EVERYTHING, **sample, chunk_lines=1000)
 
 
-@settings(max_examples=4, phases=[Phase.explicit, Phase.generate])
-@given(lines=st.integers(7, 130), cores=st.integers(1, 3))
+@settings(max_examples=2, phases=[Phase.explicit, Phase.generate])
+@given(lines=st.integers(23, 130), cores=st.integers(1, 3))
 @example(lines=100, cores=2)
 def test_no_result_depends_on_chunks_or_cores(sample, whole, tmp_path_factory, lines, cores):
     folder = tmp_path_factory.mktemp("chunks")

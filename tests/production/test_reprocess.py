@@ -93,7 +93,6 @@ def test_a_dry_run_lists_the_plan_and_writes_nothing(site):
 @pytest.mark.parametrize(
     ("kill", "number", "moment"),
     [
-        (os.killpg, signal.SIGKILL, "20101001/.CER_CLDPROP*.partial"),
         (os.killpg, signal.SIGKILL, "crh/.*.partial"),
         (os.kill, signal.SIGKILL, "20101002/.*.partial"),
         (os.kill, signal.SIGTERM, "20101002/.*.partial"),

@@ -128,5 +128,5 @@ def _log_thickest(scene: CloudScene, daylight: Field) -> Field:
     near_infrared = has_any(scene, NEAR_INFRARED_ROLES).astype(np.float32)
     thickest = blend(infrared, np.log(np.float32(THICKEST_NEAR_INFRARED)), near_infrared)
     contrast = np.fmax(ramp(scene.pixels["clear_refl_0p63"], *HIDING_GROUND[::-1]), 0)
-    visible = has_any(scene, VISIBLE_ROLES) * contrast
+    visible = zero_unless(contrast, has_any(scene, VISIBLE_ROLES))
     return blend(infrared, blend(thickest, np.log(np.float32(THICKEST_VISIBLE)), visible), daylight)

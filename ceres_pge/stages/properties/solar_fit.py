@@ -108,7 +108,7 @@ def _linearise(
         here = channel.model(cloud)
         by_depth = channel.model(thicker) - here
         by_radius: Field = channel.model(larger) - here if channel.absorbs else np.zeros_like(here)
-        misfit = channel.observed - (
+        misfit: Field = channel.observed - (
             here + by_radius * (radius - smaller) + by_depth * (depth - thinner)
         )
         if (missing := np.isnan(misfit)).any():
