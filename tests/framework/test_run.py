@@ -6,7 +6,6 @@ import resource
 import signal
 import subprocess
 import sys
-from pathlib import Path
 
 import netCDF4
 import numpy as np
@@ -70,7 +69,7 @@ def test_the_sample_is_seeded(tmp_path):
 
 def test_products_are_cf(whole):
     paths = [whole.folder / FILE_NAMES[key] for key in NETCDF]
-    checker = [sys.executable, Path(sys.executable).with_name("compliance-checker")]
+    checker = [sys.executable, "-P", ROOT / "tests/support/cf_checker.py"]
     checked = subprocess.run([*checker, "-t", "cf:1.11", *paths], capture_output=True, text=True)
     assert checked.stdout.count("All tests passed") == len(paths), checked.stdout
 

@@ -108,14 +108,11 @@ def _linearise(
         here = channel.model(cloud)
         by_depth = channel.model(thicker) - here
         by_radius: Field = channel.model(larger) - here if channel.absorbs else np.zeros_like(here)
-        misfit: Field = channel.observed - (
-            here + by_radius * (radius - smaller) + by_depth * (depth - thinner)
-        )
-        if (missing := np.isnan(misfit)).any():
-            misfit, by_radius, by_depth = (
-                zero_unless(x, ~missing) for x in (misfit, by_radius, by_depth)
-            )
-        yield misfit, by_radius, by_depth
+        modelled = here + by_radius * (radius - smaller) + by_depth * (depth - thinner)
+        terms: list[Field] = [channel.observed - modelled, by_radius, by_depth]
+        if (missing := np.isnan(terms[0])).any():
+            terms = [zero_unless(each, ~missing) for each in terms]
+        yield terms[0], terms[1], terms[2]
 
 
 class _Channels:
